@@ -1,0 +1,224 @@
+//! What differs between the programs at the other end of a link, as one table.
+
+use super::Protocol::{self, BPlus, Bin, Xmodem, Xmodem1k, Yapp};
+
+/// A row of the table.
+pub type Software = &'static Habits;
+
+/// The commands and habits of one program.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Habits {
+    /// The value of `software` that selects it.
+    pub name: &'static str,
+    /// How it names itself in a system identifier, `[NAME-version-flags]`.
+    pub identifiers: &'static [&'static str],
+    /// A mailbox takes whatever we say for a command, and may quote `//` lines from mail.
+    pub is_bbs: bool,
+    /// Whether it knows `SP\-` chat. `None`: only its headers can tell.
+    pub chats: Option<bool>,
+    /// It may replay a `?` from stored mail, yet neither resumes nor waits for our answer.
+    pub replays_headers: bool,
+    /// It stores an abort as data, so only a disconnect ends an upload early.
+    pub ignores_abort: bool,
+    /// It takes `\r#ABORT#\r` for an abort even inside file data.
+    pub finds_abort_in_data: bool,
+    /// It always says whether a #BIN# upload arrived well.
+    pub gives_verdict: bool,
+    /// After a #BIN# transfer it goes on only when it has been sent a line.
+    pub wants_line_after_bin: bool,
+    /// It misses a command or an offer that no CR precedes.
+    pub wants_leading_cr: bool,
+    /// The command that enters its file area.
+    pub file_area: Option<&'static str>,
+    /// It must have finished answering a command before it is sent an offer.
+    pub slow_to_listen: bool,
+    commands: &'static [Commands],
+}
+
+/// The lines that start a protocol at the far end, with `{}` for the file's name.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Commands {
+    protocol: Protocol,
+    /// Make it send a file.
+    pub download: &'static [&'static str],
+    /// Make it receive a file.
+    pub upload: &'static [&'static str],
+}
+
+impl Habits {
+    /// The program that `software = "name"` means.
+    pub fn named(name: &str) -> Option<Software> {
+        KNOWN.iter().find(|habits| habits.name.eq_ignore_ascii_case(name))
+    }
+
+    /// Every value that `software` takes.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        KNOWN.iter().map(|habits| habits.name)
+    }
+
+    /// The program that announces itself with this line, such as `[FBB-7.0.11-AB1FHMRX$]`.
+    pub fn announced_by(line: &str) -> Option<Software> {
+        let inside = line.trim().strip_prefix('[')?.strip_suffix(']')?;
+        let (name, _) = inside.split_once('-')?;
+        let is_named = |id: &&str| id.eq_ignore_ascii_case(name);
+        let known = KNOWN.iter().find(|habits| habits.identifiers.iter().any(is_named));
+        // Every mailbox that forwards mail ends its flags with `$`.
+        known.or(inside.ends_with('$').then_some(&OTHER_BBS))
+    }
+
+    /// How to start `protocol`, or `None` if the program is not known to speak it.
+    pub fn commands(&self, protocol: Protocol) -> Option<&'static Commands> {
+        self.commands.iter().find(|commands| commands.protocol == protocol)
+    }
+}
+
+const fn commands(
+    protocol: Protocol,
+    download: &'static [&'static str],
+    upload: &'static [&'static str],
+) -> Commands {
+    Commands { protocol, download, upload }
+}
+
+const PRG: Commands = commands(Bin, &["//RPRG {}"], &["//WPRG {}"]);
+const BGET: Commands = commands(Bin, &["BGET {}"], &["BPUT {}"]);
+const YGET: Commands = commands(Yapp, &["YGET {}"], &["YPUT {}"]);
+/// The operator at the far end starts it, or it starts by itself.
+const UNASKED: &[&str] = &[];
+
+/// A station that we know nothing about. It is sent the commands of hashbin's own server.
+pub const UNKNOWN: Habits = Habits {
+    name: "unknown",
+    identifiers: &[],
+    is_bbs: false,
+    chats: None,
+    replays_headers: false,
+    ignores_abort: false,
+    finds_abort_in_data: false,
+    gives_verdict: false,
+    wants_line_after_bin: false,
+    wants_leading_cr: false,
+    file_area: None,
+    slow_to_listen: false,
+    commands: &[
+        PRG,
+        commands(BPlus, &["//RBPLUS {}"], &["//WBPLUS {}"]),
+        commands(Xmodem, &["//RXMODEM {}"], &["//WXMODEM {}"]),
+        commands(Xmodem1k, &["//RX1K {}"], &["//WXMODEM {}"]),
+        commands(Yapp, &["//RYAPP {}"], &["//WYAPP {}"]),
+    ],
+};
+
+const TERMINAL: Habits = Habits { chats: Some(false), ..UNKNOWN };
+
+const OTHER_BBS: Habits = Habits {
+    name: "bbs",
+    is_bbs: true,
+    ignores_abort: true,
+    slow_to_listen: true,
+    commands: &[BGET, YGET],
+    ..TERMINAL
+};
+
+static KNOWN: &[Habits] = &[
+    Habits { name: "hashbin", identifiers: &["hashbin"], chats: Some(true), ..UNKNOWN },
+    Habits { name: "sp", chats: Some(true), commands: &[PRG], ..UNKNOWN },
+    Habits {
+        name: "paxon",
+        chats: Some(true),
+        commands: &[commands(Bin, UNASKED, UNASKED)],
+        ..UNKNOWN
+    },
+    Habits {
+        name: "linpac",
+        finds_abort_in_data: true,
+        gives_verdict: true,
+        wants_leading_cr: true,
+        commands: &[
+            commands(Bin, &["//RPRG {}"], UNASKED),
+            commands(Yapp, &["//YPUT {}"], UNASKED),
+        ],
+        ..TERMINAL
+    },
+    Habits {
+        name: "tnt",
+        ignores_abort: true,
+        commands: &[PRG, commands(Yapp, &["//RYAPP {}"], &["//WYAPP {}"])],
+        ..TERMINAL
+    },
+    Habits {
+        name: "popt",
+        finds_abort_in_data: true,
+        commands: &[commands(Bin, UNASKED, UNASKED), commands(Yapp, UNASKED, UNASKED)],
+        ..TERMINAL
+    },
+    Habits {
+        name: "axcall",
+        commands: &[commands(Bin, UNASKED, UNASKED), commands(Yapp, UNASKED, UNASKED)],
+        ..TERMINAL
+    },
+    Habits {
+        name: "axspawn",
+        finds_abort_in_data: true,
+        slow_to_listen: true,
+        commands: &[commands(Bin, &["bget {}"], &["bput"])],
+        ..TERMINAL
+    },
+    Habits {
+        name: "fbb",
+        identifiers: &["FBB"],
+        gives_verdict: true,
+        wants_line_after_bin: true,
+        file_area: Some("D"),
+        // The second line of the YAPP upload is the description that it asks for.
+        commands: &[BGET, commands(Yapp, &["YGET {}"], &["YPUT {}", "{}"])],
+        ..OTHER_BBS
+    },
+    Habits {
+        name: "openbcm",
+        identifiers: &["OpenBCM", "BayCom"],
+        replays_headers: true,
+        gives_verdict: true,
+        file_area: Some("FILESURF"),
+        ..OTHER_BBS
+    },
+    Habits {
+        name: "dpbox",
+        identifiers: &["DP"],
+        replays_headers: true,
+        file_area: Some("FILESERVER"),
+        ..OTHER_BBS
+    },
+    Habits { name: "thebox", identifiers: &["TheBox"], replays_headers: true, ..OTHER_BBS },
+    Habits {
+        name: "bpq",
+        identifiers: &["BPQ"],
+        commands: &[commands(Yapp, &["YAPP {}"], UNASKED)],
+        ..OTHER_BBS
+    },
+    OTHER_BBS,
+];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn announced(line: &str) -> Option<&'static str> {
+        Habits::announced_by(line).map(|habits| habits.name)
+    }
+
+    #[test]
+    fn a_mailbox_is_recognised_by_its_identifier() {
+        assert_eq!(announced("[FBB-7.0.11-AB1FHMRX$]"), Some("fbb"));
+        assert_eq!(announced("[BPQ-6.0.25.23-IHJM$]"), Some("bpq"));
+        assert_eq!(announced("[JNOS-2.0-B1FHIM$]"), Some("bbs"));
+        assert_eq!(announced("[hashbin-0.1.0-Z]"), Some("hashbin"));
+    }
+
+    #[test]
+    fn other_text_in_brackets_is_not_an_identifier() {
+        assert_eq!(announced("[0/0kb]"), None);
+        assert_eq!(announced("[see-also]"), None);
+        assert_eq!(announced("I run [FBB-7.0.11-AB1FHMRX$]"), None);
+    }
+}

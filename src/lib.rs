@@ -1,0 +1,14 @@
+//! A packet-radio terminal and file station.
+
+mod callsign;
+mod config;
+mod link;
+mod session;
+mod station;
+mod store;
+mod text;
+mod tnc;
+mod transfer;
+mod wire;
+
+pub use callsign::{Callsign, CallsignError};

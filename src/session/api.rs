@@ -1,0 +1,120 @@
+//! What can be asked of a conversation, and what it reports.
+
+use std::{path::PathBuf, time::Duration};
+
+use crate::{
+    config::Protocol,
+    text::Text,
+    transfer::{Failure, Success},
+};
+
+/// An operator's wish. Transfers queue up and run in order.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Request {
+    /// Sends a line. During a transfer it goes as chat, or waits for the end.
+    Say(String),
+    Send {
+        path: PathBuf,
+        options: TransferOptions,
+    },
+    /// Asks for a file by name, or without one takes the next that comes.
+    Fetch {
+        name: Option<String>,
+        options: TransferOptions,
+    },
+    /// Takes every file that comes by this protocol, until the link ends or falls idle.
+    ReceiveAll {
+        options: TransferOptions,
+    },
+    /// Sends a text file as it is, with no protocol.
+    SendText(PathBuf),
+    /// Accepts or refuses the file of [`SessionEvent::Offer`].
+    Answer {
+        accept: bool,
+    },
+    /// Stops the transfer in progress and forgets those in the queue.
+    Abort,
+    /// Disconnects once the queue is done and everything has been delivered.
+    Finish,
+    /// Aborts and disconnects now.
+    HangUp,
+}
+
+/// How to run one transfer.
+#[derive(Debug, Clone, PartialEq, Eq, Default)]
+pub struct TransferOptions {
+    /// Not set: the peer's `protocol`.
+    pub protocol: Option<Protocol>,
+    /// The lines that start the peer's side, with `{}` for the name; an empty one sends
+    /// nothing. Not set: the peer's software decides.
+    pub commands: Option<Vec<String>>,
+    /// With B Plus, be the initiator.
+    pub host: bool,
+    /// The file is text: B Plus converts its line ends, and XMODEM drops its padding.
+    pub text: bool,
+    /// The file's true size, which XMODEM does not carry.
+    pub size: Option<u64>,
+    /// Replace a file of the same name instead of numbering the new one.
+    pub overwrite: bool,
+}
+
+/// What to do with a #BIN# offer that nobody asked for, from a peer without `auto_bin`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum UnaskedOffers {
+    #[default]
+    Refuse,
+    /// Report [`SessionEvent::Offer`] and wait for [`Request::Answer`].
+    Ask,
+}
+
+/// What a conversation reports.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum SessionEvent {
+    /// Text or chat from the peer, as soon as it arrives: it need not be a whole line.
+    Text(Text),
+    /// A line that we sent by ourselves, such as a command or a reply.
+    Said(String),
+    /// Something that the operator should know.
+    Notice(String),
+    /// The peer offers a file. Unless it is accepted, a `Finished` with a failure follows.
+    Offer {
+        name: String,
+        size: Option<u64>,
+    },
+    Started(TransferInfo),
+    /// How many bytes of the file have been stored or acknowledged, any resumed part included.
+    Progress(u64),
+    /// The end of a transfer, whether or not it got as far as `Started`.
+    Finished(TransferReport),
+}
+
+/// Which way a file goes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Send,
+    Receive,
+}
+
+/// A transfer that is under way.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct TransferInfo {
+    pub direction: Direction,
+    pub protocol: Protocol,
+    /// Safe to show.
+    pub name: String,
+    pub size: Option<u64>,
+    pub resumed_from: u64,
+}
+
+/// How a transfer ended.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct TransferReport {
+    pub info: TransferInfo,
+    pub outcome: Result<Success, Failure>,
+    /// Where the part received so far is kept, after a failure.
+    pub fragment: Option<PathBuf>,
+    /// From the accepted offer on.
+    pub elapsed: Duration,
+    /// It answers a [`Request::Send`] or a [`Request::Fetch`], each of which gets one report.
+    pub requested: bool,
+}

@@ -1,0 +1,5 @@
+//! One conversation: text, remote commands, and at most one transfer at a time.
+
+mod api;
+
+pub use api::*;

@@ -1,0 +1,95 @@
+//! Files and fragments.
+//!
+//! A transfer sees only the three traits here, so it runs as well on memory as on a disk.
+
+#[cfg(any(test, fuzzing))]
+pub mod memory;
+
+use std::{io, path::PathBuf, time::SystemTime};
+
+use crate::config::Protocol;
+
+/// A file to send.
+pub trait Source: Send {
+    /// Its name, without a folder.
+    fn name(&self) -> &str;
+
+    fn size(&self) -> u64;
+
+    fn modified(&self) -> Option<SystemTime>;
+
+    /// Up to `len` bytes from `offset`; fewer only at the end of the file.
+    /// Fails if the file has changed since it was opened.
+    fn read(&mut self, offset: u64, len: usize) -> Result<Vec<u8>, StoreError>;
+}
+
+/// What a sender says about its file. None of it can be trusted.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Offered {
+    pub protocol: Protocol,
+    /// As it came: it may be empty, a path, or in any character set.
+    pub name: Vec<u8>,
+    pub size: Option<u64>,
+    pub modified: Option<SystemTime>,
+}
+
+/// A place for received files.
+pub trait Inbox: Send {
+    /// Opens the fragment for this file, which holds whatever an earlier attempt left.
+    fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError>;
+}
+
+/// A file being received. It is a `$` fragment until [`Sink::commit`].
+pub trait Sink: Send {
+    /// The safe name that the file is to have.
+    fn name(&self) -> &str;
+
+    /// How many bytes the fragment holds.
+    fn held(&self) -> u64;
+
+    /// Whether the bytes held came from an offer with the same protocol, size and date.
+    fn is_same_offer(&self) -> bool;
+
+    /// Up to `len` of the bytes held, from `offset`.
+    fn read(&mut self, offset: u64, len: usize) -> Result<Vec<u8>, StoreError>;
+
+    /// Keeps only the first `len` bytes.
+    fn truncate(&mut self, len: u64) -> Result<(), StoreError>;
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError>;
+
+    /// Syncs the file and gives it its final name, which is returned.
+    fn commit(self: Box<Self>) -> Result<PathBuf, StoreError>;
+
+    /// Leaves the fragment for a later attempt and says where it is. An empty one is removed.
+    fn keep(self: Box<Self>) -> Option<PathBuf>;
+
+    /// Removes the fragment.
+    fn discard(self: Box<Self>);
+}
+
+/// Why a file could not be read or stored.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{for_operator}")]
+pub struct StoreError {
+    /// One sentence with the cause and the remedy.
+    pub for_operator: String,
+    /// A few words of ASCII that name no local path.
+    pub for_peer: String,
+}
+
+impl StoreError {
+    /// A refusal that reads the same at both ends.
+    pub fn refusal(reason: impl Into<String>) -> Self {
+        let for_peer = reason.into();
+        Self { for_operator: for_peer.clone(), for_peer }
+    }
+
+    /// A failure of `action`, such as "write a.$in".
+    pub fn io(action: impl std::fmt::Display, error: &io::Error) -> Self {
+        Self {
+            for_operator: format!("cannot {action}: {error}"),
+            for_peer: error.kind().to_string(),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The connection to a TNC: KISS over TCP or a serial port, AGWPE, and AXUDP.
+
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+
+/// What passes to and from a TNC.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Packet {
+    /// An AX.25 frame without its FCS.
+    Frame(Vec<u8>),
+}
+
+/// What a TNC reports.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum TncEvent {
+    /// It is ready for packets, for the first time or again.
+    Up,
+    Received(Packet),
+    /// In ACKMODE: every frame given to it so far has been on the air.
+    Transmitted,
+    /// It cannot be reached. Without `retry_in`, this is the last event.
+    Down {
+        /// One sentence with the cause and the remedy.
+        reason: String,
+        retry_in: Option<Duration>,
+    },
+}
+
+/// A TNC, real or simulated, served by a task of its own.
+pub struct Tnc {
+    packets: mpsc::Sender<Packet>,
+    events: mpsc::Receiver<TncEvent>,
+}
+
+/// The serving task's side of a [`Tnc`].
+pub struct TncDriver {
+    /// Ends when the [`Tnc`] is closed or dropped.
+    pub packets: mpsc::Receiver<Packet>,
+    pub events: mpsc::Sender<TncEvent>,
+}
+
+impl Tnc {
+    /// Room for several full bursts.
+    const QUEUE: usize = 1024;
+
+    /// A TNC and the other end of its queues.
+    pub fn with_driver() -> (Self, TncDriver) {
+        let (packets, to_send) = mpsc::channel(Self::QUEUE);
+        let (report, events) = mpsc::channel(Self::QUEUE);
+        (Self { packets, events }, TncDriver { packets: to_send, events: report })
+    }
+
+    /// Queues a packet. If the TNC has stopped taking them it is lost, as it could be on the air.
+    pub fn send(&self, packet: Packet) {
+        let _ = self.packets.try_send(packet);
+    }
+
+    /// The next event, or `None` once the TNC is gone for good. Safe to cancel.
+    pub async fn next(&mut self) -> Option<TncEvent> {
+        self.events.recv().await
+    }
+
+    /// An event that is already waiting.
+    pub fn try_next(&mut self) -> Option<TncEvent> {
+        self.events.try_recv().ok()
+    }
+
+    /// Waits until the queued packets are written and the TNC has been taken out of KISS mode.
+    pub async fn close(mut self) {
+        drop(self.packets);
+        while self.events.recv().await.is_some() {}
+    }
+}

@@ -1,0 +1,126 @@
+//! The file transfer protocols: state machines behind one trait.
+//!
+//! None of them touches a socket, a file or a clock. Frames and the time go in; frames and
+//! events are pulled out.
+
+mod dos_time;
+#[cfg(test)]
+pub mod testing;
+
+use std::{
+    path::PathBuf,
+    time::{Duration, Instant},
+};
+
+use crate::{link::FrameSize, store::StoreError};
+
+/// One end of a transfer.
+///
+/// After any of the `handle_` methods or [`cancel`](Self::cancel), the caller drains
+/// [`poll_event`](Self::poll_event). It pulls frames only at the moment the link can transmit
+/// them, so nothing queues up below a transfer and a cancel takes effect with the next burst.
+pub trait Transfer: Send {
+    /// Takes the information field of one received frame.
+    fn handle_frame(&mut self, now: Instant, frame: &[u8]);
+
+    /// The link has delivered every frame pulled so far.
+    fn handle_delivered(&mut self, _now: Instant) {}
+
+    /// The peer has been silent for as long as [`patience`](Self::patience) asked.
+    fn handle_silence(&mut self, now: Instant);
+
+    /// The link is gone. Whatever has not ended yet ends now, keeping its fragment.
+    fn handle_link_lost(&mut self);
+
+    /// Stops at the operator's wish and tells the peer.
+    fn cancel(&mut self);
+
+    /// Sends a line of the operator's text amid the data, if that can be done safely now.
+    fn chat(&mut self, _line: &[u8]) -> bool {
+        false
+    }
+
+    /// The next frame to send, never empty and never longer than `size.limit`.
+    fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>>;
+
+    fn poll_event(&mut self) -> Option<Event>;
+
+    /// How much silence the present state puts up with.
+    ///
+    /// The clock runs only while everything that we sent has been delivered and nobody else
+    /// uses the channel. It restarts with each frame received and each `handle_silence`.
+    fn patience(&self) -> Duration;
+
+    /// How far into the file the frames pulled or received so far reach.
+    fn position(&self) -> u64;
+
+    /// Whether the link may go back to text: the outcome has been reported, there is nothing
+    /// left to send, and no more protocol bytes are expected.
+    fn is_finished(&self) -> bool;
+}
+
+/// What a transfer reports. Each file ends in exactly one `Done` or `Failed`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Event {
+    /// Both sides have agreed on a file.
+    Started {
+        name: String,
+        size: Option<u64>,
+        /// The bytes that an earlier attempt has already moved.
+        resumed_from: u64,
+    },
+    /// Text from the peer, to be shown but never obeyed.
+    Text(Vec<u8>),
+    /// What followed the transfer's last byte: ordinary traffic again.
+    Leftover(Vec<u8>),
+    Done(Success),
+    Failed {
+        failure: Failure,
+        /// Where the part received so far is kept.
+        fragment: Option<PathBuf>,
+    },
+    /// The peer cannot be brought back to text mode; only a disconnect will do.
+    Stuck,
+}
+
+/// A file that arrived.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Success {
+    pub size: u64,
+    /// Where it is, if we received it.
+    pub path: Option<PathBuf>,
+    /// Received: the data passed a check. Sent: the peer confirmed it.
+    pub verified: bool,
+}
+
+/// Why a file did not arrive. Any text from the peer in it has been made printable.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Failure {
+    #[error("refused by the other station{}", reason(.0))]
+    Refused(String),
+    #[error("aborted by the other station{}", reason(.0))]
+    Aborted(String),
+    #[error("cancelled")]
+    Cancelled,
+    #[error("the link ended in mid-transfer")]
+    LinkLost,
+    #[error("timed out waiting for {0}")]
+    TimedOut(&'static str),
+    #[error("the file arrived damaged{}", reason(.0))]
+    Damaged(String),
+    #[error("the other station broke the protocol{}", reason(.0))]
+    Protocol(String),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl Failure {
+    /// Whether another attempt might go better with nothing changed at either end.
+    pub fn is_transient(&self) -> bool {
+        !matches!(self, Self::Refused(_) | Self::Cancelled | Self::Store(_))
+    }
+}
+
+fn reason(text: &str) -> String {
+    if text.is_empty() { String::new() } else { format!(": {text}") }
+}
