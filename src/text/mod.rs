@@ -1,22 +1,66 @@
-//! Text from the air, made safe to show.
+//! Text from the air, made safe to show, and the way numbers are shown with it.
 
-/// How a station encodes its text.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub enum Charset {
-    /// UTF-8, falling back to CP437 where the bytes are not UTF-8.
-    #[default]
-    Auto,
-    Utf8,
-    Cp437,
-    Cp850,
-    Windows1252,
-}
+mod charset;
+mod decoder;
+mod escape;
+#[cfg(test)]
+mod tests;
+mod units;
+
+use std::fmt;
+
+use ratatui::style::Style;
+
+pub use charset::Charset;
+pub use decoder::Decoder;
+pub use units::{bytes, duration};
 
 /// Received text that is safe to show: lines end in `\n`, and no other control code is left.
+///
+/// `Display` gives it without its colours.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
-pub struct Text(String);
+pub struct Text(Vec<Span>);
 
-/// One line of untrusted bytes as text, without control codes.
+/// A run of text in one style. It is never empty, and may hold several lines.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Span {
+    pub text: String,
+    pub style: Style,
+}
+
+impl Text {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn spans(&self) -> &[Span] {
+        &self.0
+    }
+
+    fn push(&mut self, character: char, style: Style) {
+        match self.0.last_mut() {
+            Some(span) if span.style == style => span.text.push(character),
+            _ => self.0.push(Span { text: character.into(), style }),
+        }
+    }
+}
+
+impl fmt::Display for Text {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|span| f.write_str(&span.text))
+    }
+}
+
+/// One line of untrusted bytes as text, without control codes: UTF-8, or else CP437.
 pub fn printable(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(bytes).chars().filter(|c| !c.is_control()).collect()
+    Charset::Auto.decode(bytes).chars().filter(|&c| is_printable(c)).collect()
+}
+
+/// False for whatever would steer a terminal or reorder the text around it.
+pub fn is_printable(character: char) -> bool {
+    let steers_layout = matches!(
+        character,
+        '\u{061C}' | '\u{200E}' | '\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}'
+    );
+    !character.is_control() && !steers_layout
 }
