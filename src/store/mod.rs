@@ -2,11 +2,29 @@
 //!
 //! A transfer sees only the three traits here, so it runs as well on memory as on a disk.
 
+mod downloads;
+mod folder;
+mod fragment;
+mod limits;
 #[cfg(any(test, fuzzing))]
 pub mod memory;
+mod name;
+mod note;
+mod quota;
+mod served;
+mod source;
+#[cfg(test)]
+mod tests;
 
 use std::{io, path::PathBuf, time::SystemTime};
 
+pub use self::{
+    downloads::{Downloads, check_writable},
+    fragment::fragments,
+    name::safe_name,
+    served::{Entry, ServedFolder, ServedPath},
+    source::open_file,
+};
 use crate::config::Protocol;
 
 /// A file to send.
@@ -87,9 +105,13 @@ impl StoreError {
 
     /// A failure of `action`, such as "write a.$in".
     pub fn io(action: impl std::fmt::Display, error: &io::Error) -> Self {
-        Self {
-            for_operator: format!("cannot {action}: {error}"),
-            for_peer: error.kind().to_string(),
-        }
+        use io::ErrorKind::{PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+        let (for_peer, remedy) = match error.kind() {
+            StorageFull | QuotaExceeded => ("disk full".into(), "; make room and try again"),
+            ReadOnlyFilesystem => ("disk is read-only".into(), "; choose another folder"),
+            PermissionDenied => ("permission denied".into(), "; check the permissions"),
+            kind => (kind.to_string(), ""),
+        };
+        Self { for_operator: format!("cannot {action}: {error}{remedy}"), for_peer }
     }
 }

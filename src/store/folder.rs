@@ -1,0 +1,146 @@
+//! An open folder. Nothing done through it follows a symbolic link or leaves the folder.
+
+use std::{
+    fs::File,
+    io::{self, ErrorKind, Write},
+    path::{Path, PathBuf},
+};
+
+use cap_fs_ext::{DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsSyncExt};
+use cap_std::{
+    ambient_authority,
+    fs::{Dir, Metadata, OpenOptions},
+};
+use same_file::Handle;
+use tempfile::TempPath;
+
+use super::StoreError;
+
+pub(super) struct Folder {
+    dir: Dir,
+    path: PathBuf,
+}
+
+impl Folder {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        Ok(Self { dir: Dir::open_ambient_dir(path, ambient_authority())?, path: path.into() })
+    }
+
+    pub fn child(&self, name: &str) -> io::Result<Self> {
+        Ok(Self { dir: self.dir.open_dir_nofollow(name)?, path: self.path_of(name) })
+    }
+
+    pub fn create_child(&self, name: &str) -> io::Result<Self> {
+        match self.dir.create_dir(name) {
+            Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
+            _ => self.child(name),
+        }
+    }
+
+    pub fn path_of(&self, name: &str) -> PathBuf {
+        self.path.join(name)
+    }
+
+    /// Describes a failure to `verb` the entry `name`.
+    pub fn error(&self, verb: &str, name: &str, error: &io::Error) -> StoreError {
+        StoreError::io(format_args!("{verb} {}", self.path_of(name).display()), error)
+    }
+
+    /// The names of the entries, in order. Those that are not Unicode are left out.
+    pub fn names(&self) -> io::Result<Vec<String>> {
+        let mut names = Vec::new();
+        for entry in self.dir.entries()? {
+            names.extend(entry?.file_name().into_string());
+        }
+        names.sort_unstable();
+        Ok(names)
+    }
+
+    pub fn metadata(&self, name: &str) -> io::Result<Metadata> {
+        self.dir.symlink_metadata(name)
+    }
+
+    pub fn contains(&self, name: &str) -> bool {
+        self.metadata(name).is_ok()
+    }
+
+    pub fn identity(&self) -> io::Result<Handle> {
+        Handle::from_file(self.dir.try_clone()?.into_std_file())
+    }
+
+    pub fn free_space(&self) -> io::Result<u64> {
+        fs4::available_space(&self.path)
+    }
+
+    pub fn open_to_read(&self, name: &str) -> io::Result<File> {
+        self.open_regular(name, OpenOptions::new().read(true))
+    }
+
+    pub fn open_to_update(&self, name: &str) -> io::Result<File> {
+        self.open_regular(name, OpenOptions::new().read(true).write(true))
+    }
+
+    /// Creates a file, unless the name is taken.
+    pub fn create(&self, name: &str) -> io::Result<File> {
+        self.open_regular(name, OpenOptions::new().read(true).write(true).create_new(true))
+    }
+
+    fn open_regular(&self, name: &str, options: &mut OpenOptions) -> io::Result<File> {
+        // Without `nonblock`, opening a FIFO would wait for its other end.
+        let file = self.dir.open_with(name, options.follow(FollowSymlinks::No).nonblock(true))?;
+        if !file.metadata()?.is_file() {
+            return Err(io::Error::other("not a regular file"));
+        }
+        Ok(file.into_std())
+    }
+
+    /// Puts a new file in place of whatever has this name.
+    pub fn write(&self, name: &str, bytes: &[u8]) -> io::Result<File> {
+        self.remove(name)?;
+        let mut file = self.create(name)?;
+        file.write_all(bytes)?;
+        Ok(file)
+    }
+
+    /// Removes a file, if it is there.
+    pub fn remove(&self, name: &str) -> io::Result<()> {
+        match self.dir.remove_file(name) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            result => result,
+        }
+    }
+
+    pub fn rename_over(&self, from: &str, to: &str) -> io::Result<()> {
+        self.dir.rename(from, &self.dir, to)
+    }
+
+    /// Renames atomically, or fails with `AlreadyExists`.
+    pub fn rename_new(&self, from: &str, to: &str) -> io::Result<()> {
+        let mut source = TempPath::try_from_path(self.path_of(from))?;
+        source.disable_cleanup(true);
+        match source.persist_noclobber(self.path_of(to)) {
+            Ok(()) => Ok(()),
+            Err(_) if self.contains(to) => Err(ErrorKind::AlreadyExists.into()),
+            // Some FAT drivers have neither an exclusive rename nor hard links.
+            Err(_) => self.rename_over(from, to),
+        }
+    }
+
+    /// Makes the renames so far survive a power cut.
+    #[cfg(unix)]
+    pub fn sync(&self) -> io::Result<()> {
+        match self.dir.open(".")?.sync_all() {
+            // Not every file system can sync a folder.
+            Err(e) if matches!(e.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+                Ok(())
+            }
+            result => result,
+        }
+    }
+
+    /// Windows has no call to sync a folder.
+    #[cfg(not(unix))]
+    pub fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+}

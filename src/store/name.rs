@@ -1,0 +1,150 @@
+//! File names: making a sender's name safe, and the names derived from it.
+
+use crate::text::{Charset, is_printable};
+
+/// Well below every file system's limit, with room for a number and a note's affixes.
+const MAX_BYTES: usize = 120;
+/// Anything longer after the last dot is not worth keeping as an extension.
+const MAX_EXTENSION_BYTES: usize = 16;
+const CONFIG: &str = "callsigns.toml";
+
+/// The last part of `offered` as a name that is harmless on every system, or `fallback` if
+/// nothing of it is left.
+pub fn safe_name(offered: &[u8], fallback: &str) -> String {
+    let text = Charset::Auto.decode(offered);
+    let visible: String = text.chars().filter(|&c| !is_invisible(c)).collect();
+    let name = last_part(&visible).replace(['<', '>', ':', '"', '|', '?', '*'], "_");
+    let name = shorten(trim(&name));
+    let name = match split_extension(trim(&name)) {
+        ("", _) => return fallback.to_owned(),
+        (stem, Some(extension)) if extension.starts_with('$') => {
+            format!("{stem}._{}", &extension[1..])
+        }
+        _ => trim(&name).to_owned(),
+    };
+    if is_device(&name) || name.eq_ignore_ascii_case(CONFIG) {
+        trim(&shorten(&format!("_{name}"))).to_owned()
+    } else {
+        name
+    }
+}
+
+/// `TEST.$ZH` for `TEST.LZH`, and `README.$` for `README`.
+pub(super) fn fragment_name(name: &str) -> String {
+    let (stem, extension) = split_extension(name);
+    let rest: String = extension.unwrap_or_default().chars().skip(1).collect();
+    format!("{stem}.${rest}")
+}
+
+pub(super) fn is_fragment(name: &str) -> bool {
+    split_extension(name).1.is_some_and(|extension| extension.starts_with('$'))
+}
+
+/// Whether callers must not learn of a file with this name.
+pub(super) fn is_private(name: &str) -> bool {
+    name.starts_with('.')
+        || is_fragment(name)
+        || is_device(name)
+        || name.contains(is_invisible)
+        // Editors leave copies such as `callsigns.toml~` and `#callsigns.toml#`.
+        || name.to_ascii_lowercase().contains(CONFIG)
+}
+
+/// `name.ext`, `name-1.ext`, `name-2.ext` and so on, for as long as it is sensible to try.
+pub(super) fn alternatives(name: &str) -> impl Iterator<Item = String> {
+    let (stem, _) = split_extension(name);
+    let suffix = &name[stem.len()..];
+    let numbered = (1..10_000).map(move |number| format!("{stem}-{number}{suffix}"));
+    std::iter::once(name.to_owned()).chain(numbered)
+}
+
+fn split_extension(name: &str) -> (&str, Option<&str>) {
+    name.rsplit_once('.').map_or((name, None), |(stem, extension)| (stem, Some(extension)))
+}
+
+fn last_part(path: &str) -> &str {
+    let path = match path.as_bytes() {
+        [drive, b':', ..] if drive.is_ascii_alphabetic() => &path[2..],
+        _ => path,
+    };
+    path.rsplit(['/', '\\']).next().unwrap_or_default()
+}
+
+/// A leading dot hides a file, a leading dash makes it an option, and Windows drops final dots.
+fn trim(name: &str) -> &str {
+    let is_padding = |c: char| c == '.' || c.is_whitespace();
+    name.trim_start_matches(|c| c == '-' || is_padding(c)).trim_end_matches(is_padding)
+}
+
+fn shorten(name: &str) -> String {
+    let stem = match split_extension(name) {
+        (stem, Some(extension)) if extension.len() <= MAX_EXTENSION_BYTES => stem,
+        _ => name,
+    };
+    let suffix = &name[stem.len()..];
+    let fits = |&(at, c): &(usize, char)| at + c.len_utf8() + suffix.len() <= MAX_BYTES;
+    stem.char_indices().take_while(fits).map(|(_, c)| c).chain(suffix.chars()).collect()
+}
+
+/// Control codes, and the characters that reorder or hide text.
+fn is_invisible(c: char) -> bool {
+    !is_printable(c) || matches!(c, '\u{ad}' | '\u{200b}'..='\u{200d}' | '\u{2060}' | '\u{feff}')
+}
+
+/// Windows opens a device for these, whatever the extension.
+fn is_device(name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or_default().trim_end().to_ascii_uppercase();
+    match stem.strip_prefix("COM").or(stem.strip_prefix("LPT")) {
+        Some(port) => port.parse::<char>().is_ok_and(char::is_numeric),
+        None => ["CON", "PRN", "AUX", "NUL", "CLOCK$", "CONIN$", "CONOUT$"].contains(&&*stem),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_arrive_sensibly() {
+        for (offered, expected) in [
+            ("Grüße #2 final.txt".as_bytes(), "Grüße #2 final.txt"),
+            (b"GR\x9aSSE.TXT", "GRÜSSE.TXT"),
+            (br"C:\SP\TEST.LZH", "TEST.LZH"),
+            (b"A:TEST.LZH", "TEST.LZH"),
+            (b"../../.profile", "profile"),
+            (b"-rf. .", "rf"),
+            (b"what?\x1b\r.txt", "what_.txt"),
+            ("a\u{202e}txt.exe".as_bytes(), "atxt.exe"),
+            (b"nul.tar.gz", "_nul.tar.gz"),
+            (b"COM1", "_COM1"),
+            (b"COMMAND.COM", "COMMAND.COM"),
+            (b"TEST.$ZH", "TEST._ZH"),
+            (b"Callsigns.TOML.", "_Callsigns.TOML"),
+            (b"..", "fallback"),
+            (b"", "fallback"),
+        ] {
+            assert_eq!(safe_name(offered, "fallback"), expected);
+        }
+    }
+
+    #[test]
+    fn a_long_name_keeps_its_extension() {
+        let name = safe_name(format!("{}.jpeg", "ä".repeat(500)).as_bytes(), "");
+        assert_eq!(name, format!("{}.jpeg", "ä".repeat(57)));
+    }
+
+    #[test]
+    fn any_mix_of_awkward_pieces_gives_a_safe_name() {
+        let long = "x".repeat(110);
+        let pieces = [".", "$", "/", "\\", "-", " ", "c:", "con", "ä", "\0", CONFIG, &long];
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let offered: String = (0..rng.usize(..8)).filter_map(|_| rng.choice(pieces)).collect();
+            let name = safe_name(offered.as_bytes(), "fallback");
+            assert!(name.len() <= MAX_BYTES && !name.contains(['/', '\\', ':', '\0']), "{name}");
+            assert!(!is_fragment(&name) && !is_device(&name) && name != CONFIG, "{name}");
+            assert_eq!(trim(&name), name);
+            assert!(is_fragment(&fragment_name(&name)), "{name}");
+        }
+    }
+}
