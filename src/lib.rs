@@ -12,3 +12,4 @@ mod transfer;
 mod wire;
 
 pub use callsign::{Callsign, CallsignError};
+pub use config::{Config, ConfigError, Protocol};

@@ -1,0 +1,169 @@
+//! The keys of `[default]` and of each `[calls.CALLSIGN]`.
+
+use std::collections::BTreeMap;
+
+use clap::ValueEnum;
+
+use super::{
+    Key, Table, field,
+    station::{LARGEST_FRAME, SMALL_FRAME},
+};
+use crate::{
+    callsign::Callsign,
+    config::{
+        Access, Ax25Version, ConfigError, Habits, PeerSettings, Protocol, Radio, ScriptStep,
+        Software, SuccessMessage,
+        describe::Shown,
+        every_ssid,
+        units::{HOUR, MINUTE, SECOND, SECONDS},
+        value::Value,
+    },
+    text::Charset,
+};
+
+/// Undoes what a less exact entry has set, for a key that hashbin can work out.
+const AUTO: &str = "auto";
+
+const ACCESS: &[(&str, Access)] =
+    &[("none", Access::None), ("read", Access::Read), ("write", Access::Write)];
+
+const VERSIONS: &[(&str, Ax25Version)] =
+    &[(AUTO, Ax25Version::Auto), ("2.0", Ax25Version::V20), ("2.2", Ax25Version::V22)];
+
+const CHARSETS: &[(&str, Charset)] = &[
+    (AUTO, Charset::Auto),
+    ("utf-8", Charset::Utf8),
+    ("cp437", Charset::Cp437),
+    ("cp850", Charset::Cp850),
+    ("windows-1252", Charset::Windows1252),
+    ("cp1252", Charset::Windows1252),
+];
+
+pub const KEYS: &[Key<PeerSettings>] = &[
+    field!("access", access, |v| v.choice(ACCESS), show_access),
+    field!("password", password, |v| v.secret().map(Some), Shown::of),
+    field!("software", software, |v| v.unless(AUTO, software), Shown::or_auto),
+    field!("auto_bin", auto_bin, |v| v.flag(), Shown::of),
+    field!("success_message", success_message, |v| v.unless(AUTO, success), Shown::or_auto),
+    field!("chat", chat, |v| v.unless(AUTO, Value::flag), Shown::or_auto),
+    field!("protocol", protocol, protocol, Shown::text),
+    field!("charset", charset, |v| v.choice(CHARSETS), |set| Shown::choice(CHARSETS, set)),
+    field!("via", via, |v| v.digipeaters(), Shown::of),
+    field!("node", node, |v| v.unless("", Value::callsign), Shown::of),
+    field!("script", script, |v| v.items(32)?.into_iter().map(step).collect(), show_script),
+    field!("extension", extension, |v| v.flag(), Shown::of),
+    field!("auto_bplus", auto_bplus, |v| v.flag(), Shown::of),
+    field!("timeout", timeout, |v| v.time(&SECONDS, SECOND..=HOUR), Shown::of),
+    field!("ax25", link.version, |v| v.choice(VERSIONS), |it| Shown::choice(VERSIONS, it)),
+    field!(
+        "paclen",
+        link.paclen,
+        |v| v.unless(AUTO, |v| v.count(SMALL_FRAME..=LARGEST_FRAME)),
+        Shown::or_auto
+    ),
+    field!("window", link.window, |v| v.unless(AUTO, |v| v.count(1..=63)), Shown::or_auto),
+    field!(
+        "frack",
+        link.frack,
+        |v| v.unless(AUTO, |v| v.time(&SECONDS, SECOND / 10..=2 * MINUTE)),
+        Shown::or_auto
+    ),
+    field!("retries", link.retries, |v| v.count(1..=100), Shown::of),
+];
+
+/// The settings for strangers, and those of each entry with what it inherits.
+pub fn read(
+    default: Option<Value>,
+    entries: BTreeMap<Callsign, Value>,
+    radio: &Radio,
+) -> Result<(PeerSettings, BTreeMap<Callsign, PeerSettings>), ConfigError> {
+    let default = lay_over(default, PeerSettings::default(), Access::None, radio)?;
+    let mut calls = BTreeMap::new();
+    // An entry without an SSID sorts before those that inherit from it.
+    for (call, entry) in entries {
+        let inherited = calls.get(&every_ssid(call)).unwrap_or(&default).clone();
+        calls.insert(call, lay_over(Some(entry), inherited, default.access_before_login, radio)?);
+    }
+    Ok((default, calls))
+}
+
+/// `unproved` is the most that a caller gets who has yet to prove a password.
+fn lay_over(
+    table: Option<Value>,
+    inherited: PeerSettings,
+    unproved: Access,
+    radio: &Radio,
+) -> Result<PeerSettings, ConfigError> {
+    let table = Table::new(table, KEYS)?;
+    let mut peer = table.apply(KEYS, inherited)?;
+    peer.access_before_login =
+        if peer.password.is_some() { peer.access.min(unproved) } else { peer.access };
+
+    let max_frame = radio.max_frame;
+    if peer.link.paclen.is_some_and(|paclen| paclen > max_frame) {
+        let remedy = format!(
+            "lower this to {max_frame}, or raise max_frame under [station] if the TNC takes more"
+        );
+        return Err(table.conflict(&["paclen"], remedy));
+    }
+    if peer.node.is_some() && peer.script.is_empty() {
+        let remedy = r#"a node needs a script that hops on, like script = [{ send = "C N0BBS" }]"#;
+        return Err(table.conflict(&["node", "script"], remedy.into()));
+    }
+    Ok(peer)
+}
+
+fn software(value: Value) -> Result<Software, ConfigError> {
+    let known = Habits::names().filter_map(|name| Some((name, Habits::named(name)?)));
+    value.choice(&known.collect::<Vec<_>>())
+}
+
+fn protocol(value: Value) -> Result<Protocol, ConfigError> {
+    let known = Protocol::value_variants().iter().map(|&it| (it.to_string(), it));
+    value.choice(&known.collect::<Vec<_>>())
+}
+
+fn success(value: Value) -> Result<SuccessMessage, ConfigError> {
+    Ok(match value.flag() {
+        Ok(true) => SuccessMessage::Standard,
+        Ok(false) => SuccessMessage::Off,
+        Err(_) => match value.one_line(120)? {
+            "" => SuccessMessage::Off,
+            text => SuccessMessage::Text(text.into()),
+        },
+    })
+}
+
+fn step(value: Value) -> Result<ScriptStep, ConfigError> {
+    match value.step() {
+        Some((name, text)) if name == "send" => Ok(ScriptStep::Send(text.one_line(200)?.into())),
+        Some((name, text)) if name == "expect" => match text.one_line(200)? {
+            "" => Err(text.error("write the text to wait for")),
+            text => Ok(ScriptStep::Expect(text.into())),
+        },
+        _ => Err(value.error(
+            r#"give each step its own braces, as in [{ send = "C N0BBS" }, { expect = "Connected" }]"#,
+        )),
+    }
+}
+
+pub fn show_access(access: &Access) -> Shown {
+    Shown::choice(ACCESS, access)
+}
+
+/// A line that answers a prompt for a password is hidden like any other password.
+fn show_script(script: &[ScriptStep]) -> Shown {
+    let mut asked_for_password = false;
+    let show = |step: &ScriptStep| match step {
+        ScriptStep::Expect(text) => {
+            let prompt = text.to_lowercase();
+            asked_for_password = ["pass", "ssword", "pw"].iter().any(|word| prompt.contains(word));
+            Shown::step("expect", Shown::text(text))
+        }
+        ScriptStep::Send(_) if std::mem::take(&mut asked_for_password) => {
+            Shown::step("send", Shown::Secret)
+        }
+        ScriptStep::Send(text) => Shown::step("send", Shown::text(text)),
+    };
+    Shown::List(script.iter().map(show).collect())
+}
