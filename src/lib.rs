@@ -13,3 +13,4 @@ mod wire;
 
 pub use callsign::{Callsign, CallsignError};
 pub use config::{Config, ConfigError, Protocol};
+pub use transfer::bplus::{BPlusError, BPlusTransport};

@@ -1,0 +1,436 @@
+//! One exchange from ENQ back to text: start-up, negotiation, failure and the clean end.
+
+use std::time::Duration;
+
+use super::{
+    Role, Settings,
+    channel::{Channel, Counters},
+    failure::{Complaint, Fault, code},
+    packet::{ENQ, ETX, Packet, RS, Seq, kind},
+    parameters::{Dialect, Parameters, Terms},
+    parser::{Identity, Parser, Token},
+    terminal::{self, Interrogation},
+};
+
+/// Enough for one round trip on a slow link.
+pub const SHORT_WAIT: Duration = Duration::from_secs(30);
+const MAX_CALLS: u8 = 5;
+/// Time-outs in a row that we answer with ENQs.
+const MAX_SILENCES: u8 = 3;
+/// Attempts to get an `F` through, after the first.
+const MAX_FAILURE_RETRIES: u8 = 2;
+/// More than a full window can hold. A peer that sends this much after the end will not stop.
+const MAX_SWALLOWED: usize = 64 * 1024;
+/// The answer to Interim B's `?`: plain file transfer only.
+const FILE_TRANSFER_ONLY: u8 = 1;
+
+/// What the layer above has to act on.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Notice {
+    Text(Vec<u8>),
+    /// The initiator may now make its request.
+    Ready,
+    /// The next packet. It wants an ACK, or a packet in reply.
+    Packet(Packet),
+    /// The peer has sent `F`.
+    Complaint(Complaint),
+    /// The peer has sent four DLEs.
+    Panic,
+    /// The peer is back in terminal mode, with this many of our packets unacknowledged.
+    Left {
+        outstanding: usize,
+    },
+    /// A byte behind the end of the exchange.
+    Leftover(u8),
+    Stuck,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// Initiator: ENQ has gone out.
+    Calling,
+    /// Initiator: our `+` has gone out.
+    Negotiating,
+    /// Responder: showing text.
+    Terminal,
+    /// Responder: a packet has begun, so ENQ asks for our position and resets nothing.
+    Engaged,
+    Open,
+    /// Our `F` awaits its ACK, and all else is swallowed.
+    Failing {
+        retries_left: u8,
+    },
+    /// It is over, but protocol bytes may still trail in.
+    Closing,
+    Closed,
+}
+
+#[derive(Debug)]
+pub struct Connection {
+    pub channel: Channel,
+    role: Role,
+    offer: Parameters,
+    settings: Settings,
+    phase: Phase,
+    parser: Parser,
+    interrogation: Interrogation,
+    /// An `F` that must wait until we know which check the peer expects.
+    deferred: Option<Fault>,
+    /// Whether the peer can know of this exchange.
+    has_spoken: bool,
+    silences: u8,
+    swallowed: usize,
+    expects_trailer: bool,
+    /// Until our last ACK has arrived, an impatient peer may ask for it.
+    undelivered: bool,
+}
+
+type Outcome = Result<Option<Notice>, Fault>;
+
+impl Connection {
+    pub fn new(role: Role, offer: Parameters, settings: Settings) -> Self {
+        let counters = if offer.transport { Counters::Separate } else { Counters::Shared };
+        let mut channel = Channel::new(counters);
+        let phase = match role {
+            Role::Initiator => {
+                channel.send_enq();
+                Phase::Calling
+            }
+            Role::Responder => Phase::Terminal,
+        };
+        Self {
+            channel,
+            role,
+            offer,
+            settings,
+            phase,
+            parser: Parser::default(),
+            interrogation: Interrogation::default(),
+            deferred: None,
+            has_spoken: false,
+            silences: 0,
+            swallowed: 0,
+            expects_trailer: false,
+            undelivered: false,
+        }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.phase == Phase::Open
+    }
+
+    pub fn is_in_terminal_mode(&self) -> bool {
+        self.phase == Phase::Terminal && self.parser.is_idle()
+    }
+
+    pub fn is_finished(&self) -> bool {
+        let trailing = self.expects_trailer
+            || self.undelivered
+            || self.channel.expects_answers()
+            || !self.parser.is_idle();
+        self.channel.backlog() == 0
+            && (self.phase == Phase::Closed || self.phase == Phase::Closing && !trailing)
+    }
+
+    pub fn patience(&self) -> Duration {
+        let patience = self.settings.patience;
+        match self.phase {
+            Phase::Terminal => patience,
+            Phase::Calling | Phase::Failing { .. } | Phase::Closing | Phase::Closed => {
+                patience.min(SHORT_WAIT)
+            }
+            _ if self.channel.outstanding() > 0 => patience,
+            // Recovery is up to the other side, whose timer has to run out first.
+            _ => patience.saturating_mul(2),
+        }
+    }
+
+    pub fn take_output(&mut self, most: usize) -> Option<Vec<u8>> {
+        let output = self.channel.take_output(most)?;
+        (self.has_spoken, self.undelivered) = (true, true);
+        Some(output)
+    }
+
+    pub fn handle_delivered(&mut self) {
+        self.undelivered = false;
+    }
+
+    /// Looks at a frame before its bytes: once all is said, a lone ENQ starts the next file.
+    pub fn preview(&mut self, frame: &[u8]) {
+        let is_done = self.phase == Phase::Closing && self.channel.backlog() == 0;
+        if is_done && self.role == Role::Responder && frame == [ENQ] {
+            self.phase = Phase::Closed;
+        }
+    }
+
+    /// Takes one received byte. After an error the caller has to [`fail`](Self::fail).
+    pub fn push(&mut self, byte: u8) -> Outcome {
+        // A peer that answers each call with an error message must not be called for ever.
+        if self.phase != Phase::Calling {
+            self.silences = 0;
+        }
+        if self.phase == Phase::Closed {
+            return Ok(Some(Notice::Leftover(byte)));
+        }
+        if matches!(self.phase, Phase::Failing { .. } | Phase::Closing) {
+            self.swallowed += 1;
+            if self.swallowed > MAX_SWALLOWED {
+                self.drop_dead();
+                return Ok(Some(Notice::Stuck));
+            }
+        }
+        let check = self.channel.terms.check;
+        let token = self.parser.push(byte, check);
+        self.expects_trailer = check.has_trailer() && matches!(token, Some(Token::Packet(_)));
+        let Some(token) = token else { return Ok(None) };
+        match self.phase {
+            Phase::Calling => self.while_calling(token),
+            Phase::Terminal => self.in_terminal_mode(token),
+            Phase::Negotiating | Phase::Engaged | Phase::Open => self.in_exchange(token),
+            Phase::Failing { .. } => Ok(self.while_failing(token)),
+            Phase::Closing | Phase::Closed => Ok(self.while_closing(token)),
+        }
+    }
+
+    /// After an error the caller has to [`fail`](Self::fail).
+    pub fn handle_silence(&mut self) -> Result<(), Fault> {
+        self.parser = Parser::default();
+        self.silences = self.silences.saturating_add(1);
+        match self.phase {
+            _ if self.deferred.is_some() => self.phase = Phase::Closed,
+            Phase::Closing | Phase::Closed => self.phase = Phase::Closed,
+            Phase::Failing { .. } => self.retry_failure(),
+            Phase::Calling if self.silences < MAX_CALLS => self.channel.send_enq(),
+            Phase::Calling => return self.give_up("an answer to ENQ"),
+            Phase::Terminal => return self.give_up("the host to start B Plus"),
+            // A NAK would only cost air time: the link loses nothing.
+            _ if self.channel.outstanding() == 0 => return Err(Fault::timed_out("a packet")),
+            _ if self.silences <= MAX_SILENCES => self.channel.recover()?,
+            _ => return Err(Fault::timed_out("an acknowledgement")),
+        }
+        Ok(())
+    }
+
+    /// Tells the peer that we give up, behind whatever is already queued.
+    pub fn fail(&mut self, fault: Fault) {
+        match self.phase {
+            Phase::Failing { .. } | Phase::Closing | Phase::Closed => {}
+            Phase::Calling | Phase::Terminal if !self.has_spoken => self.drop_dead(),
+            Phase::Calling | Phase::Negotiating => self.deferred = Some(fault),
+            Phase::Terminal | Phase::Engaged | Phase::Open => {
+                self.channel.forget_outstanding();
+                self.channel.send(kind::FAILURE, fault.body());
+                self.phase = Phase::Failing { retries_left: MAX_FAILURE_RETRIES };
+            }
+        }
+    }
+
+    /// Ends the exchange in good order.
+    pub fn close(&mut self) {
+        self.channel.forget_outstanding();
+        self.deferred = None;
+        self.phase = Phase::Closing;
+    }
+
+    /// Ends the exchange without another word.
+    pub fn drop_dead(&mut self) {
+        self.channel.drop_output();
+        self.phase = Phase::Closed;
+    }
+
+    fn give_up(&mut self, waiting_for: &'static str) -> Result<(), Fault> {
+        self.phase = Phase::Closed;
+        Err(Fault::timed_out(waiting_for))
+    }
+
+    fn while_calling(&mut self, token: Token) -> Outcome {
+        let (seq, dialect) = match token {
+            Token::Text(byte) => return Ok(Some(Notice::Text(vec![byte]))),
+            Token::Panic => return Ok(self.stop_at_once(Notice::Panic)),
+            Token::Ack(seq) => (seq, Dialect::Classic),
+            Token::Identity(Identity { is_b_plus, relaxed, seq }) => {
+                if relaxed {
+                    self.settings.patience = self.settings.patience.saturating_mul(2);
+                }
+                (seq, if is_b_plus { Dialect::BPlus } else { Dialect::Interim })
+            }
+            _ => return Ok(None),
+        };
+        self.channel.note_answer();
+        self.channel.restart_at(seq);
+        self.channel.terms.dialect = dialect;
+        self.silences = 0;
+        if dialect == Dialect::Classic || self.deferred.is_some() {
+            return self.open();
+        }
+        self.channel.send(kind::PARAMETERS, self.offer.body());
+        self.phase = Phase::Negotiating;
+        Ok(None)
+    }
+
+    fn in_terminal_mode(&mut self, token: Token) -> Outcome {
+        match token {
+            Token::Enq => {
+                self.channel.restart_at(Seq::default());
+                self.channel.terms = Terms::CLASSIC;
+                self.channel.answer(terminal::identity(self.settings.relaxed))?;
+            }
+            Token::LeadIn => self.phase = Phase::Engaged,
+            Token::Panic => return Ok(self.stop_at_once(Notice::Panic)),
+            Token::Text(RS) => {}
+            // The tail of a packet whose lead-in was lost.
+            Token::Text(ETX) if self.has_spoken => {
+                self.phase = Phase::Engaged;
+                self.channel.handle_gap()?;
+            }
+            Token::Text(byte) => match self.interrogation.filter(byte) {
+                Some(text) => return Ok((!text.is_empty()).then_some(Notice::Text(text))),
+                None => self.channel.answer(&terminal::description())?,
+            },
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    fn in_exchange(&mut self, token: Token) -> Outcome {
+        match token {
+            Token::Packet(packet) => return self.handle_packet(packet),
+            Token::Panic => return Ok(self.stop_at_once(Notice::Panic)),
+            Token::Identity(identity) => return self.handle_identity(identity),
+            Token::Ack(seq) => {
+                let was_waiting = self.channel.outstanding() > 0;
+                self.channel.handle_ack(seq)?;
+                if self.phase == Phase::Engaged && was_waiting && self.channel.outstanding() == 0 {
+                    self.phase = Phase::Terminal;
+                }
+            }
+            Token::Enq => self.channel.handle_enq()?,
+            Token::Nak => self.channel.handle_nak()?,
+            Token::Damaged => self.channel.handle_damage()?,
+            Token::Text(ETX) => self.channel.handle_gap()?,
+            // All that Wait asks is to restart the timer, and any frame does that.
+            Token::Wait | Token::LeadIn | Token::Text(_) => {}
+        }
+        Ok(None)
+    }
+
+    fn handle_identity(&mut self, identity: Identity) -> Outcome {
+        if self.phase == Phase::Negotiating {
+            // A late answer to a repeated call, or Tera Term's way to say that `+` was damaged.
+            self.channel.handle_ack(identity.seq)?;
+            return Ok(None);
+        }
+        self.channel.note_answer();
+        Ok(self.stop_at_once(Notice::Left { outstanding: self.channel.outstanding() }))
+    }
+
+    fn handle_packet(&mut self, packet: Packet) -> Outcome {
+        if packet.kind == kind::FAILURE {
+            self.channel.send_ack(packet.seq);
+            self.close();
+            return Ok(Some(Notice::Complaint(Complaint::parse(&packet.body))));
+        }
+        if (self.phase, packet.kind) == (Phase::Negotiating, kind::PARAMETERS) {
+            // Any number will do: transport-layer peers differ on where the counters part.
+            self.channel.restart_at(packet.seq);
+            self.channel.forget_enqs();
+            self.channel.acknowledge();
+            self.channel.terms = self.offer.agree(&Parameters::parse(&packet.body));
+            return self.open();
+        }
+        if !self.channel.accept(packet.seq)? {
+            return Ok(None);
+        }
+        match (self.phase, packet.kind) {
+            (Phase::Engaged, kind::PARAMETERS) => self.answer_parameters(&packet.body),
+            (Phase::Engaged, kind::APPLICATION) => {
+                self.channel.acknowledge();
+                self.channel.answer_with(kind::APPLICATION, vec![FILE_TRANSFER_ONLY])?;
+                Ok(None)
+            }
+            _ => {
+                self.phase = Phase::Open;
+                Ok(Some(Notice::Packet(packet)))
+            }
+        }
+    }
+
+    fn answer_parameters(&mut self, body: &[u8]) -> Outcome {
+        let terms = self.offer.agree(&Parameters::parse(body));
+        if self.offer.transport {
+            if !terms.transport {
+                return self.open();
+            }
+            self.channel.acknowledge();
+            self.phase = Phase::Open;
+        }
+        self.channel.terms = terms;
+        self.channel.answer_with(kind::PARAMETERS, self.offer.body())?;
+        Ok(None)
+    }
+
+    fn open(&mut self) -> Outcome {
+        self.phase = Phase::Open;
+        if let Some(fault) = self.deferred.take() {
+            return Err(fault);
+        }
+        if self.offer.transport && !self.channel.terms.transport {
+            return Err(Fault::protocol(code::UNSUPPORTED, "it has no transport layer"));
+        }
+        Ok(Some(Notice::Ready))
+    }
+
+    fn stop_at_once(&mut self, notice: Notice) -> Option<Notice> {
+        self.channel.drop_output();
+        self.close();
+        Some(notice)
+    }
+
+    fn while_failing(&mut self, token: Token) -> Option<Notice> {
+        match token {
+            Token::Ack(seq) => {
+                if self.channel.handle_ack(seq).is_err() || self.channel.outstanding() == 0 {
+                    self.close();
+                }
+            }
+            Token::Nak if !self.channel.is_resyncing() => self.retry_failure(),
+            // Both gave up at once. Its ACK may or may not follow, so do not ask again.
+            Token::Packet(Packet { seq, kind: kind::FAILURE, .. }) => {
+                self.channel.send_ack(seq);
+                self.phase = Phase::Failing { retries_left: 0 };
+            }
+            // Before negotiation this may be a late answer to our call, with the ACK behind it.
+            Token::Identity(_) if !self.channel.is_resyncing() => self.channel.note_answer(),
+            Token::Identity(_) => {
+                self.channel.note_answer();
+                self.close();
+            }
+            Token::Panic => self.close(),
+            _ => {}
+        }
+        None
+    }
+
+    fn retry_failure(&mut self) {
+        self.phase = match self.phase {
+            Phase::Failing { retries_left: left @ 1.. } if self.channel.recover().is_ok() => {
+                Phase::Failing { retries_left: left - 1 }
+            }
+            _ => Phase::Closed,
+        };
+    }
+
+    fn while_closing(&mut self, token: Token) -> Option<Notice> {
+        match token {
+            Token::Text(RS) => {}
+            Token::Text(byte) => {
+                self.phase = Phase::Closed;
+                return Some(Notice::Leftover(byte));
+            }
+            Token::Ack(_) | Token::Identity(_) => self.channel.note_answer(),
+            Token::Enq if self.channel.repeat_last_ack().is_err() => self.drop_dead(),
+            _ => {}
+        }
+        None
+    }
+}

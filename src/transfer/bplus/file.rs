@@ -1,0 +1,252 @@
+//! One file over one connection, as a [`Transfer`].
+
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
+
+use super::{
+    Role, Settings,
+    connection::{Connection, Notice, SHORT_WAIT},
+    failure::{Complaint, Fault, code},
+    parameters::Parameters,
+    receiver::Receiver,
+    sender::Sender,
+};
+use crate::{
+    link::FrameSize,
+    transfer::{Event, Failure, Transfer},
+};
+
+pub enum Job {
+    Send(Sender),
+    Receive(Receiver),
+}
+
+/// An ENQ that may turn out to be only a probe.
+struct Probe {
+    since: Option<Instant>,
+}
+
+pub struct FileTransfer {
+    connection: Connection,
+    /// Gone once the outcome has been reported.
+    job: Option<Job>,
+    events: VecDeque<Event>,
+    /// Gone once the host has made a request.
+    probe: Option<Probe>,
+    has_started: bool,
+    /// The operator cancelled behind `TC`, when the peer may have the file already.
+    cancelled_late: bool,
+    final_position: u64,
+}
+
+impl FileTransfer {
+    pub fn new(role: Role, job: Job, settings: Settings) -> Self {
+        Self {
+            connection: Connection::new(role, Parameters::for_files(&settings), settings),
+            job: Some(job),
+            events: VecDeque::new(),
+            probe: None,
+            has_started: false,
+            cancelled_late: false,
+            final_position: 0,
+        }
+    }
+
+    /// Makes it no failure if the host never asks for anything.
+    pub fn unasked(self) -> Self {
+        Self { probe: Some(Probe { since: None }), ..self }
+    }
+
+    fn push(&mut self, byte: u8) -> Result<(), Fault> {
+        if let Some(notice) = self.connection.push(byte)? {
+            self.handle_notice(notice)?;
+        }
+        if let Some(Job::Send(sender)) = &mut self.job {
+            let event = sender.advance(&mut self.connection.channel);
+            self.report(event);
+        }
+        if self.cancelled_late && self.job.is_some() && self.connection.channel.is_resyncing() {
+            return Err(Fault::CANCELLED);
+        }
+        Ok(())
+    }
+
+    fn handle_notice(&mut self, notice: Notice) -> Result<(), Fault> {
+        let channel = &mut self.connection.channel;
+        match (notice, &mut self.job) {
+            (Notice::Text(text), _) => match self.events.back_mut() {
+                Some(Event::Text(earlier)) => earlier.extend(text),
+                _ => self.events.push_back(Event::Text(text)),
+            },
+            (Notice::Leftover(byte), _) => match self.events.back_mut() {
+                Some(Event::Leftover(earlier)) => earlier.push(byte),
+                _ => self.events.push_back(Event::Leftover(vec![byte])),
+            },
+            (Notice::Stuck, _) => self.events.push_back(Event::Stuck),
+            (_, None) => {}
+            (Notice::Ready, Some(Job::Send(sender))) => sender.request(channel),
+            (Notice::Ready, Some(Job::Receive(receiver))) => receiver.request(channel),
+            (Notice::Packet(packet), Some(Job::Send(sender))) => sender.handle(&packet, channel)?,
+            (Notice::Packet(packet), Some(Job::Receive(receiver))) => {
+                self.probe = None;
+                let mut events = Vec::new();
+                let result = receiver.handle(&packet, channel, &mut events);
+                self.report(events);
+                result?;
+            }
+            // It acknowledged all the data, and only the ACK of `TC` is missing.
+            (Notice::Left { outstanding: 1 }, Some(Job::Send(sender))) if sender.has_sent_all() => {
+                let success = sender.success(false);
+                self.report([Event::Done(success)]);
+            }
+            (Notice::Left { .. }, _) => self.end(Failure::Aborted("it has left B Plus".into())),
+            (Notice::Panic, _) => self.end(Failure::Aborted("it sent four DLEs".into())),
+            (Notice::Complaint(complaint), _) => self.handle_complaint(complaint),
+        }
+        Ok(())
+    }
+
+    fn handle_complaint(&mut self, Complaint { code, reason }: Complaint) {
+        if let (Some(code::RESUME), Some(Job::Receive(receiver))) = (code, &mut self.job)
+            && receiver.drop_resumed_fragment()
+        {
+            let what = "the fragment was of a different file and is now removed; try again";
+            return self.end(Failure::Damaged(what.into()));
+        }
+        self.end(if self.has_started {
+            Failure::Aborted(reason)
+        } else {
+            Failure::Refused(reason)
+        });
+    }
+
+    fn report(&mut self, events: impl IntoIterator<Item = Event>) {
+        for event in events {
+            self.has_started = true;
+            if matches!(event, Event::Done(_)) {
+                self.take_job();
+                self.connection.close();
+            }
+            self.events.push_back(event);
+        }
+    }
+
+    fn take_job(&mut self) -> Option<Job> {
+        self.final_position = self.position();
+        self.job.take()
+    }
+
+    /// Reports a failure, unless there has been an outcome.
+    fn end(&mut self, failure: Failure) {
+        let fragment = match self.take_job() {
+            None => return,
+            Some(Job::Send(_)) => None,
+            Some(Job::Receive(receiver)) => receiver.keep(),
+        };
+        if self.probe.is_none() {
+            self.events.push_back(Event::Failed { failure, fragment });
+        }
+    }
+
+    /// Reports a failure and tells the peer.
+    fn fail(&mut self, fault: Fault) {
+        self.end(fault.failure.clone());
+        self.connection.fail(fault);
+    }
+
+    fn has_sent_all(&self) -> bool {
+        matches!(&self.job, Some(Job::Send(sender)) if sender.has_sent_all())
+    }
+
+    fn is_probed(&self) -> bool {
+        self.probe.is_some() && self.connection.is_in_terminal_mode()
+    }
+}
+
+impl Transfer for FileTransfer {
+    fn handle_frame(&mut self, now: Instant, frame: &[u8]) {
+        self.connection.preview(frame);
+        for &byte in frame {
+            if let Err(fault) = self.push(byte) {
+                self.fail(fault);
+            }
+        }
+        // A host that goes on with text after its probe never falls silent for long enough.
+        let age = self.probe.as_mut().map(|probe| now - *probe.since.get_or_insert(now));
+        let has_answered = self.connection.channel.backlog() > 0;
+        if self.is_probed() && age > Some(SHORT_WAIT) && !has_answered {
+            self.job = None;
+            self.connection.drop_dead();
+        } else if has_answered && let Some(probe) = &mut self.probe {
+            probe.since = Some(now);
+        }
+    }
+
+    fn handle_delivered(&mut self, _now: Instant) {
+        self.connection.handle_delivered();
+    }
+
+    fn handle_silence(&mut self, _now: Instant) {
+        if self.cancelled_late && self.job.is_some() {
+            return self.fail(Fault::CANCELLED);
+        }
+        let only_close_is_open = self.has_sent_all() && self.connection.channel.outstanding() == 1;
+        match self.connection.handle_silence() {
+            Ok(()) => {}
+            Err(_) if only_close_is_open => {
+                self.fail(Fault::timed_out("the last ACK, though all the data was acknowledged"));
+            }
+            Err(fault) => self.fail(fault),
+        }
+    }
+
+    fn handle_link_lost(&mut self) {
+        self.end(Failure::LinkLost);
+        self.connection.drop_dead();
+    }
+
+    fn cancel(&mut self) {
+        // An `F` behind `TC` would reach a peer that is back in text mode.
+        if self.has_sent_all() && !self.connection.channel.is_resyncing() {
+            self.cancelled_late = true;
+        } else if self.is_probed() {
+            self.job = None;
+            self.connection.drop_dead();
+        } else if self.job.is_some() {
+            self.fail(Fault::CANCELLED);
+        }
+    }
+
+    fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
+        let len = size.preferred.min(size.limit);
+        if let Some(Job::Send(sender)) = &mut self.job
+            && let Err(fault) = sender.fill(&mut self.connection.channel, len)
+        {
+            self.fail(fault);
+        }
+        self.connection.take_output(len)
+    }
+
+    fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    fn patience(&self) -> Duration {
+        let patience = self.connection.patience();
+        if self.is_probed() || self.cancelled_late { patience.min(SHORT_WAIT) } else { patience }
+    }
+
+    fn position(&self) -> u64 {
+        match &self.job {
+            Some(Job::Send(sender)) => sender.position(),
+            Some(Job::Receive(receiver)) => receiver.position(),
+            None => self.final_position,
+        }
+    }
+
+    fn is_finished(&self) -> bool {
+        self.job.is_none() && self.connection.is_finished()
+    }
+}

@@ -1,0 +1,191 @@
+//! The side that has the file.
+
+use super::{
+    channel::Channel,
+    check::{Check, ResumeCheck},
+    failure::{Fault, code},
+    line_ends::ToWire,
+    message::{Info, Message, Request},
+    packet::{MAX_BODY, Packet, kind},
+    parameters::Resume,
+};
+use crate::{
+    store::{Source, StoreError},
+    transfer::{Event, Success},
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Step {
+    /// No request has been made.
+    Idle,
+    /// `TD` awaits its ACK, or `Tr`.
+    Offered,
+    /// Data starts once nothing is outstanding.
+    Agreed,
+    Sending,
+    /// `TC` has gone out.
+    Closed,
+}
+
+pub struct Sender {
+    file: Reader,
+    step: Step,
+    position: u64,
+}
+
+impl Sender {
+    pub fn new(source: Box<dyn Source>, text: bool) -> Self {
+        let line_ends = text.then(ToWire::default);
+        let file = Reader { source, line_ends, offset: 0, ready: Vec::new() };
+        Self { file, step: Step::Idle, position: 0 }
+    }
+
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    pub fn has_sent_all(&self) -> bool {
+        self.step == Step::Closed
+    }
+
+    pub fn success(&self, verified: bool) -> Success {
+        Success { size: self.file.source.size(), path: None, verified }
+    }
+
+    /// As initiator, offers the file.
+    pub fn request(&mut self, channel: &mut Channel) {
+        let text = self.file.line_ends.is_some();
+        let request = Request { text, name: self.file.source.name().into() };
+        channel.send(kind::TRANSFER, Message::Download(request).body());
+        self.step = Step::Offered;
+    }
+
+    pub fn handle(&mut self, packet: &Packet, channel: &mut Channel) -> Result<(), Fault> {
+        if packet.kind != kind::TRANSFER {
+            return Err(Fault::unexpected(packet.kind));
+        }
+        match (self.step, Message::parse(&packet.body)?) {
+            // The name is ignored: the host gets the file that the operator chose.
+            (Step::Idle, Message::Upload(request)) => {
+                if request.text {
+                    self.file.line_ends = Some(ToWire::default());
+                }
+                channel.acknowledge();
+            }
+            (Step::Idle, Message::Download(_)) => {
+                let refusal = StoreError {
+                    for_operator: "the host wants to send a file, not to take one".into(),
+                    for_peer: "ready to upload, not to download".into(),
+                };
+                return Err(Fault { code: code::UNSUPPORTED, failure: refusal.into() });
+            }
+            (Step::Offered, Message::Resume { held, check }) => {
+                channel.acknowledge();
+                self.resume(held, check, channel)?;
+            }
+            _ => return Err(Fault::unexpected(packet.kind)),
+        }
+        self.step = Step::Agreed;
+        Ok(())
+    }
+
+    /// Gives the event that follows once the peer has acknowledged everything so far.
+    pub fn advance(&mut self, channel: &mut Channel) -> Option<Event> {
+        match self.step {
+            _ if channel.outstanding() > 0 => None,
+            Step::Idle | Step::Sending => None,
+            Step::Offered | Step::Agreed => Some(self.start(channel)),
+            Step::Closed => Some(Event::Done(self.success(true))),
+        }
+    }
+
+    /// Makes packets only until `wanted` bytes are queued, so that a cancel has little to wait for.
+    pub fn fill(&mut self, channel: &mut Channel, wanted: usize) -> Result<(), Fault> {
+        while self.step == Step::Sending && channel.has_room() && channel.backlog() < wanted {
+            let block = self.file.read(channel.terms.block)?;
+            if block.is_empty() {
+                channel.send(kind::TRANSFER, Message::Close.body());
+                self.step = Step::Closed;
+            } else {
+                channel.send(kind::DATA, block);
+            }
+        }
+        let held_back = channel.backlog().saturating_sub(wanted) as u64;
+        if matches!(self.step, Step::Sending | Step::Closed) {
+            self.position = self.position.max(self.file.position().saturating_sub(held_back));
+        }
+        Ok(())
+    }
+
+    fn resume(&mut self, held: u64, check: u64, channel: &mut Channel) -> Result<(), Fault> {
+        if self.file.skip(held, channel.terms.check)? == Some(check) {
+            return Ok(());
+        }
+        if channel.terms.resume < Resume::OrRestart {
+            let what = "the other station holds part of a different file and must remove it";
+            return Err(Fault::damaged(code::RESUME, what));
+        }
+        self.file.rewind();
+        channel.send(kind::TRANSFER, Message::Restart.body());
+        Ok(())
+    }
+
+    fn start(&mut self, channel: &mut Channel) -> Event {
+        let source = &self.file.source;
+        let (name, size) = (source.name().to_owned(), Some(source.size()));
+        if channel.terms.file_info {
+            let text = self.file.line_ends.is_some();
+            let info = Info { text, size, modified: source.modified(), name: name.clone().into() };
+            channel.send(kind::TRANSFER, Message::Info(info).body());
+        }
+        self.step = Step::Sending;
+        self.position = self.file.position();
+        Event::Started { name, size, resumed_from: self.position }
+    }
+}
+
+/// The file as it goes on the wire.
+struct Reader {
+    source: Box<dyn Source>,
+    line_ends: Option<ToWire>,
+    offset: u64,
+    /// What the conversion of line ends has made beyond the last read.
+    ready: Vec<u8>,
+}
+
+impl Reader {
+    fn position(&self) -> u64 {
+        self.offset.saturating_sub(self.ready.len() as u64)
+    }
+
+    fn read(&mut self, len: usize) -> Result<Vec<u8>, Fault> {
+        let missing = len.saturating_sub(self.ready.len());
+        let bytes = self.source.read(self.offset, missing).map_err(Fault::unreadable)?;
+        self.offset += bytes.len() as u64;
+        self.ready.extend(match &mut self.line_ends {
+            Some(line_ends) => line_ends.convert(&bytes),
+            None => bytes,
+        });
+        Ok(self.ready.drain(..len.min(self.ready.len())).collect())
+    }
+
+    /// Passes over `len` bytes and gives their check, unless the file is shorter.
+    fn skip(&mut self, mut len: u64, method: Check) -> Result<Option<u64>, Fault> {
+        let mut check = ResumeCheck::new(method);
+        while len > 0 {
+            let bytes = self.read(len.min(MAX_BODY as u64) as usize)?;
+            if bytes.is_empty() {
+                return Ok(None);
+            }
+            check.update(&bytes);
+            len -= bytes.len() as u64;
+        }
+        Ok(Some(check.value()))
+    }
+
+    fn rewind(&mut self) {
+        self.offset = 0;
+        self.ready.clear();
+        self.line_ends = self.line_ends.take().map(|_| ToWire::default());
+    }
+}
