@@ -41,10 +41,12 @@ pub fn plain_lines(text: &str) -> String {
 
 /// Mends what TOML refuses but can mean only one thing. Every line keeps its number.
 ///
-/// Only places that the parser objects to are touched, so a string is never changed.
+/// Only lines that the parser objects to are touched, and never the strings in a key's value.
 pub fn tidy(text: &str) -> String {
-    // Headings come first, since the parser skips the values under a bad one.
-    mend(&mend(&plain_lines(text), mend_header), mend_flag)
+    // The parser skips the lines under a bad heading, so their spaces take a second pass.
+    [mend_spaces, mend_spaces, mend_flag]
+        .into_iter()
+        .fold(plain_lines(text), |text, patch| mend(&text, patch))
 }
 
 /// A part of the text, and what to put in its place.
@@ -70,13 +72,18 @@ fn mend(text: &str, patch: fn(&str, Range<usize>) -> Option<Patch>) -> String {
     mended + &text[done..]
 }
 
-/// `[calls.N0CALL - 1]`
-fn mend_header(text: &str, span: Range<usize>) -> Option<Patch> {
-    let line = line_around(text, span.start);
-    let header = text[line.clone()].trim();
-    // Any other line stays as it is, but is not looked at again for each of its errors.
-    let better = if header.starts_with('[') { close_up(header) } else { text[line.clone()].into() };
-    Some((line, better))
+/// `[calls.N0CALL - 1]`, and the no-break spaces that come with text pasted from a web page.
+fn mend_spaces(text: &str, span: Range<usize>) -> Option<Patch> {
+    let range = line_around(text, span.start);
+    let line = &text[range.clone()];
+    let may_cut_a_string = line.contains("'''") || line.contains(r#"""""#);
+    let better = match line.split_once('=') {
+        _ if may_cut_a_string => line.to_owned(),
+        _ if line.trim().starts_with('[') => close_up(line),
+        Some((key, value)) => format!("{} = {}", key.trim(), value.trim()),
+        None => line.trim().to_owned(),
+    };
+    Some((range, better))
 }
 
 /// Drops the spaces round the hyphen of an SSID.
@@ -112,6 +119,11 @@ fn explain(text: &str, error: &toml::de::Error) -> ConfigError {
         "curly quotes do not count as quotes: type straight ones (\")".into()
     } else if line.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
         "the line has a no-break space or the like: type its spaces again".into()
+    } else if line.starts_with("```") {
+        "this line came along from a web page or a chat: remove it".into()
+    } else if ["float", "boolean", "must be quoted"].iter().any(|guess| cause.contains(guess)) {
+        // The parser takes the N of a bare N0CALL for the start of `nan`.
+        "put the value in quotes, as in call = \"N0CALL\" or idle = \"15m\"".into()
     } else if is_header {
         format!("{cause}: write a heading like [station] or [calls.N0CALL-1]")
     } else {

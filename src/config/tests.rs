@@ -105,6 +105,13 @@ fn case_and_stray_spaces_do_not_matter() {
 }
 
 #[test]
+fn no_break_spaces_matter_only_inside_a_text() {
+    let pasted = "[default]~\n~\n~chat~=~True~\npassword~= '~a = b~'~".replace('~', "\u{A0}");
+    let clean = "[default]\nchat = true\npassword = '\u{A0}a = b\u{A0}'";
+    assert_eq!(config(&pasted), config(clean));
+}
+
+#[test]
 fn a_password_is_taken_exactly() {
     let password = config("[default]\nchat = True\npassword = ' True - x '").default.password;
     assert_eq!(password, Some(Secret::new(" True - x ")));
@@ -139,7 +146,9 @@ fn a_mistake_gets_its_line_and_a_remedy() {
         ("[calls.N0BBS]\n[calls.N0BBS]", "merge the two"),
         ("[calls.N0BBS]\n[calls.n0bbs-0]", "same as N0BBS in line 1"),
         ("[default]\nchat = true\rChat = true", "same as chat in line 2"),
-        ("[default]\naccess = read", "quotes"),
+        ("[station]\ncall = N0CALL", "put the value in quotes"),
+        ("[server]\nidle = 15m", "quotes"),
+        ("\n```toml", "remove it"),
         ("[default]\naccess = “read”", "straight"),
         ("[default]\naccess = 'all'", r#""none", "read", "write""#),
         ("[default]\npaclen = 31", "from 32 to 2048"),

@@ -85,7 +85,7 @@ impl Scale {
 
     /// The amount in the largest unit that divides it.
     pub fn show(&self, amount: u64) -> String {
-        match self.units.iter().find(|(_, unit)| amount >= *unit && amount % unit == 0) {
+        match self.units.iter().find(|(_, unit)| amount >= *unit && amount.is_multiple_of(*unit)) {
             Some(([name, ..], unit)) => format!("{} {name}", amount / unit),
             _ => amount.to_string(),
         }
