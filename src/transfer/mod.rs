@@ -6,7 +6,11 @@
 pub mod bplus;
 mod dos_time;
 #[cfg(test)]
+mod recordings;
+#[cfg(test)]
 pub mod testing;
+pub mod xmodem;
+pub mod yapp;
 
 use std::{
     path::PathBuf,
