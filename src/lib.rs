@@ -3,6 +3,7 @@
 mod callsign;
 mod config;
 mod link;
+mod monitor;
 mod session;
 mod station;
 mod store;

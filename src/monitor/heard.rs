@@ -1,0 +1,76 @@
+//! The stations heard lately.
+
+use std::{collections::VecDeque, time::SystemTime};
+
+use crate::{callsign::Callsign, wire::frame::Header};
+
+/// When the list is full, the station that has been silent longest makes room.
+const MAX_STATIONS: usize = 200;
+
+/// The heard list.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Heard {
+    stations: VecDeque<HeardStation>,
+}
+
+/// One entry of the heard list.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct HeardStation {
+    pub call: Callsign,
+    /// The digipeaters that its latest frame had passed; empty if it was heard directly.
+    pub path: Vec<Callsign>,
+    pub last: SystemTime,
+    pub frames: u64,
+}
+
+impl Heard {
+    /// Notes the sender of a frame. Bytes that are no frame are ignored.
+    pub fn record(&mut self, frame: &[u8], at: SystemTime) {
+        let Ok((header, _)) = Header::decode(frame) else { return };
+        let index = self.stations.iter().position(|station| station.call == header.from);
+        let before = index.and_then(|index| self.stations.remove(index));
+        self.stations.push_front(HeardStation {
+            call: header.from,
+            path: header.path.iter().filter(|hop| hop.repeated).map(|hop| hop.call).collect(),
+            last: at,
+            frames: before.map_or(0, |station| station.frames) + 1,
+        });
+        self.stations.truncate(MAX_STATIONS);
+    }
+
+    /// Newest first.
+    pub fn entries(&self) -> impl ExactSizeIterator<Item = &HeardStation> {
+        self.stations.iter()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, UNIX_EPOCH};
+
+    use super::{super::frame, *};
+    use crate::callsign::call;
+
+    #[test]
+    fn a_station_heard_again_moves_to_the_top() {
+        let later = UNIX_EPOCH + Duration::from_secs(9);
+        let mut heard = Heard::default();
+        heard.record(&frame("A", "CQ", &[], b"\x03\xF0"), UNIX_EPOCH);
+        heard.record(&frame("B", "CQ", &[], b"\x03\xF0"), UNIX_EPOCH);
+        heard.record(&frame("A", "CQ", &["ONE*", "TWO"], b"\x03\xF0"), later);
+        heard.record(b"noise", later);
+        let a = HeardStation { call: call("A"), path: vec![call("ONE")], last: later, frames: 2 };
+        let b = HeardStation { call: call("B"), path: vec![], last: UNIX_EPOCH, frames: 1 };
+        assert_eq!(heard.entries().collect::<Vec<_>>(), [&a, &b]);
+    }
+
+    #[test]
+    fn a_full_list_forgets_the_oldest() {
+        let mut heard = Heard::default();
+        for number in 0..=MAX_STATIONS {
+            heard.record(&frame(&format!("N{number}"), "CQ", &[], b"\x03\xF0"), UNIX_EPOCH);
+        }
+        assert_eq!(heard.entries().len(), MAX_STATIONS);
+        assert_eq!(heard.entries().last().unwrap().call, call("N1"));
+    }
+}
