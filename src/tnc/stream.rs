@@ -1,0 +1,152 @@
+//! A TNC at the end of a byte stream: a TCP connection or a serial port.
+
+use std::{io, time::Duration};
+
+use tokio::{
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
+    time::{Instant, sleep_until, timeout},
+};
+
+use super::{Packet, TncEvent, task::Station};
+use crate::wire::agwpe;
+
+/// How long a TNC may take no byte. With RTS/CTS it holds us off while the channel is busy.
+const STALL_LIMIT: Duration = Duration::from_secs(60);
+/// The most that may wait for a TNC: many times the longest burst.
+const MAX_UNWRITTEN: usize = 1 << 20;
+/// How long a write may take while opening or closing, when somebody is waiting for it.
+const WRITE_LIMIT: Duration = Duration::from_secs(5);
+/// A backlog comes without a pause, so this much silence ends it.
+const QUIET: Duration = Duration::from_millis(150);
+const BACKLOG_LIMIT: Duration = Duration::from_secs(5);
+const HANG_UP_LIMIT: Duration = Duration::from_millis(200);
+const READ_SIZE: usize = 4096;
+
+/// How packets are laid into the stream.
+pub trait Framing {
+    /// The bytes for a packet; none for a packet meant for another kind of TNC.
+    async fn encode(&mut self, packet: Packet) -> io::Result<Vec<u8>>;
+
+    /// Takes more of the stream and gives what it completes.
+    fn decode(&mut self, bytes: &[u8]) -> io::Result<Vec<TncEvent>>;
+}
+
+impl Framing for agwpe::Decoder {
+    async fn encode(&mut self, packet: Packet) -> io::Result<Vec<u8>> {
+        Ok(match packet {
+            Packet::Agwpe(message) => message.encode(),
+            Packet::Frame(_) => Vec::new(),
+        })
+    }
+
+    fn decode(&mut self, bytes: &[u8]) -> io::Result<Vec<TncEvent>> {
+        let messages = self.push(bytes).map_err(|_| io::Error::other("it does not speak AGWPE"))?;
+        Ok(messages.into_iter().map(Packet::Agwpe).map(TncEvent::Received).collect())
+    }
+}
+
+/// An open stream, and the words for its failure.
+pub struct Line<S> {
+    pub stream: S,
+    /// Where the TNC is, as the operator wrote it.
+    pub place: String,
+    pub remedy: String,
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> Line<S> {
+    /// Reports the TNC as up, then passes packets both ways until the station closes it.
+    pub async fn relay(
+        &mut self,
+        framing: impl Framing,
+        station: &mut Station,
+    ) -> Result<(), String> {
+        station.report_up().await;
+        let unwritten = self.pump(framing, station).await.map_err(|error| self.lost(&error))?;
+        // We are leaving, and whatever follows has to be tried in any case.
+        let _ = self.write(&unwritten).await;
+        Ok(())
+    }
+
+    /// Reads and writes at once, so that a slow write delays no received frame.
+    async fn pump(
+        &mut self,
+        mut framing: impl Framing,
+        station: &mut Station,
+    ) -> io::Result<Vec<u8>> {
+        let (mut reader, mut writer) = tokio::io::split(&mut self.stream);
+        let mut input = [0; READ_SIZE];
+        let mut unwritten = Vec::new();
+        let mut last_progress = Instant::now();
+        while unwritten.len() <= MAX_UNWRITTEN {
+            tokio::select! {
+                // Packets first, so that a burst reaches the TNC in one piece.
+                biased;
+                packet = station.next_packet() => {
+                    let Some(packet) = packet else { return Ok(unwritten) };
+                    if unwritten.is_empty() {
+                        last_progress = Instant::now();
+                    }
+                    unwritten.extend(framing.encode(packet).await?);
+                }
+                written = writer.write(&unwritten), if !unwritten.is_empty() => {
+                    unwritten.drain(..still_open(written?)?);
+                    last_progress = Instant::now();
+                }
+                () = sleep_until(last_progress + STALL_LIMIT), if !unwritten.is_empty() => break,
+                read = reader.read(&mut input) => {
+                    for event in framing.decode(&input[..still_open(read?)?])? {
+                        if event != TncEvent::Transmitted || !station.has_packets() {
+                            station.report(event).await;
+                        }
+                    }
+                }
+            }
+        }
+        Err(stalled())
+    }
+
+    pub async fn write(&mut self, bytes: &[u8]) -> Result<(), String> {
+        let written = timeout(WRITE_LIMIT, self.stream.write_all(bytes)).await;
+        written.unwrap_or_else(|_| Err(stalled())).map_err(|error| self.lost(&error))
+    }
+
+    /// Throws away what the TNC has stored up: acting on old frames would answer dead links.
+    pub async fn drop_backlog(&mut self) {
+        let _ = timeout(BACKLOG_LIMIT, self.skip_input(QUIET)).await;
+    }
+
+    /// Closes gently: unread input makes TCP reset, and the TNC could lose our last frames.
+    pub async fn hang_up(mut self) {
+        if self.stream.shutdown().await.is_ok() {
+            let _ = timeout(HANG_UP_LIMIT, self.skip_input(HANG_UP_LIMIT)).await;
+        }
+    }
+
+    async fn skip_input(&mut self, until_quiet_for: Duration) {
+        let mut input = [0; READ_SIZE];
+        while let Ok(Ok(1..)) = timeout(until_quiet_for, self.stream.read(&mut input)).await {}
+    }
+
+    fn lost(&self, error: &io::Error) -> String {
+        format!("lost the TNC at {}: {}; {}", self.place, cause(error), self.remedy)
+    }
+}
+
+/// An error as part of a sentence, without the system's number for it.
+pub fn cause(error: &io::Error) -> String {
+    let text = error.to_string();
+    let words = text.split(" (os error").next().unwrap_or_default().trim_end_matches('.');
+    let mut letters = words.chars();
+    letters.next().into_iter().flat_map(char::to_lowercase).chain(letters).collect()
+}
+
+fn still_open(bytes_moved: usize) -> io::Result<usize> {
+    match bytes_moved {
+        0 => Err(io::Error::other("it closed the connection")),
+        _ => Ok(bytes_moved),
+    }
+}
+
+fn stalled() -> io::Error {
+    io::Error::other("it has stopped taking data")
+}

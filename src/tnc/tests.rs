@@ -1,0 +1,257 @@
+//! The TNC task against stand-ins on the loopback interface.
+
+use std::{net::SocketAddr, time::Duration};
+
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt, DuplexStream},
+    net::{TcpListener, TcpSocket, TcpStream, UdpSocket},
+    time::Instant,
+};
+
+use super::{Packet, Tnc, TncEvent, kiss, stream::Line, task};
+use crate::{
+    callsign::call,
+    config::{Interface, KissSettings, Radio, StationSettings, TncAddress, TncStep},
+    wire::{agwpe, axudp},
+};
+
+/// The station N0CALL with every default.
+pub fn station_on(interface: Interface) -> StationSettings {
+    StationSettings {
+        call: Some(call("N0CALL")),
+        tnc: TncAddress { interface, port: 0 },
+        dir: ".".into(),
+        log_dir: None,
+        radio: Radio::default(),
+        kiss: KissSettings::default(),
+        agw_login: None,
+        beacon: None,
+        identify: None,
+    }
+}
+
+async fn listen() -> (TcpListener, String) {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let server = listener.local_addr().unwrap().to_string();
+    (listener, server)
+}
+
+async fn accept(listener: &TcpListener, tnc: &mut Tnc) -> TcpStream {
+    let (stream, _) = listener.accept().await.unwrap();
+    assert_eq!(tnc.next().await, Some(TncEvent::Up));
+    stream
+}
+
+/// Closes the TNC and gives everything that it has written.
+async fn written(tnc: Tnc, mut far_end: impl AsyncReadExt + Unpin) -> Vec<u8> {
+    let read = async move {
+        let mut bytes = Vec::new();
+        far_end.read_to_end(&mut bytes).await.unwrap();
+        bytes
+    };
+    tokio::join!(tnc.close(), read).1
+}
+
+async fn next_down(tnc: &mut Tnc) -> (String, Option<Duration>) {
+    match tnc.next().await {
+        Some(TncEvent::Down { reason, retry_in }) => (reason, retry_in),
+        other => panic!("{other:?} instead of Down"),
+    }
+}
+
+fn frame(bytes: &[u8]) -> Packet {
+    Packet::Frame(bytes.to_vec())
+}
+
+fn received(bytes: &[u8]) -> Option<TncEvent> {
+    Some(TncEvent::Received(frame(bytes)))
+}
+
+/// A serial TNC in memory, so that time can be virtual.
+fn serial_tnc(adjust: impl FnOnce(&mut StationSettings)) -> (Tnc, DuplexStream) {
+    let device = "COM1".into();
+    let mut settings = station_on(Interface::KissSerial { device, speed: 9600, rts_cts: false });
+    adjust(&mut settings);
+    let (tnc, driver) = Tnc::with_driver();
+    let (stream, far_end) = tokio::io::duplex(1024);
+    tokio::spawn(async move {
+        let mut station = task::Station::new(driver, &settings);
+        let line = Line { stream, place: "COM1".into(), remedy: "check it".into() };
+        if let Err(task::Ended::Failed(reason)) = kiss::serve(line, &settings, &mut station).await {
+            station.report(TncEvent::Down { reason, retry_in: None }).await;
+        }
+    });
+    (tnc, far_end)
+}
+
+fn needs_setting_up(settings: &mut StationSettings) {
+    let restart = TncStep::Pause(Duration::from_secs(9));
+    settings.kiss.enter = vec![TncStep::Send(b"KISS ON\r".to_vec()), restart];
+    settings.kiss.exit = vec![TncStep::Send(b"\xC0\xFF\xC0".to_vec())];
+    settings.radio.timing.txdelay = Some(Duration::from_millis(250));
+    settings.radio.timing.full_duplex = Some(false);
+}
+
+#[tokio::test]
+async fn kiss_over_tcp_carries_the_frames_of_its_radio_port() {
+    for (port, kind) in [(1, &b"\x10"[..]), (12, b"\xDB\xDC")] {
+        let (listener, server) = listen().await;
+        let mut settings = station_on(Interface::KissTcp { server });
+        settings.tnc.port = port;
+        let mut tnc = Tnc::open(&settings, false);
+        let mut far_end = accept(&listener, &mut tnc).await;
+        far_end.write_all(&[b"\xC0\x00other\xC0", kind, b"ours\xC0"].concat()).await.unwrap();
+        assert_eq!(tnc.next().await, received(b"ours"));
+        tnc.send(frame(b"a\xC0"));
+        assert_eq!(written(tnc, far_end).await, [b"\xC0", kind, b"a\xDB\xDC\xC0"].concat());
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn kiss_mode_is_entered_set_up_and_left() {
+    let start = Instant::now();
+    let (mut tnc, far_end) = serial_tnc(needs_setting_up);
+    tnc.send(frame(b"too early"));
+    assert_eq!(tnc.next().await, Some(TncEvent::Up));
+    assert_eq!(start.elapsed().as_secs(), 9);
+    tnc.send(frame(b"x"));
+    let bytes = b"KISS ON\r\xC0\x01\x19\xC0\xC0\x05\x00\xC0\xC0\x00x\xC0\xC0\xFF\xC0";
+    assert_eq!(written(tnc, far_end).await, bytes);
+}
+
+#[tokio::test(start_paused = true)]
+async fn without_a_callsign_no_frame_and_no_timing_is_written() {
+    let (mut tnc, far_end) = serial_tnc(|settings| {
+        needs_setting_up(settings);
+        settings.call = None;
+    });
+    assert_eq!(tnc.next().await, Some(TncEvent::Up));
+    tnc.send(frame(b"x"));
+    assert_eq!(written(tnc, far_end).await, b"KISS ON\r\xC0\xFF\xC0");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_close_while_entering_kiss_mode_still_leaves_it() {
+    let (tnc, far_end) = serial_tnc(needs_setting_up);
+    assert!(written(tnc, far_end).await.ends_with(b"\xC0\xFF\xC0"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_serial_backlog_is_dropped() {
+    let (mut tnc, mut far_end) = serial_tnc(|_| {});
+    far_end.write_all(b"cmd:\xC0\x00stale\xC0\xC0\x00par").await.unwrap();
+    assert_eq!(tnc.next().await, Some(TncEvent::Up));
+    far_end.write_all(b"\x00tial\xC0\xC0\x00fresh\xC0").await.unwrap();
+    assert_eq!(tnc.next().await, received(b"fresh"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn in_ackmode_only_the_newest_tag_means_transmitted() {
+    let (mut tnc, mut far_end) = serial_tnc(|settings| settings.kiss.ackmode = true);
+    tnc.next().await;
+    tnc.send(frame(b"a"));
+    tnc.send(frame(b"b"));
+    let mut bytes = [0; 12];
+    far_end.read_exact(&mut bytes).await.unwrap();
+    assert_eq!(&bytes, b"\xC0\x0C\x00\x01a\xC0\xC0\x0C\x00\x02b\xC0");
+    far_end.write_all(b"\xC0\x0C\x00\x01\xC0\x00heard\xC0\x0C\x00\x02\xC0").await.unwrap();
+    assert_eq!(tnc.next().await, received(b"heard"));
+    assert_eq!(tnc.next().await, Some(TncEvent::Transmitted));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_tnc_that_takes_no_data_is_still_heard_and_then_given_up() {
+    let (mut tnc, mut far_end) = serial_tnc(|_| {});
+    tnc.next().await;
+    tnc.send(frame(&[0; 2000]));
+    far_end.write_all(b"\xC0\x00heard\xC0").await.unwrap();
+    assert_eq!(tnc.next().await, received(b"heard"));
+    let reason = "lost the TNC at COM1: it has stopped taking data; check it";
+    assert_eq!(next_down(&mut tnc).await.0, reason);
+}
+
+#[tokio::test(start_paused = true)]
+async fn retries_back_off_and_a_close_ends_them() {
+    let folder = tempfile::tempdir().unwrap();
+    let device = folder.path().join("missing");
+    let settings = station_on(Interface::KissSerial { device, speed: 9600, rts_cts: false });
+    let mut tnc = Tnc::open(&settings, true);
+    for seconds in [1, 2, 4, 8, 16, 30, 30] {
+        let (reason, retry_in) = next_down(&mut tnc).await;
+        assert!(reason.starts_with("cannot open the TNC at"), "{reason}");
+        assert_eq!(retry_in, Some(Duration::from_secs(seconds)));
+    }
+    let start = Instant::now();
+    tnc.close().await;
+    assert_eq!(start.elapsed(), Duration::ZERO);
+}
+
+#[tokio::test]
+async fn without_reconnect_a_refusal_is_the_last_event() {
+    let not_listening = TcpSocket::new_v4().unwrap();
+    not_listening.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let server = not_listening.local_addr().unwrap().to_string();
+    let mut tnc = Tnc::open(&station_on(Interface::KissTcp { server: server.clone() }), false);
+    let (reason, retry_in) = next_down(&mut tnc).await;
+    assert!(reason.contains(&server) && reason.ends_with("its KISS port"), "{reason}");
+    assert_eq!((retry_in, tnc.next().await), (None, None));
+}
+
+#[tokio::test]
+async fn a_tnc_given_up_is_reconnected_and_old_packets_are_not_sent() {
+    let (listener, server) = listen().await;
+    let mut tnc = Tnc::open(&station_on(Interface::KissTcp { server }), true);
+    let _first = accept(&listener, &mut tnc).await;
+    tnc.give_up("it is silent".into());
+    assert_eq!(next_down(&mut tnc).await.0, "it is silent");
+    tnc.send(frame(b"old"));
+    let second = accept(&listener, &mut tnc).await;
+    tnc.send(frame(b"new"));
+    assert_eq!(written(tnc, second).await, b"\xC0\x00new\xC0");
+}
+
+#[tokio::test]
+async fn agwpe_without_a_callsign_writes_only_passive_requests() {
+    let message = |kind| agwpe::Message { port: 0, kind, from: None, to: None, data: Vec::new() };
+    let (listener, server) = listen().await;
+    let settings = StationSettings { call: None, ..station_on(Interface::Agwpe { server }) };
+    let mut tnc = Tnc::open(&settings, false);
+    let mut far_end = accept(&listener, &mut tnc).await;
+    let version = message(agwpe::Kind::Version);
+    far_end.write_all(&version.encode()).await.unwrap();
+    assert_eq!(tnc.next().await, Some(TncEvent::Received(Packet::Agwpe(version.clone()))));
+    for kind in [agwpe::Kind::Register, agwpe::Kind::Raw, agwpe::Kind::Version] {
+        tnc.send(Packet::Agwpe(message(kind)));
+    }
+    assert_eq!(written(tnc, far_end).await, version.encode());
+}
+
+#[tokio::test]
+async fn a_server_that_is_not_agwpe_is_named_as_such() {
+    let (listener, server) = listen().await;
+    let mut tnc = Tnc::open(&station_on(Interface::Agwpe { server }), false);
+    let mut far_end = accept(&listener, &mut tnc).await;
+    far_end.write_all(&[0xC0; 40]).await.unwrap();
+    assert!(next_down(&mut tnc).await.0.contains("does not speak AGWPE"));
+}
+
+#[tokio::test]
+async fn axudp_takes_only_good_datagrams_from_the_node() {
+    let node = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let server = node.local_addr().unwrap().to_string();
+    let listen: SocketAddr = "127.0.0.1:0".parse().unwrap();
+    let mut tnc = Tnc::open(&station_on(Interface::Axudp { server, listen }), false);
+    assert_eq!(tnc.next().await, Some(TncEvent::Up));
+    tnc.send(frame(b"out"));
+    let mut datagram = [0; 16];
+    let (len, station) = node.recv_from(&mut datagram).await.unwrap();
+    assert_eq!(datagram[..len], axudp::encode(b"out"));
+
+    // macOS has only one loopback address.
+    if let Ok(stranger) = UdpSocket::bind("127.0.0.2:0").await {
+        stranger.send_to(&axudp::encode(b"stranger"), station).await.unwrap();
+    }
+    node.send_to(b"bad FCS", station).await.unwrap();
+    node.send_to(&axudp::encode(b"good"), station).await.unwrap();
+    assert_eq!(tnc.next().await, received(b"good"));
+}
