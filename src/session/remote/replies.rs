@@ -1,0 +1,122 @@
+//! The wording of the replies.
+//!
+//! No line starts with text that a caller chose, or with a word that could be a command.
+
+use std::time::{Duration, SystemTime};
+
+use chrono::DateTime;
+
+use super::command;
+use crate::{
+    callsign::Callsign,
+    store::{Entry, StoreError},
+};
+
+const MAX_ENTRIES: usize = 40;
+const MAX_HEARD: usize = 10;
+const MAX_USERS: usize = 20;
+const MAX_NAME_CHARS: usize = 24;
+/// Some programs act on these wherever they stand in a line.
+const ACTIVE_TEXT: [&str; 7] = ["#BIN#", "#OK#", "#NO#", "#ABORT#", "SP\\-", "//", "***"];
+
+const SUMMARY: [&str; 5] = [
+    "Files: DIR CD READ WRITE ABORT",
+    "Download: RPRG (AutoBIN) RYAPP RBPLUS RXMODEM RX1K",
+    "Upload: WPRG (AutoBIN) WYAPP WBPLUS WXMODEM",
+    "Other: INFO NEWS VERSION MHEARD USERS RTT NAME ECHO AUTH QUIT",
+    "More: HELP command",
+];
+
+pub(super) fn too_long(max_line: usize) -> StoreError {
+    StoreError::refusal(format!("line too long, the limit is {max_line} bytes"))
+}
+
+pub(super) fn unknown_command() -> StoreError {
+    StoreError::refusal("unknown command, try HELP")
+}
+
+pub(super) fn help(topic: &str) -> Result<Vec<String>, StoreError> {
+    if topic.is_empty() {
+        return Ok(SUMMARY.map(String::from).into());
+    }
+    let row = command::find(topic.trim_start_matches('/')).ok_or_else(unknown_command)?;
+    let usage = format!("{} {}", row.names.join("|"), row.argument);
+    Ok(vec![format!("Usage: {} - {}", usage.trim_end(), row.purpose)])
+}
+
+/// The operator's own text, if there is any.
+pub(super) fn text_or(text: Option<&str>, fallback: String) -> Vec<String> {
+    text.map_or(vec![fallback], |text| text.lines().map(String::from).collect())
+}
+
+pub(super) fn version() -> String {
+    format!("Version: hashbin {}", env!("CARGO_PKG_VERSION"))
+}
+
+pub(super) fn listing(entries: &[Entry]) -> Vec<String> {
+    let line = |entry: &Entry| {
+        let date = utc(entry.modified, "%Y-%m-%d");
+        match entry.size {
+            Some(size) => format!("{date} {size:>7} {}", entry.name),
+            None => format!("{date}   <DIR> {}", entry.name),
+        }
+    };
+    let mut lines: Vec<_> = entries.iter().take(MAX_ENTRIES).map(line).collect();
+    if entries.is_empty() {
+        lines.push("Files: none".into());
+    } else if entries.len() > MAX_ENTRIES {
+        lines.push(format!(
+            "More: {} not shown, try a pattern such as DIR m*",
+            entries.len() - MAX_ENTRIES
+        ));
+    }
+    lines
+}
+
+pub(super) fn heard(heard: &[(Callsign, SystemTime)]) -> Vec<String> {
+    if heard.is_empty() {
+        return vec!["Heard: nobody".into()];
+    }
+    let mut heard = heard.to_vec();
+    heard.sort_by_key(|&(_, at)| std::cmp::Reverse(at));
+    let line = |&(call, at): &(Callsign, _)| format!("{} {call}", utc(Some(at), "%Y-%m-%d %H:%MZ"));
+    heard.iter().take(MAX_HEARD).map(line).collect()
+}
+
+pub(super) fn users(connected: &[Callsign]) -> String {
+    let calls: Vec<_> = connected.iter().take(MAX_USERS).map(Callsign::to_string).collect();
+    match connected.len() - calls.len() {
+        0 => format!("Users: {}", calls.join(" ")),
+        more => format!("Users: {} and {more} more", calls.join(" ")),
+    }
+}
+
+pub(super) fn round_trip(time: Option<Duration>) -> String {
+    time.map_or("RTT: not measured".into(), |time| format!("RTT: {:.1} s", time.as_secs_f64()))
+}
+
+pub(super) fn echo(text: &str) -> Result<String, StoreError> {
+    let upper = text.to_ascii_uppercase();
+    if ACTIVE_TEXT.iter().any(|active| upper.contains(active)) {
+        return Err(StoreError::refusal("commands and protocol words are not echoed"));
+    }
+    Ok(format!("\"{text}\""))
+}
+
+/// Checks that `name` can be repeated in a greeting.
+pub(super) fn check_name(name: &str) -> Result<(), StoreError> {
+    let is_allowed = |c: char| c.is_alphanumeric() || " -.'".contains(c);
+    if name.chars().count() > MAX_NAME_CHARS || !name.chars().all(is_allowed) {
+        return Err(StoreError::refusal(format!("a name is up to {MAX_NAME_CHARS} letters")));
+    }
+    Ok(())
+}
+
+/// A time that is unknown or out of range shows as the start of 1970.
+fn utc(time: Option<SystemTime>, format: &str) -> String {
+    let date = time.and_then(|time| {
+        let seconds = time.duration_since(SystemTime::UNIX_EPOCH).ok()?.as_secs();
+        DateTime::from_timestamp(seconds.try_into().ok()?, 0)
+    });
+    date.unwrap_or_default().format(format).to_string()
+}
