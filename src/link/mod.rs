@@ -3,6 +3,8 @@
 //! Nothing here touches a socket or a clock. Packets and the time go in; packets, events and
 //! the next deadline come out. A station has one callsign, so a link is named by its peer.
 
+pub mod agwpe;
+
 use std::time::{Duration, Instant};
 
 use crate::{callsign::Callsign, config::LinkSettings, tnc::Packet};

@@ -1,0 +1,152 @@
+//! The frames of one link that the server holds, and when they count as acknowledged.
+//!
+//! AGWPE reports no acknowledgements. We can only ask, with `Y`, how many frames are left, and
+//! on some servers the answer is missing, stuck or always 0. So a count that has *changed* is
+//! believed at once. Otherwise frames are let go no faster than the channel could carry them,
+//! and never while the count says that they are still there.
+
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
+
+use super::server::ANSWER_LIMIT;
+
+const ASK_EVERY: Duration = Duration::from_millis(200);
+/// From a write into an empty queue to the start of the transmission, and back again.
+const LATENCY: Duration = Duration::from_secs(3);
+/// Each frame's share of the turn-rounds, at the usual window of four.
+const TURN_ROUND: Duration = Duration::from_millis(600);
+
+pub struct Backlog {
+    /// The air time of each frame, oldest first.
+    frames: VecDeque<Duration>,
+    /// How many frames have been let go since the link began.
+    acknowledged: u64,
+    /// How many may be, by the server's latest count.
+    allowed: u64,
+    last_count: Option<u32>,
+    /// Since when the oldest frame has been under way.
+    under_way_since: Instant,
+    /// The latest frames were let go by the clock, not on the server's word.
+    guessed: bool,
+    question: Question,
+}
+
+/// There is only one at a time, since an answer does not say which it belongs to.
+#[derive(Clone, Copy)]
+enum Question {
+    Due(Instant),
+    Asked { at: Instant, written: u64 },
+}
+
+impl Backlog {
+    pub fn new(now: Instant) -> Self {
+        Self {
+            frames: VecDeque::new(),
+            acknowledged: 0,
+            allowed: 0,
+            last_count: None,
+            under_way_since: now,
+            guessed: false,
+            question: Question::Due(now),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.frames.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.frames.is_empty()
+    }
+
+    /// Whether the server itself has said that every frame has arrived.
+    pub fn is_confirmed(&self) -> bool {
+        self.is_empty() && !self.guessed
+    }
+
+    pub fn air_time(&self) -> Duration {
+        self.frames.iter().sum()
+    }
+
+    /// How long the frames need on a poor channel.
+    pub fn delivery_time(&self) -> Duration {
+        self.frames.iter().copied().map(delivery_time).sum()
+    }
+
+    pub fn push(&mut self, now: Instant, air_time: Duration) {
+        if self.is_empty() {
+            self.under_way_since = now + LATENCY;
+        }
+        self.frames.push_back(air_time);
+        // Asking straight behind the frame lets us see the count rise before it falls.
+        if let Question::Due(at) = &mut self.question {
+            *at = now;
+        }
+    }
+
+    /// When to ask for the count next.
+    pub fn ask_at(&self) -> Option<Instant> {
+        match self.question {
+            Question::Due(at) if !self.is_empty() => Some(at),
+            _ => None,
+        }
+    }
+
+    pub fn asked(&mut self, now: Instant) {
+        self.question = Question::Asked { at: now, written: self.acknowledged + self.len() as u64 };
+    }
+
+    /// Takes the server's count and gives the number of frames that it newly acknowledges.
+    pub fn handle_count(&mut self, now: Instant, count: u32) -> usize {
+        let Question::Asked { written, .. } = self.question else { return 0 };
+        self.question = Question::Due(now + ASK_EVERY);
+        self.allowed = written.saturating_sub(count.into());
+        let has_changed = self.last_count.replace(count).is_some_and(|last| last != count);
+        let frames = self.allowed.saturating_sub(self.acknowledged) as usize;
+        if !has_changed || frames == 0 {
+            return 0;
+        }
+        self.let_go(frames, now);
+        self.guessed = false;
+        frames
+    }
+
+    /// When the oldest frame is let go without the server's word, if `sharers` links are sending.
+    pub fn guess_at(&self, sharers: u32) -> Option<Instant> {
+        let delivered = self.under_way_since + delivery_time(*self.frames.front()?) * sharers;
+        match self.question {
+            _ if self.acknowledged < self.allowed => Some(delivered),
+            Question::Asked { at, .. } => Some(delivered.max(at + ANSWER_LIMIT)),
+            Question::Due(_) => None,
+        }
+    }
+
+    /// Lets the oldest frame go if its time has come.
+    pub fn guess(&mut self, now: Instant, sharers: u32) -> bool {
+        let is_due = self.guess_at(sharers).is_some_and(|at| at <= now);
+        if is_due {
+            self.let_go(1, now);
+            self.guessed = true;
+        }
+        is_due
+    }
+
+    /// Since when the server has been saying that the oldest frame is still there.
+    pub fn held_since(&self) -> Option<Instant> {
+        let is_held = self.acknowledged >= self.allowed && self.ask_at().is_some();
+        is_held.then_some(self.under_way_since)
+    }
+
+    fn let_go(&mut self, frames: usize, now: Instant) {
+        self.frames.drain(..frames);
+        self.acknowledged += frames as u64;
+        self.under_way_since = now;
+    }
+}
+
+/// Allows for resending, and so stays below what Dire Wolf achieves with a tenth of frames lost.
+fn delivery_time(air_time: Duration) -> Duration {
+    air_time * 3 / 2 + TURN_ROUND
+}

@@ -1,0 +1,344 @@
+//! Links run by the TNC's own engine, through the AGWPE socket interface.
+//!
+//! One `D` message is one frame, so boundaries survive. The server takes data without limit
+//! and cannot give it back, so we keep at most `max_burst` of air time in it.
+
+mod backlog;
+mod link;
+mod server;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    time::{Duration, Instant},
+};
+
+use self::{
+    link::{Link, Stage},
+    server::Server,
+};
+use super::{CloseReason, Host, LinkEvent, LinkLayer, LinkStatus};
+use crate::{
+    callsign::Callsign,
+    config::{LinkSettings, Radio, StationSettings},
+    tnc::Packet,
+    wire::{
+        agwpe::{self, Kind, Message},
+        frame::{Body, Header, Modulus, Role, Unnumbered},
+    },
+};
+
+/// For each hop. A server normally ends a call sooner, with a notice.
+const CALL_LIMIT: Duration = Duration::from_secs(150);
+/// What a disconnect waits beyond the time that the queued frames should need.
+const DRAIN_GRACE: Duration = Duration::from_secs(10);
+const RELEASE_LIMIT: Duration = Duration::from_secs(20);
+/// An abort takes two frames, and a parting line another.
+const LAST_FRAMES: usize = 4;
+
+/// The links of one connection to an AGWPE server.
+pub struct Agwpe {
+    call: Option<Callsign>,
+    radio: Radio,
+    monitor: bool,
+    server: Server,
+    links: BTreeMap<Callsign, Link>,
+    last_served: Option<Callsign>,
+    /// Held back until the server has accepted us.
+    outbox: Vec<Message>,
+    events: VecDeque<LinkEvent>,
+    busy_time: Duration,
+}
+
+impl Agwpe {
+    /// Signs on as `call`, or only listens. With `monitor`, the frames heard are reported.
+    pub fn new(
+        now: Instant,
+        call: Option<Callsign>,
+        settings: &StationSettings,
+        monitor: bool,
+    ) -> Self {
+        Self {
+            call,
+            radio: settings.radio,
+            monitor,
+            server: Server::new(now, call, settings, monitor),
+            links: BTreeMap::new(),
+            last_served: None,
+            outbox: Vec::new(),
+            events: VecDeque::new(),
+            busy_time: Duration::ZERO,
+        }
+    }
+
+    fn write(&mut self, kind: Kind, peer: Callsign, data: Vec<u8>) {
+        self.outbox.push(self.server.message(kind, Some(peer), data));
+    }
+
+    fn close(&mut self, peer: Callsign, reason: CloseReason) {
+        self.links.remove(&peer);
+        self.events.push_back(LinkEvent::Closed { peer, reason });
+    }
+
+    fn acknowledge(&mut self, peer: Callsign, frames: usize) {
+        if frames > 0 {
+            self.events.push_back(LinkEvent::Acknowledged { peer, frames });
+        }
+    }
+
+    fn fail(&mut self, reason: String) {
+        self.outbox.clear();
+        self.events.push_back(LinkEvent::TncFailed(reason));
+        while let Some(&peer) = self.links.keys().next() {
+            self.close(peer, CloseReason::TncLost);
+        }
+    }
+
+    fn handle_connected(
+        &mut self,
+        now: Instant,
+        peer: Callsign,
+        is_call: bool,
+        host: &mut dyn Host,
+    ) {
+        match self.links.get_mut(&peer) {
+            Some(link) if matches!(link.stage, Stage::Calling { .. }) => {
+                link.stage = Stage::Connected;
+                return self.events.push_back(LinkEvent::Connected { peer, incoming: false });
+            }
+            // The peer has started afresh, and the server has dropped what it held.
+            Some(link) if link.stage == Stage::Connected => self.close(peer, CloseReason::Reset),
+            Some(_) => self.close(peer, CloseReason::Local),
+            None => {}
+        }
+        // The server has already accepted it. If it is no call to us, it is one that we had
+        // cancelled, which Dire Wolf 1.6 carries on with.
+        let Some(settings) = is_call.then(|| host.admit(peer)).flatten() else {
+            return self.write(Kind::Disconnect, peer, Vec::new());
+        };
+        self.links.insert(peer, Link::new(now, Stage::Connected, settings, 0, self.radio));
+        self.events.push_back(LinkEvent::Connected { peer, incoming: true });
+    }
+
+    fn handle_link_message(&mut self, now: Instant, peer: Callsign, message: Message) {
+        let Some(link) = self.links.get_mut(&peer) else { return };
+        match message.kind {
+            Kind::Data if !matches!(link.stage, Stage::Calling { .. }) => {
+                link.received_data(now);
+                if !self.monitor {
+                    self.busy_time += link.air_time(message.data.len());
+                }
+                self.events.push_back(LinkEvent::Data { peer, bytes: message.data });
+            }
+            Kind::Outstanding => {
+                let frames = message.number().map(|count| link.backlog.handle_count(now, count));
+                self.acknowledge(peer, frames.unwrap_or(0));
+            }
+            Kind::Disconnect => {
+                let reason = link.close_reason(message.says("RETRYOUT"));
+                self.close(peer, reason);
+            }
+            _ => {}
+        }
+    }
+
+    fn handle_raw(&mut self, message: &Message) {
+        let Some((_, frame)) = message.data.split_first() else { return };
+        self.busy_time += air_time(frame.len(), self.radio);
+        let ours = Header::decode(frame).is_ok_and(|(header, _)| {
+            Some(header.from) == self.call && header.path.iter().all(|hop| !hop.repeated)
+        });
+        self.events.push_back(LinkEvent::Monitored { frame: frame.to_vec(), ours });
+    }
+
+    /// Ends a stage whose deadline has passed.
+    fn expire(&mut self, now: Instant, peer: Callsign) {
+        let Some(link) = self.links.get_mut(&peer) else { return };
+        let stage = link.stage;
+        if let Stage::Draining { .. } = stage {
+            link.stage = Stage::Released { deadline: now + RELEASE_LIMIT };
+        } else {
+            let reason = link.close_reason(true);
+            self.close(peer, reason);
+        }
+        if !matches!(stage, Stage::Released { .. }) {
+            self.write(Kind::Disconnect, peer, Vec::new());
+        }
+    }
+
+    /// Writes the host's next frame for `peer`, if it has one.
+    fn pull_frame(&mut self, now: Instant, peer: Callsign, host: &mut dyn Host) -> bool {
+        let Some(link) = self.links.get_mut(&peer) else { return false };
+        let Some(data) = host.next_frame(peer, link.frame_size()) else { return false };
+        let air_time = link.air_time(data.len());
+        link.backlog.push(now, air_time);
+        self.busy_time += air_time;
+        self.write(Kind::Data, peer, data);
+        true
+    }
+
+    /// Queues a leaving link's last frames behind the rest, whether or not there is room.
+    fn start_draining(&mut self, now: Instant, peer: Callsign, host: &mut dyn Host) {
+        for _ in 0..LAST_FRAMES {
+            if !self.pull_frame(now, peer, host) {
+                break;
+            }
+        }
+        let needed: Duration = self.links.values().map(|link| link.backlog.delivery_time()).sum();
+        if let Some(link) = self.links.get_mut(&peer) {
+            link.stage = Stage::Draining { deadline: now + needed + DRAIN_GRACE };
+        }
+    }
+
+    /// Fills the server's queue up to `max_burst`, a frame from each link in turn.
+    fn top_up(&mut self, now: Instant, host: &mut dyn Host) {
+        let max_burst = self.radio.max_burst;
+        // A link whose peer has vanished must leave the others some room.
+        let share = if self.links.len() > 1 { max_burst * 3 / 4 } else { max_burst };
+        let mut queued: Duration = self.links.values().map(|link| link.backlog.air_time()).sum();
+        let mut turns: VecDeque<Callsign> = self.links.keys().copied().collect();
+        turns.rotate_left(turns.partition_point(|&peer| Some(peer) <= self.last_served));
+        while let Some(peer) = turns.pop_front() {
+            let link = &self.links[&peer];
+            if !link.has_room(share) {
+                continue;
+            }
+            if !queued.is_zero() && queued + link.air_time(link.frame_size().limit) > max_burst {
+                return;
+            }
+            let before = link.backlog.air_time();
+            if self.pull_frame(now, peer, host) {
+                queued += self.links[&peer].backlog.air_time() - before;
+                self.last_served = Some(peer);
+                turns.push_back(peer);
+            }
+        }
+    }
+
+    fn peers_where(&self, test: impl Fn(&Link) -> bool) -> Vec<Callsign> {
+        self.links.iter().filter(|(_, link)| test(link)).map(|(&peer, _)| peer).collect()
+    }
+
+    /// How many links share the channel's time.
+    fn sharers(&self) -> u32 {
+        self.links.values().filter(|link| !link.backlog.is_empty()).count() as u32
+    }
+}
+
+impl LinkLayer for Agwpe {
+    fn call(&mut self, now: Instant, peer: Callsign, via: &[Callsign], settings: LinkSettings) {
+        // Given a longer path, Dire Wolf would call without any.
+        if via.len() > agwpe::MAX_VIA {
+            return self.close(peer, CloseReason::NoAnswer);
+        }
+        let stage = Stage::Calling { deadline: now + CALL_LIMIT * (1 + 2 * via.len() as u32) };
+        self.links.insert(peer, Link::new(now, stage, settings, via.len(), self.radio));
+        match via {
+            [] => self.write(Kind::Connect, peer, Vec::new()),
+            _ => self.write(Kind::ConnectVia, peer, agwpe::path(via)),
+        }
+    }
+
+    fn disconnect(&mut self, _now: Instant, peer: Callsign) {
+        let Some(link) = self.links.get_mut(&peer) else { return };
+        match link.stage {
+            Stage::Connected => link.stage = Stage::Leaving,
+            Stage::Calling { .. } => {
+                if self.server.is_ready() {
+                    self.write(Kind::Disconnect, peer, Vec::new());
+                } else {
+                    self.outbox.retain(|message| message.to != Some(peer));
+                }
+                self.close(peer, CloseReason::Local);
+            }
+            _ => {}
+        }
+    }
+
+    /// AGWPE has no way to ask for that.
+    fn set_busy(&mut self, _peer: Callsign, _busy: bool) {}
+
+    /// As a raw frame: Dire Wolf cuts `M` at a NUL, and QtSoundModem has no `V`.
+    fn send_unproto(&mut self, to: Callsign, via: &[Callsign], text: Vec<u8>) {
+        let Some(call) = self.call else { return };
+        let body = Body::unnumbered(Unnumbered::Ui, false, text).encode(Modulus::Eight);
+        let frame = Header::new(call, to, via, Role::Command).encode(body);
+        self.outbox.push(self.server.message(Kind::Raw, None, [&[0], &frame[..]].concat()));
+        if self.monitor {
+            self.events.push_back(LinkEvent::Monitored { frame, ours: true });
+        }
+    }
+
+    fn handle_packet(&mut self, now: Instant, packet: Packet, host: &mut dyn Host) {
+        let Packet::Agwpe(message) = packet else { return };
+        if let Err(reason) = self.server.handle_message(now, &message) {
+            return self.fail(reason);
+        }
+        match (message.kind, self.server.peer_in(&message)) {
+            (Kind::Raw, _) if self.server.is_our_port(&message) => self.handle_raw(&message),
+            (Kind::Connect, Some(peer)) => {
+                self.handle_connected(now, peer, !message.says("CONNECTED With"), host);
+            }
+            (_, Some(peer)) => self.handle_link_message(now, peer, message),
+            (_, None) => {}
+        }
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        if let Err(reason) = self.server.handle_timeout(now) {
+            return self.fail(reason);
+        }
+        let sharers = self.sharers();
+        for (&peer, link) in &mut self.links {
+            if link.backlog.guess(now, sharers) {
+                self.events.push_back(LinkEvent::Acknowledged { peer, frames: 1 });
+            }
+        }
+        for peer in self.peers_where(|link| link.deadline().is_some_and(|at| at <= now)) {
+            self.expire(now, peer);
+        }
+    }
+
+    fn poll_event(&mut self) -> Option<LinkEvent> {
+        self.events.pop_front()
+    }
+
+    fn poll_transmit(&mut self, now: Instant, host: &mut dyn Host) -> Vec<Packet> {
+        let mut messages = self.server.take_requests();
+        if self.server.is_ready() {
+            for peer in self.peers_where(|link| link.stage == Stage::Leaving) {
+                self.start_draining(now, peer, host);
+            }
+            self.top_up(now, host);
+            messages.append(&mut self.outbox);
+            for (&peer, link) in &mut self.links {
+                if link.backlog.ask_at().is_some_and(|at| at <= now) {
+                    link.backlog.asked(now);
+                    messages.push(self.server.message(Kind::Outstanding, Some(peer), Vec::new()));
+                }
+            }
+        }
+        messages.into_iter().map(Packet::Agwpe).collect()
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        let sharers = self.sharers();
+        let timers =
+            |link: &Link| [link.deadline(), link.backlog.ask_at(), link.backlog.guess_at(sharers)];
+        self.links.values().flat_map(timers).chain([self.server.poll_timeout()]).flatten().min()
+    }
+
+    fn status(&self, peer: Callsign) -> Option<LinkStatus> {
+        self.links.get(&peer).map(Link::status)
+    }
+
+    fn channel_busy_time(&self) -> Duration {
+        self.busy_time
+    }
+}
+
+/// For how long `bytes` are on the air, with the usual share of stuffed bits.
+fn air_time(bytes: usize, radio: Radio) -> Duration {
+    Duration::from_secs_f64(bytes as f64 * 8.0 * 1.02 / f64::from(radio.baud))
+}

@@ -1,0 +1,239 @@
+mod rig;
+
+use self::rig::{Count, Rig};
+use super::*;
+use crate::{callsign::call, config::Secret};
+
+/// How many full frames last 30 s at 1200 bit/s.
+const BURST: usize = 15;
+
+fn bbs() -> Callsign {
+    call("N0BBS")
+}
+
+fn closed(reason: CloseReason) -> LinkEvent {
+    LinkEvent::Closed { peer: bbs(), reason }
+}
+
+fn connected(incoming: bool) -> LinkEvent {
+    LinkEvent::Connected { peer: bbs(), incoming }
+}
+
+fn failure(rig: &Rig) -> &str {
+    match rig.events.first() {
+        Some(LinkEvent::TncFailed(reason)) => reason,
+        other => panic!("{other:?} instead of a failure"),
+    }
+}
+
+#[test]
+fn we_log_in_and_register_before_calling() {
+    let mut rig =
+        Rig::new(true, |settings| settings.agw_login = Some(("me".into(), Secret::new("x"))));
+    rig.call(bbs(), &[call("RELAY")]);
+    assert_eq!(rig.kinds_written(), "PRGXkv");
+    rig.notice(Kind::Connect, bbs(), "*** CONNECTED With Station N0BBS\r\0");
+    assert_eq!(rig.events, [connected(false)]);
+}
+
+#[test]
+fn a_silent_server_fails_and_is_given_no_call() {
+    let mut rig = Rig::new(false, |_| {});
+    rig.silent = true;
+    rig.call(bbs(), &[]);
+    rig.run(10);
+    assert!(failure(&rig).contains("does not answer"));
+    assert_eq!(rig.events[1..], [closed(CloseReason::TncLost)]);
+    assert_eq!((rig.kinds_written().as_str(), rig.layer.poll_timeout()), ("RGX", None));
+}
+
+#[test]
+fn a_server_that_falls_silent_is_noticed() {
+    let mut rig = Rig::linked(&[]);
+    rig.run(3600);
+    assert_eq!(rig.events, []);
+    rig.silent = true;
+    rig.run(70);
+    assert!(failure(&rig).contains("stopped answering"));
+}
+
+#[test]
+fn a_refused_registration_is_explained_unless_qtsoundmodem_gives_it() {
+    let refused = |version, port| {
+        let mut rig = Rig::new(false, |settings| settings.tnc.port = port);
+        (rig.registers, rig.version) = (false, version);
+        rig.call(bbs(), &[]);
+        rig
+    };
+    assert!(failure(&refused(2005, 0)).contains("refuses the callsign N0CALL"));
+    assert!(failure(&refused(2005, 1)).contains("no radio port 1"));
+    assert_eq!(refused(2019, 0).kinds_written(), "RGXC");
+}
+
+#[test]
+fn without_a_callsign_we_only_listen_to_our_radio_port() {
+    let mut rig = Rig::new(true, |settings| settings.call = None);
+    rig.layer.send_unproto(call("CQ"), &[], b"hello".to_vec());
+    rig.run(30);
+    for port in [0, 1] {
+        rig.receive(Message { port, kind: Kind::Raw, from: None, to: None, data: vec![0, port] });
+    }
+    assert_eq!(rig.kinds_written(), "RGk");
+    assert_eq!(rig.events, [LinkEvent::Monitored { frame: vec![0], ours: false }]);
+}
+
+#[test]
+fn unproto_text_goes_out_as_a_raw_frame() {
+    let mut rig = Rig::linked(&[]);
+    rig.layer.send_unproto(call("CQ"), &[call("RELAY")], b"a\0b".to_vec());
+    rig.settle();
+    let header = Header::new(call("N0CALL"), call("CQ"), &[call("RELAY")], Role::Command);
+    assert_eq!(rig.kinds_written(), "K");
+    assert_eq!(Header::decode(&rig.written[0].data[1..]), Ok((header, &b"\x03\xF0a\0b"[..])));
+}
+
+#[test]
+fn each_servers_notice_of_a_call_is_understood() {
+    for text in ["*** CONNECTED To Station  N0BBS\r\0", "*** CONNECTED To Station N0BBS\0"] {
+        let mut rig = Rig::linked(&[]);
+        rig.notice(Kind::Connect, bbs(), text);
+        rig.notice(Kind::Data, bbs(), "hi");
+        assert_eq!(
+            rig.events,
+            [connected(true), LinkEvent::Data { peer: bbs(), bytes: "hi".into() }]
+        );
+    }
+}
+
+#[test]
+fn a_notice_says_why_a_call_or_a_link_ended() {
+    let gave_up = "*** DISCONNECTED RETRYOUT With Station N0BBS\r\0";
+    let left = "*** DISCONNECTED From Station N0BBS\r\0";
+    for (text, of_call, of_link) in [
+        (gave_up, CloseReason::NoAnswer, CloseReason::Lost),
+        (left, CloseReason::Busy, CloseReason::Remote),
+    ] {
+        let mut rig = Rig::linked(&[bbs()]);
+        rig.notice(Kind::Disconnect, bbs(), text);
+        rig.call(bbs(), &[]);
+        rig.notice(Kind::Disconnect, bbs(), text);
+        assert_eq!(rig.events, [closed(of_link), closed(of_call)]);
+    }
+}
+
+#[test]
+fn a_call_without_any_notice_ends() {
+    let mut rig = Rig::linked(&[]);
+    rig.call(bbs(), &[]);
+    rig.run(150);
+    assert_eq!(rig.events, [closed(CloseReason::NoAnswer)]);
+    assert!(rig.kinds_written().ends_with('d'));
+}
+
+#[test]
+fn a_path_too_long_for_agwpe_is_not_called() {
+    let mut rig = Rig::linked(&[]);
+    rig.call(bbs(), &[call("RELAY"); 8]);
+    assert_eq!((rig.events, rig.written), (vec![closed(CloseReason::NoAnswer)], vec![]));
+}
+
+#[test]
+fn unwanted_callers_and_cancelled_calls_are_hung_up_on() {
+    let mut rig = Rig::linked(&[]);
+    rig.call(bbs(), &[]);
+    rig.disconnect(bbs());
+    rig.notice(Kind::Connect, bbs(), "*** CONNECTED With Station N0BBS\r\0");
+    rig.host.refuses = true;
+    rig.notice(Kind::Connect, bbs(), "*** CONNECTED To Station N0BBS\r\0");
+    rig.notice(Kind::Data, bbs(), "unheard");
+    assert_eq!(rig.kinds_written(), "Cddd");
+    assert_eq!(rig.events, [closed(CloseReason::Local)]);
+}
+
+#[test]
+fn a_second_connect_notice_is_a_reset() {
+    let mut rig = Rig::linked(&[bbs()]);
+    rig.notice(Kind::Connect, bbs(), "*** CONNECTED To Station N0BBS\r\0");
+    assert_eq!(rig.events, [closed(CloseReason::Reset), connected(true)]);
+}
+
+#[test]
+fn a_true_count_keeps_the_channel_full_and_acknowledges_what_has_arrived() {
+    let mut rig = Rig::linked(&[bbs()]);
+    rig.offer(bbs(), 100);
+    for _ in 0..231 {
+        rig.run(1);
+        assert!(rig.acknowledged() <= rig.delivered.len());
+    }
+    assert_eq!(rig.delivered, (0..100).map(|n| (bbs(), vec![n; 256])).collect::<Vec<_>>());
+    assert_eq!((rig.acknowledged(), rig.longest_queue), (100, BURST));
+}
+
+#[test]
+fn a_useless_count_is_replaced_by_air_time() {
+    for count in [Count::Always(0), Count::Unanswered] {
+        let mut rig = Rig::linked(&[bbs()]);
+        rig.count = count;
+        rig.offer(bbs(), 100);
+        for _ in 0..360 {
+            rig.run(1);
+            assert!(rig.acknowledged() <= rig.delivered.len(), "{count:?}");
+        }
+        assert_eq!((rig.acknowledged(), rig.longest_queue), (100, BURST), "{count:?}");
+    }
+}
+
+#[test]
+fn a_stuck_count_neither_floods_the_server_nor_hangs() {
+    for stuck_at in [1, 5, 1000] {
+        let mut rig = Rig::linked(&[bbs()]);
+        rig.count = Count::Always(stuck_at);
+        rig.offer(bbs(), 50);
+        rig.run(600);
+        assert_eq!(rig.longest_queue, BURST);
+        assert_eq!(rig.events.last(), Some(&closed(CloseReason::Lost)));
+    }
+}
+
+#[test]
+fn links_take_turns_and_a_dead_one_does_not_stop_them() {
+    let peers = [call("A"), call("B"), call("C")];
+    let mut rig = Rig::linked(&peers);
+    rig.deaf = Some(peers[0]);
+    for peer in peers {
+        rig.offer(peer, 100);
+        rig.settle();
+    }
+    rig.run(200);
+    let delivered = peers.map(|peer| rig.delivered.iter().filter(|frame| frame.0 == peer).count());
+    assert!(delivered[1] >= 40 && delivered[2] >= 40, "{delivered:?}");
+    assert_eq!(rig.longest_queue, BURST);
+}
+
+#[test]
+fn an_abort_gets_out_before_the_disconnect() {
+    for count in [Count::True, Count::Always(0), Count::Always(1000), Count::Unanswered] {
+        let mut rig = Rig::linked(&[bbs()]);
+        rig.count = count;
+        rig.offer(bbs(), 100);
+        rig.run(20);
+        rig.host.waiting.insert(bbs(), [b"\r#ABORT#\r".to_vec()].into());
+        rig.disconnect(bbs());
+        rig.run(65);
+        assert_eq!(rig.delivered.last().unwrap().1, b"\r#ABORT#\r", "{count:?}");
+        assert_eq!(rig.events.last(), Some(&closed(CloseReason::Local)), "{count:?}");
+    }
+}
+
+#[test]
+fn a_disconnect_lets_the_server_acknowledge_first_and_needs_no_answer() {
+    let mut rig = Rig::linked(&[bbs()]);
+    rig.notice(Kind::Data, bbs(), "the last frame");
+    rig.silent = true;
+    rig.disconnect(bbs());
+    rig.run(1);
+    assert_eq!(rig.kinds_written(), "");
+    rig.run(21);
+    assert_eq!(rig.kinds_written(), "d");
+    assert_eq!(rig.events.last(), Some(&closed(CloseReason::Local)));
+}
