@@ -55,7 +55,7 @@ impl Challenge {
     }
 
     /// Compares in constant time.
-    pub fn is_answered_by(self, digest: &str, secret: &Secret) -> bool {
+    pub fn accepts(self, digest: &str, secret: &Secret) -> bool {
         let both = self.mac(secret).zip(hex::decode(digest).ok());
         both.is_some_and(|(mac, digest)| mac.verify_slice(&digest).is_ok())
     }

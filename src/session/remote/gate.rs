@@ -75,7 +75,7 @@ impl Gate {
         let Some(challenge) = self.challenge.take() else {
             return Err(StoreError::refusal("send AUTH alone for a new challenge"));
         };
-        if !challenge.is_answered_by(answer, password) {
+        if !challenge.accepts(answer, password) {
             limiter.penalise(self.caller, context.now);
             return Err(StoreError {
                 for_operator: "login failed: wrong answer to the challenge".into(),

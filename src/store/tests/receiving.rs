@@ -136,3 +136,21 @@ fn links_are_never_written_through() {
     receive(from(&dir, "N0CALL"), "b.txt", b"new");
     assert_eq!(fs::read(other).unwrap(), b"mine");
 }
+
+#[test]
+fn receipts_racing_for_one_name_all_arrive_whole() {
+    let dir = tempdir().unwrap();
+    std::thread::scope(|scope| {
+        for thread in 0..4 {
+            let dir = &dir;
+            scope.spawn(move || {
+                for round in 0..10 {
+                    let bytes = [thread, round];
+                    let path = receive(from(dir, "N0CALL"), "a.txt", &bytes);
+                    assert_eq!(fs::read(path).unwrap(), bytes);
+                }
+            });
+        }
+    });
+    assert_eq!(names(dir.path()).len(), 40);
+}
