@@ -5,6 +5,7 @@ mod config;
 mod link;
 mod monitor;
 mod session;
+mod sim;
 mod station;
 mod store;
 mod text;

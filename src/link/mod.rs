@@ -4,10 +4,13 @@
 //! the next deadline come out. A station has one callsign, so a link is named by its peer.
 
 pub mod agwpe;
+mod engine;
 
 use std::time::{Duration, Instant};
 
 use crate::{callsign::Callsign, config::LinkSettings, tnc::Packet};
+
+pub use engine::Engine;
 
 /// All the links of one radio port, run by our own engine or by the TNC's.
 ///

@@ -1,6 +1,7 @@
 //! Codecs. No input makes any of them panic or keep more than one bounded frame.
 
 pub mod agwpe;
+pub mod airtime;
 pub mod axudp;
 pub mod frame;
 pub mod kiss;

@@ -1,0 +1,301 @@
+//! One link: its state and its timers. `receive` and `transmit` hold the rest of the machine.
+//!
+//! A comment that starts with "Departure" marks where we differ from the standard's diagrams.
+
+mod receive;
+mod transmit;
+
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    time::{Duration, Instant},
+};
+
+use super::{
+    inbound::Inbound,
+    outbound::Outbound,
+    pacing::Pace,
+    terms::Terms,
+    timer::{AnswerTimer, Expiry},
+};
+use crate::{
+    callsign::Callsign,
+    link::{CloseReason, LinkEvent, LinkState, LinkStatus},
+    wire::{
+        airtime::Airtime,
+        frame::{Body, Header, Modulus, Role, Unnumbered},
+    },
+};
+
+pub use receive::{Arrival, Evidence};
+
+/// T3: an idle link is polled this often.
+const IDLE_POLL: Duration = Duration::from_secs(300);
+/// A peer that stays busy for this long is given up.
+const LONGEST_BUSY: Duration = Duration::from_secs(15 * 60);
+/// Unanswered SABMEs before we try SABM. Some old TNCs ignore what they do not know.
+const SABME_TRIES: u8 = 3;
+/// Nothing depends on the answer to DISC, so it is not worth N2 tries.
+const DISC_TRIES: u8 = 4;
+/// Linux never answers XID, so it only rides along with this many bursts.
+const XID_TRIES: u8 = 3;
+
+/// Both ends of a link and the digipeaters between them, in our order.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Route {
+    pub own: Callsign,
+    pub peer: Callsign,
+    pub via: Vec<Callsign>,
+}
+
+impl Route {
+    /// The way back to the sender of a frame.
+    pub fn back(header: &Header) -> Self {
+        Self { own: header.to, peer: header.from, via: header.return_path() }
+    }
+
+    pub fn frame(&self, role: Role, body: &Body, modulus: Modulus) -> Vec<u8> {
+        Header::new(self.own, self.peer, &self.via, role).encode(body.encode(modulus))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Calling {
+        may_fall_back: bool,
+    },
+    Connected,
+    /// Still connected; the next burst holds our last words and DISC.
+    Leaving(CloseReason),
+    /// DISC has been sent.
+    Releasing(CloseReason),
+    Closed,
+}
+
+/// The state of the link to one station.
+#[derive(Debug)]
+pub struct Link {
+    route: Route,
+    airtime: Airtime,
+    phase: Phase,
+    modulus: Modulus,
+    terms: Terms,
+    inbound: Inbound,
+    outbound: Outbound,
+    /// The shape of the next burst, kept until the peer tells us more.
+    pace: Option<Pace>,
+    timer: AnswerTimer,
+    events: Vec<LinkEvent>,
+
+    /// Unnumbered responses to send, at most one of a kind.
+    replies: Vec<Body>,
+    /// The peer has polled and is owed a response with F.
+    final_due: bool,
+    /// Our busy state has changed and the peer has not been told.
+    report_due: bool,
+    /// The peer should be asked where it stands.
+    poll_due: bool,
+    xids_to_send: u8,
+    xid_unanswered: bool,
+
+    /// The peer is probably still transmitting: wait until then, but not past the second time.
+    hold: Option<(Instant, Instant)>,
+    last_heard: Instant,
+    /// The peer marks the end of its bursts with a poll.
+    peer_polls: bool,
+    peer_busy_since: Option<Instant>,
+    own_busy: bool,
+    /// Data has been received or acknowledged, so the peer knows that the link is up.
+    proven: bool,
+    /// The peer answered SABME with DM or FRMR.
+    pub refused_sabme: bool,
+    /// The last burst ended before the host's data did.
+    pub backlogged: bool,
+
+    /// Questions in a row that met silence.
+    retries: u8,
+    /// Bursts in a row that got no frame acknowledged.
+    stalls: u8,
+    /// Frames in a row with an impossible N(R).
+    bad_numbers: u8,
+}
+
+impl Link {
+    /// A link that we are to call.
+    pub fn outgoing(
+        now: Instant,
+        route: Route,
+        airtime: Airtime,
+        terms: Terms,
+        modulus: Modulus,
+        may_fall_back: bool,
+    ) -> Self {
+        let mut seed = DefaultHasher::new();
+        (route.own, route.peer).hash(&mut seed);
+        Self {
+            route,
+            airtime,
+            phase: Phase::Calling { may_fall_back },
+            modulus,
+            terms,
+            inbound: Inbound::new(modulus),
+            outbound: Outbound::new(modulus),
+            pace: None,
+            timer: AnswerTimer::new(seed.finish()),
+            events: Vec::new(),
+            replies: Vec::new(),
+            final_due: false,
+            report_due: false,
+            poll_due: false,
+            xids_to_send: 0,
+            xid_unanswered: false,
+            hold: None,
+            last_heard: now,
+            peer_polls: false,
+            peer_busy_since: None,
+            own_busy: false,
+            proven: false,
+            refused_sabme: false,
+            backlogged: false,
+            retries: 0,
+            stalls: 0,
+            bad_numbers: 0,
+        }
+    }
+
+    /// A link that the peer has asked for. `poll` is the P bit of its SABM or SABME.
+    pub fn incoming(
+        now: Instant,
+        route: Route,
+        airtime: Airtime,
+        terms: Terms,
+        modulus: Modulus,
+        poll: bool,
+    ) -> Self {
+        let mut link = Self::outgoing(now, route, airtime, terms, modulus, false);
+        link.reply(Unnumbered::Ua, poll, Vec::new());
+        link.establish(true);
+        link
+    }
+
+    pub fn disconnect(&mut self) {
+        match self.phase {
+            // Departure: the diagrams let the attempt run its course first.
+            Phase::Calling { .. } => self.close(CloseReason::Local),
+            Phase::Connected => self.phase = Phase::Leaving(CloseReason::Local),
+            _ => {}
+        }
+    }
+
+    pub fn set_busy(&mut self, busy: bool) {
+        self.report_due |= busy != self.own_busy;
+        self.own_busy = busy;
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.hold.take_if(|(until, _)| *until <= now);
+        if self.idle_deadline().is_some_and(|at| at <= now) {
+            self.poll_due = true;
+        }
+        let Some(expiry) = self.timer.expire(now) else { return };
+        self.retries = self.retries.saturating_add(1);
+        let limit = self.terms.retries();
+        match self.phase {
+            Phase::Calling { .. } if self.retries >= limit => self.close(CloseReason::NoAnswer),
+            Phase::Calling { may_fall_back: true }
+                if self.retries >= SABME_TRIES.min(limit.div_ceil(2)) =>
+            {
+                self.fall_back();
+            }
+            Phase::Releasing(reason) if self.retries >= DISC_TRIES.min(limit) => self.close(reason),
+            Phase::Connected if self.retries > limit => {
+                self.reply(Unnumbered::Dm, false, Vec::new());
+                self.close(CloseReason::Lost);
+            }
+            Phase::Connected => self.poll_due = expiry == Expiry::Silence,
+            _ => {}
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let hold = self.hold.map(|(until, _)| until);
+        [self.timer.deadline(), self.idle_deadline(), hold].into_iter().flatten().min()
+    }
+
+    /// Until when the other links should keep off the channel.
+    pub fn claim(&self) -> Option<Instant> {
+        self.timer.turn_ends().max(self.hold.map(|(until, _)| until))
+    }
+
+    /// Tells the link that the channel was busy for `busy`, and will be free at `free_at`.
+    pub fn pause(&mut self, busy: Duration, free_at: Instant) {
+        self.timer.pause(busy, free_at);
+    }
+
+    /// Tells the link that its last burst, of length `air`, left the TNC just now.
+    pub fn handle_transmitted(&mut self, now: Instant, air: Duration) {
+        self.timer.correct(now + self.relay_time(air));
+    }
+
+    pub fn take_events(&mut self) -> Vec<LinkEvent> {
+        std::mem::take(&mut self.events)
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.phase == Phase::Closed
+    }
+
+    pub fn status(&self) -> LinkStatus {
+        LinkStatus {
+            state: match self.phase {
+                Phase::Calling { .. } => LinkState::Calling,
+                Phase::Connected => LinkState::Connected,
+                _ => LinkState::Disconnecting,
+            },
+            unacknowledged: self.outbound.len(),
+            retries: self.retries,
+            round_trip: self.timer.round_trip(),
+        }
+    }
+
+    fn idle_deadline(&self) -> Option<Instant> {
+        let idle = self.phase == Phase::Connected && !self.timer.is_running() && !self.poll_due;
+        // A busy peer is asked more often, since the RR that ends it may be lost.
+        let interval = if self.peer_busy_since.is_some() { IDLE_POLL / 20 } else { IDLE_POLL };
+        idle.then(|| self.last_heard + interval)
+    }
+
+    /// How long the digipeaters take to pass on frames that lasted `air`.
+    fn relay_time(&self, air: Duration) -> Duration {
+        (self.airtime.txtail + self.airtime.key_up() + air) * self.route.via.len() as u32
+    }
+
+    fn establish(&mut self, incoming: bool) {
+        self.phase = Phase::Connected;
+        self.retries = 0;
+        self.events.push(LinkEvent::Connected { peer: self.route.peer, incoming });
+    }
+
+    /// Departure: the diagrams give up on DM, and keep the 2.2 parameters after FRMR.
+    fn fall_back(&mut self) {
+        self.phase = Phase::Calling { may_fall_back: false };
+        self.set_modulus(Modulus::Eight);
+    }
+
+    fn set_modulus(&mut self, modulus: Modulus) {
+        self.modulus = modulus;
+        self.inbound = Inbound::new(modulus);
+        self.outbound.renumber(modulus);
+    }
+
+    fn close(&mut self, reason: CloseReason) {
+        self.phase = Phase::Closed;
+        self.events.push(LinkEvent::Closed { peer: self.route.peer, reason });
+    }
+
+    fn reply(&mut self, kind: Unnumbered, is_final: bool, info: Vec<u8>) {
+        // Two UAs would make Dire Wolf reset the link.
+        let body = Body::unnumbered(kind, is_final, info);
+        self.replies.retain(|reply| reply.control != body.control);
+        self.replies.push(body);
+    }
+}

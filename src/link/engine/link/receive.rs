@@ -1,0 +1,340 @@
+//! What a link does with each frame from its peer.
+
+use std::time::{Duration, Instant};
+
+use super::{LONGEST_BUSY, Link, Phase, XID_TRIES};
+use crate::{
+    link::{CloseReason, LinkEvent},
+    wire::{
+        frame::{Body, Control, FrameError, MAX_INFO, Modulus, Role, Supervisory, Unnumbered},
+        xid::Xid,
+    },
+};
+
+/// However the peer goes on transmitting, it gets its acknowledgement after this long.
+const LONGEST_HOLD: Duration = Duration::from_secs(70);
+/// Allows for the way from the TNC to us.
+const LATENCY: Duration = Duration::from_millis(60);
+/// Frames in a row with an impossible N(R) before we believe them.
+const BAD_NUMBER_LIMIT: u8 = 5;
+
+/// Why a frame is rejected, as FRMR says it.
+#[derive(Clone, Copy)]
+enum Fault {
+    UnknownControl = 0x01,
+    InfoTooLong = 0x04,
+    BadNumber = 0x08,
+}
+
+/// A frame for this link.
+#[derive(Clone, Copy)]
+pub struct Arrival<'a> {
+    pub now: Instant,
+    pub role: Role,
+    pub body: &'a [u8],
+    /// How long it took on the air.
+    pub air: Duration,
+    /// Our own frames may still be in the TNC.
+    pub ours_waiting: bool,
+}
+
+/// What a frame proves about our own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Evidence {
+    None,
+    /// The peer is going on with its data, as it does once it has our response.
+    NewData,
+    /// The peer has answered our last burst.
+    Answered,
+    /// The peer has started the link afresh. This one is closed, and the frame is a new call.
+    Restarted,
+}
+
+impl Link {
+    pub fn handle_frame(&mut self, arrival: Arrival<'_>) -> Evidence {
+        self.pace = None;
+        let was_waiting = self.timer.is_running();
+        let evidence = match Body::decode(arrival.body, self.modulus) {
+            Ok(body) => match body.control {
+                Control::U(kind) => self.handle_unnumbered(arrival, kind, body),
+                Control::I { nr, .. } | Control::S { nr, .. } => {
+                    self.handle_numbered(arrival, nr, body)
+                }
+            },
+            Err(FrameError::UnknownControl) => self.reject(arrival, Fault::UnknownControl),
+            Err(_) => Evidence::None,
+        };
+        if was_waiting && !self.timer.is_running() { Evidence::Answered } else { evidence }
+    }
+
+    fn handle_unnumbered(&mut self, arrival: Arrival, kind: Unnumbered, body: Body) -> Evidence {
+        use {Phase::*, Unnumbered::*};
+
+        let bit = body.poll_final;
+        match (kind, self.phase) {
+            (Sabm, _) => return self.handle_call(Modulus::Eight, bit),
+            (Sabme, _) => return self.handle_call(Modulus::Extended, bit),
+
+            (Ua, Calling { .. }) => {
+                self.take_answer(arrival);
+                self.establish(false);
+                self.xids_to_send = if self.modulus == Modulus::Extended { XID_TRIES } else { 0 };
+                // A greeting may be right behind it.
+                self.hold_for(arrival.now, self.airtime.of_info(0));
+            }
+            (Dm | Frmr, Calling { may_fall_back: true }) => {
+                self.take_answer(arrival);
+                self.refused_sabme = true;
+                self.retries = 0;
+                self.fall_back();
+            }
+            // Without F, a DM belongs to an earlier link.
+            (Dm | Frmr, Calling { .. }) if bit => self.close(CloseReason::Busy),
+            (Disc, Calling { .. }) => self.reply(Dm, bit, Vec::new()),
+            (_, Calling { .. } | Closed) => {}
+
+            (Disc, phase) => {
+                self.reply(Ua, bit, Vec::new());
+                self.close(phase.reason().unwrap_or(CloseReason::Remote));
+            }
+            (Dm, phase) => self.close(phase.reason().unwrap_or(CloseReason::Remote)),
+            (Ua, Releasing(reason)) => {
+                self.timer.stop();
+                self.close(reason);
+            }
+            (_, Releasing(_)) => {}
+
+            // Departure: the diagrams reset the link. But on a slow path this is only the
+            // answer to a SABM that we repeated too soon.
+            (Ua, _) => _ = self.timer.take_straggler(),
+            // Some stations take SABME and then choke on XID; the defaults will do for them.
+            (Frmr, _) if self.xid_unanswered && rejects_xid(&body.info) => {
+                self.xid_unanswered = false;
+                self.xids_to_send = 0;
+            }
+            (Frmr, _) => self.phase = Leaving(CloseReason::Reset),
+            (Xid, _) => self.handle_xid(arrival.role, &body),
+            (Ui, _) => self.final_due |= bit && arrival.role == Role::Command,
+            // The port echoes it, link or no link.
+            (Test, _) => {}
+        }
+        Evidence::None
+    }
+
+    fn handle_call(&mut self, modulus: Modulus, poll: bool) -> Evidence {
+        match self.phase {
+            Phase::Leaving(_) | Phase::Releasing(_) => self.reply(Unnumbered::Dm, poll, Vec::new()),
+            Phase::Connected if self.proven => {
+                self.close(CloseReason::Reset);
+                return Evidence::Restarted;
+            }
+            // We are calling each other. The lesser modulus is the one that both will settle on.
+            Phase::Calling { .. } => {
+                if modulus == Modulus::Eight {
+                    self.fall_back();
+                }
+                if modulus == self.modulus {
+                    self.reply(Unnumbered::Ua, poll, Vec::new());
+                    self.timer.stop();
+                    self.establish(false);
+                }
+            }
+            // Our UA was lost, and the greeting behind it was ignored.
+            _ => {
+                self.reply(Unnumbered::Ua, poll, Vec::new());
+                self.set_modulus(modulus);
+                self.timer.stop();
+                (self.retries, self.stalls, self.poll_due) = (0, 0, false);
+                if self.outbound.len() > self.terms.window(modulus) {
+                    self.phase = Phase::Leaving(CloseReason::Reset);
+                }
+            }
+        }
+        Evidence::None
+    }
+
+    fn handle_xid(&mut self, role: Role, body: &Body) {
+        if let Some(xid) = Xid::decode(&body.info) {
+            self.terms.agree(xid);
+        }
+        self.xid_unanswered = false;
+        self.xids_to_send = 0;
+        if role == Role::Command {
+            let answer = self.terms.xid(self.modulus).encode(false);
+            self.reply(Unnumbered::Xid, body.poll_final, answer);
+        }
+    }
+
+    fn handle_numbered(&mut self, arrival: Arrival, nr: u8, body: Body) -> Evidence {
+        let is_data = matches!(body.control, Control::I { .. });
+        // Before AX.25 2.0 the bit has to be told from the situation.
+        let is_response = !is_data
+            && match arrival.role {
+                Role::Unmarked => self.timer.has_asked(),
+                role => role == Role::Response,
+            };
+        let polled = body.poll_final && !is_response;
+        match self.phase {
+            Phase::Connected | Phase::Leaving(_) => {}
+            Phase::Releasing(_) if polled => {
+                self.reply(Unnumbered::Dm, true, Vec::new());
+                return Evidence::None;
+            }
+            _ => return Evidence::None,
+        }
+        if body.info.len() > MAX_INFO {
+            return self.reject(arrival, Fault::InfoTooLong);
+        }
+        if !self.outbound.is_valid(nr) {
+            // Departure: the diagrams reset the link at once. But AXUDP and digipeaters can
+            // deliver an old frame late, and dropping that is enough.
+            self.bad_numbers = self.bad_numbers.saturating_add(1);
+            if self.bad_numbers >= BAD_NUMBER_LIMIT {
+                return self.reject(arrival, Fault::BadNumber);
+            }
+            return Evidence::None;
+        }
+        self.bad_numbers = 0;
+        self.last_heard = arrival.now;
+        self.final_due |= polled;
+        self.peer_polls |= polled && self.inbound.unacknowledged() > 0 || polled && is_data;
+
+        self.handle_acknowledgement(arrival, nr, &body, body.poll_final && is_response);
+        let mut evidence = Evidence::None;
+        if let Control::I { ns, .. } = body.control {
+            let peer = self.route.peer;
+            self.proven = true;
+            for bytes in self.inbound.accept(ns, body, self.terms.recovery()) {
+                evidence = Evidence::NewData;
+                self.events.push(LinkEvent::Data { peer, bytes });
+            }
+        }
+
+        match self.rest_of_burst(arrival, is_data, polled) {
+            Some(rest) => self.hold_for(arrival.now, rest),
+            None => self.hold = None,
+        }
+        if !arrival.ours_waiting && self.route.via.is_empty() {
+            let full_frame = self.airtime.of_info(self.terms.max_info());
+            let rest = self.hold.map_or(arrival.now, |(until, _)| until);
+            self.timer.overtake(rest + full_frame + self.timer.round_trip().unwrap_or_default());
+        }
+        evidence
+    }
+
+    /// Takes what N(R), and the kind of an S frame, say about the frames that we sent.
+    fn handle_acknowledgement(&mut self, arrival: Arrival, nr: u8, body: &Body, is_final: bool) {
+        let kind = match body.control {
+            Control::S { kind, .. } => Some(kind),
+            _ => None,
+        };
+        if kind != Some(Supervisory::Srej) || is_final {
+            let frames = self.outbound.acknowledge(nr);
+            if frames > 0 {
+                (self.proven, self.retries, self.stalls) = (true, 0, 0);
+                self.events.push(LinkEvent::Acknowledged { peer: self.route.peer, frames });
+            }
+        }
+
+        // An answer to an earlier poll would make the burst since then look lost.
+        let has_news = self.stalls == 0 && self.timer.has_asked();
+        if is_final && !has_news && self.timer.take_straggler() {
+            return;
+        }
+        let answers_poll = is_final && self.timer.has_asked();
+        match kind {
+            Some(Supervisory::Srej) => {
+                self.outbound.mark_lost(nr);
+                body.srej_list(self.modulus).into_iter().for_each(|n| self.outbound.mark_lost(n));
+            }
+            Some(Supervisory::Rej) => self.outbound.go_back(),
+            Some(_) if answers_poll => self.outbound.go_back(),
+            _ => {}
+        }
+        if let Some(kind) = kind {
+            self.note_peer_busy(arrival.now, kind == Supervisory::Rnr);
+        }
+
+        if answers_poll {
+            self.take_answer(arrival);
+        } else if self.outbound.is_empty() {
+            // Departure: the diagrams wait for F even when nothing is left to learn from it.
+            self.timer.stop();
+        } else {
+            return;
+        }
+        (self.retries, self.poll_due) = (0, false);
+    }
+
+    fn note_peer_busy(&mut self, now: Instant, busy: bool) {
+        if !busy {
+            self.peer_busy_since = None;
+        } else if now > *self.peer_busy_since.get_or_insert(now) + LONGEST_BUSY {
+            self.phase = Phase::Leaving(CloseReason::Lost);
+        }
+    }
+
+    /// T2: how long until the peer's next frame has arrived, if one is likely to follow.
+    fn rest_of_burst(&self, arrival: Arrival, is_data: bool, polled: bool) -> Option<Duration> {
+        if polled {
+            None
+        } else if !is_data {
+            // More SREJs, or a later answer, may change what has to be sent again.
+            (!self.outbound.is_empty() || self.timer.expects_straggler())
+                .then(|| 2 * self.airtime.of_info(8))
+        } else if self.inbound.unacknowledged() >= self.modulus.max().into() {
+            None
+        } else {
+            // The poll of a peer that sends one is worth waiting for through a few lost frames.
+            let frames = if self.peer_polls { 3 } else { 1 };
+            Some(frames * arrival.air.max(self.airtime.of_info(80)))
+        }
+    }
+
+    fn hold_for(&mut self, now: Instant, air: Duration) {
+        let latest = self.hold.map_or(now + LONGEST_HOLD, |(_, latest)| latest);
+        let gaps = if self.route.via.is_empty() { Duration::ZERO } else { self.airtime.key_up() };
+        self.hold = Some(((now + air.mul_f64(1.1) + gaps + LATENCY).min(latest), latest));
+    }
+
+    fn take_answer(&mut self, arrival: Arrival) {
+        self.last_heard = arrival.now;
+        let on_the_way = arrival.air + self.relay_time(arrival.air);
+        self.timer.answer(arrival.now.checked_sub(on_the_way).unwrap_or(arrival.now));
+    }
+
+    /// Departure: the diagrams set the link up again. That loses data without a word to the
+    /// programs at either end, so we say why and disconnect.
+    fn reject(&mut self, arrival: Arrival, fault: Fault) -> Evidence {
+        if self.phase == Phase::Connected {
+            let (vs, vr) = (self.outbound.next_number(), self.inbound.acknowledge());
+            let response = u8::from(arrival.role == Role::Response);
+            let control = |index| arrival.body.get(index).copied().unwrap_or(0);
+            let info = match self.modulus {
+                Modulus::Eight => vec![control(0), vr << 5 | response << 4 | vs << 1, fault as u8],
+                Modulus::Extended => {
+                    vec![control(0), control(1), vs << 1, vr << 1 | response, fault as u8]
+                }
+            };
+            self.reply(Unnumbered::Frmr, false, info);
+            self.timer.stop();
+            self.phase = Phase::Leaving(CloseReason::Reset);
+        }
+        Evidence::None
+    }
+}
+
+impl Phase {
+    /// Why we are disconnecting, if we are.
+    fn reason(self) -> Option<CloseReason> {
+        match self {
+            Self::Leaving(reason) | Self::Releasing(reason) => Some(reason),
+            _ => None,
+        }
+    }
+}
+
+/// Whether an FRMR may be about XID: it names that frame, or none.
+fn rejects_xid(info: &[u8]) -> bool {
+    info.first().is_none_or(|&control| control == 0 || control & !0x10 == Unnumbered::Xid as u8)
+}

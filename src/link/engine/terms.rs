@@ -1,0 +1,109 @@
+//! The parameters that a link runs on, and their negotiation by XID.
+
+use std::time::Duration;
+
+use super::channel::Channel;
+use crate::{
+    config::LinkSettings,
+    wire::{
+        airtime::FRAME_OVERHEAD,
+        frame::Modulus,
+        xid::{Options, Recovery, Xid},
+    },
+};
+
+/// Every station takes frames of this length.
+const STANDARD_INFO: usize = 256;
+/// What a peer asks for is honoured only within reason, so that every retry loop still ends.
+const SHORTEST_INFO: usize = 16;
+const LONGEST_FRACK: Duration = Duration::from_secs(30);
+const MOST_RETRIES: u8 = 20;
+
+/// Our own limits, and the peer's as far as it has stated them.
+#[derive(Debug, Clone, Copy)]
+pub struct Terms {
+    settings: LinkSettings,
+    /// The longest information field that we want on the air, either way.
+    own_info: usize,
+    /// How many frames we ask the peer to send ahead at most.
+    own_window: u8,
+    peer: Xid,
+}
+
+impl Terms {
+    pub fn new(settings: LinkSettings, max_frame: usize, channel: &Channel, hops: usize) -> Self {
+        // One frame must fit in a burst, behind an acknowledgement and before a poll.
+        let fitting = channel.airtime.bytes_sure_to_fit(channel.burst_limit);
+        let fitting = fitting.saturating_sub(3 * (FRAME_OVERHEAD + 7 * hops));
+        let own_info = settings.paclen.unwrap_or(max_frame).min(max_frame);
+        let own_info = own_info.min(fitting.max(SHORTEST_INFO));
+        // Twice a burst, so that the next burst can be full while a gap is being filled.
+        let per_burst = channel.burst_limit.div_duration_f64(channel.airtime.of_info(own_info));
+        let own_window = (per_burst as u8).saturating_mul(2).max(7);
+        Self { settings, own_info, own_window, peer: Xid::default() }
+    }
+
+    /// Takes the peer's XID, be it an offer or the answer to ours.
+    pub fn agree(&mut self, xid: Xid) {
+        self.peer = Xid {
+            options: xid.options.or(self.peer.options),
+            max_info: xid.max_info.or(self.peer.max_info),
+            window: xid.window.or(self.peer.window),
+            ack_time: xid.ack_time.or(self.peer.ack_time),
+            retries: xid.retries.or(self.peer.retries),
+            reversed: xid.reversed,
+        };
+    }
+
+    /// Our XID: an offer before [`agree`](Self::agree), the answer after it.
+    pub fn xid(&self, modulus: Modulus) -> Xid {
+        let recovery = self.peer.options.map_or(Recovery::MultiSelective, |peer| peer.recovery);
+        Xid {
+            options: Some(Options { recovery, modulo_128: modulus == Modulus::Extended }),
+            max_info: Some(self.own_info),
+            window: Some(self.own_window.min(widest_window(modulus, recovery))),
+            ack_time: Some(self.frack()),
+            retries: Some(self.retries()),
+            reversed: self.peer.reversed,
+        }
+    }
+
+    /// How we ask for lost frames: by REJ, until the peer has said that it knows better ways.
+    pub fn recovery(&self) -> Recovery {
+        self.peer.options.map_or(Recovery::GoBack, |options| options.recovery)
+    }
+
+    /// The longest information field that we send.
+    pub fn max_info(&self) -> usize {
+        self.own_info.min(self.peer.max_info.unwrap_or(STANDARD_INFO).max(SHORTEST_INFO))
+    }
+
+    /// The most frames that we leave unacknowledged.
+    pub fn window(&self, modulus: Modulus) -> usize {
+        const UNNEGOTIATED: u8 = 32;
+        let peers = self.peer.window.unwrap_or(UNNEGOTIATED);
+        let wanted = self.settings.window.unwrap_or(u8::MAX).min(peers);
+        wanted.clamp(1, widest_window(modulus, self.recovery())).into()
+    }
+
+    /// The least wait for an answer.
+    pub fn frack(&self) -> Duration {
+        let own = self.settings.frack.unwrap_or(Duration::from_secs(3));
+        own.max(self.peer.ack_time.unwrap_or_default().min(LONGEST_FRACK))
+    }
+
+    /// N2.
+    pub fn retries(&self) -> u8 {
+        self.settings.retries.max(self.peer.retries.unwrap_or(0).min(MOST_RETRIES))
+    }
+}
+
+/// Beyond half the modulus, a station that keeps early frames could take an old duplicate for
+/// one. At modulo 128 some keep them without having said so.
+fn widest_window(modulus: Modulus, recovery: Recovery) -> u8 {
+    match (modulus, recovery) {
+        (Modulus::Eight, Recovery::GoBack) => 7,
+        (Modulus::Eight, _) => 4,
+        (Modulus::Extended, _) => 64,
+    }
+}

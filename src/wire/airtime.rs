@@ -1,0 +1,85 @@
+//! How long frames take on the air.
+
+use std::time::Duration;
+
+use crate::config::Radio;
+
+/// The bytes of a frame besides its information field: two addresses, a control field at modulo
+/// 128, the PID, the FCS and two flags.
+pub const FRAME_OVERHEAD: usize = 21;
+
+/// The timing of one radio port. What is not configured is taken to be as most TNCs have it.
+#[derive(Debug, Clone, Copy)]
+pub struct Airtime {
+    baud: u32,
+    pub txdelay: Duration,
+    pub txtail: Duration,
+    pub slot_time: Duration,
+    pub persistence: u8,
+}
+
+impl Airtime {
+    pub fn new(radio: &Radio) -> Self {
+        let millis = Duration::from_millis;
+        Self {
+            baud: radio.baud,
+            txdelay: radio.timing.txdelay.unwrap_or(millis(300)),
+            txtail: radio.timing.txtail.unwrap_or(millis(100)),
+            slot_time: radio.timing.slot_time.unwrap_or(millis(100)),
+            persistence: radio.timing.persistence.unwrap_or(63),
+        }
+    }
+
+    /// The time of exactly this frame. Stuffing adds up to a fifth, so it is counted.
+    pub fn of_frame(&self, frame: &[u8]) -> Duration {
+        const FCS_AND_FLAGS: usize = 4 * 8 + 1;
+        let (mut ones, mut stuffed) = (0, 0);
+        for byte in frame {
+            for bit in 0..8 {
+                ones = if byte >> bit & 1 == 1 { ones + 1 } else { 0 };
+                if ones == 5 {
+                    ones = 0;
+                    stuffed += 1;
+                }
+            }
+        }
+        self.of_bits(frame.len() * 8 + stuffed + FCS_AND_FLAGS)
+    }
+
+    /// The usual time of a frame that carries `len` bytes.
+    pub fn of_info(&self, len: usize) -> Duration {
+        self.of_bits((len + FRAME_OVERHEAD) * 8 * 63 / 62)
+    }
+
+    /// How many bytes go out in `time` even if every fifth bit needs stuffing.
+    pub fn bytes_sure_to_fit(&self, time: Duration) -> usize {
+        (time.as_secs_f64() * f64::from(self.baud) / 9.6) as usize
+    }
+
+    /// The mean time from handing a frame to the TNC until it starts, on a clear channel.
+    pub fn key_up(&self) -> Duration {
+        self.slot_time * 256 / (u32::from(self.persistence) + 1) + self.txdelay
+    }
+
+    /// The mean time from the end of one burst to the first frame of the next from the same
+    /// station, with an acknowledgement in between.
+    pub fn turn_round(&self) -> Duration {
+        2 * (self.txtail + self.key_up()) + self.of_info(0)
+    }
+
+    fn of_bits(&self, bits: usize) -> Duration {
+        Duration::from_nanos(bits as u64 * 1_000_000_000 / u64::from(self.baud))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stuffed_bits_take_time() {
+        let airtime = Airtime::new(&Radio { baud: 1000, ..Radio::default() });
+        assert_eq!(airtime.of_frame(&[0x00; 100]), Duration::from_millis(833));
+        assert_eq!(airtime.of_frame(&[0xFF; 100]), Duration::from_millis(993));
+    }
+}
