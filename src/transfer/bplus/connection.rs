@@ -63,6 +63,8 @@ enum Phase {
     /// It is over, but protocol bytes may still trail in.
     Closing,
     Closed,
+    /// The peer will not stop, and nothing that it sends is text.
+    Stuck,
 }
 
 #[derive(Debug)]
@@ -128,8 +130,8 @@ impl Connection {
             || self.undelivered
             || self.channel.expects_answers()
             || !self.parser.is_idle();
-        self.channel.backlog() == 0
-            && (self.phase == Phase::Closed || self.phase == Phase::Closing && !trailing)
+        let is_over = matches!(self.phase, Phase::Closed | Phase::Stuck);
+        self.channel.backlog() == 0 && (is_over || self.phase == Phase::Closing && !trailing)
     }
 
     pub fn patience(&self) -> Duration {
@@ -175,7 +177,8 @@ impl Connection {
         if matches!(self.phase, Phase::Failing { .. } | Phase::Closing) {
             self.swallowed += 1;
             if self.swallowed > MAX_SWALLOWED {
-                self.drop_dead();
+                self.channel.drop_output();
+                self.phase = Phase::Stuck;
                 return Ok(Some(Notice::Stuck));
             }
         }
@@ -188,7 +191,8 @@ impl Connection {
             Phase::Terminal => self.in_terminal_mode(token),
             Phase::Negotiating | Phase::Engaged | Phase::Open => self.in_exchange(token),
             Phase::Failing { .. } => Ok(self.while_failing(token)),
-            Phase::Closing | Phase::Closed => Ok(self.while_closing(token)),
+            Phase::Closing => Ok(self.while_closing(token)),
+            Phase::Closed | Phase::Stuck => Ok(None),
         }
     }
 
@@ -198,7 +202,8 @@ impl Connection {
         self.silences = self.silences.saturating_add(1);
         match self.phase {
             _ if self.deferred.is_some() => self.phase = Phase::Closed,
-            Phase::Closing | Phase::Closed => self.phase = Phase::Closed,
+            Phase::Closing => self.phase = Phase::Closed,
+            Phase::Closed | Phase::Stuck => {}
             Phase::Failing { .. } => self.retry_failure(),
             Phase::Calling if self.silences < MAX_CALLS => self.channel.send_enq(),
             Phase::Calling => return self.give_up("an answer to ENQ"),
@@ -214,7 +219,7 @@ impl Connection {
     /// Tells the peer that we give up, behind whatever is already queued.
     pub fn fail(&mut self, fault: Fault) {
         match self.phase {
-            Phase::Failing { .. } | Phase::Closing | Phase::Closed => {}
+            Phase::Failing { .. } | Phase::Closing | Phase::Closed | Phase::Stuck => {}
             Phase::Calling | Phase::Terminal if !self.has_spoken => self.drop_dead(),
             Phase::Calling | Phase::Negotiating => self.deferred = Some(fault),
             Phase::Terminal | Phase::Engaged | Phase::Open => {
@@ -278,8 +283,8 @@ impl Connection {
             Token::LeadIn => self.phase = Phase::Engaged,
             Token::Panic => return Ok(self.stop_at_once(Notice::Panic)),
             Token::Text(RS) => {}
-            // The tail of a packet whose lead-in was lost.
-            Token::Text(ETX) if self.has_spoken => {
+            // After negotiation, this is the tail of a request whose lead-in was lost.
+            Token::Text(ETX) if self.channel.terms.dialect != Dialect::Classic => {
                 self.phase = Phase::Engaged;
                 self.channel.handle_gap()?;
             }
@@ -389,7 +394,8 @@ impl Connection {
     fn while_failing(&mut self, token: Token) -> Option<Notice> {
         match token {
             Token::Ack(seq) => {
-                if self.channel.handle_ack(seq).is_err() || self.channel.outstanding() == 0 {
+                let result = self.channel.handle_ack(seq);
+                if result.is_err() || self.channel.outstanding() == 0 {
                     self.close();
                 }
             }

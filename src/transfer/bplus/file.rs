@@ -6,10 +6,8 @@ use std::{
 };
 
 use super::{
-    Role, Settings,
     connection::{Connection, Notice, SHORT_WAIT},
     failure::{Complaint, Fault, code},
-    parameters::Parameters,
     receiver::Receiver,
     sender::Sender,
 };
@@ -42,9 +40,9 @@ pub struct FileTransfer {
 }
 
 impl FileTransfer {
-    pub fn new(role: Role, job: Job, settings: Settings) -> Self {
+    pub fn new(connection: Connection, job: Job) -> Self {
         Self {
-            connection: Connection::new(role, Parameters::for_files(&settings), settings),
+            connection,
             job: Some(job),
             events: VecDeque::new(),
             probe: None,
@@ -125,22 +123,18 @@ impl FileTransfer {
     fn report(&mut self, events: impl IntoIterator<Item = Event>) {
         for event in events {
             self.has_started = true;
-            if matches!(event, Event::Done(_)) {
-                self.take_job();
+            if let Event::Done(success) = &event {
+                (self.job, self.final_position) = (None, success.size);
                 self.connection.close();
             }
             self.events.push_back(event);
         }
     }
 
-    fn take_job(&mut self) -> Option<Job> {
-        self.final_position = self.position();
-        self.job.take()
-    }
-
     /// Reports a failure, unless there has been an outcome.
     fn end(&mut self, failure: Failure) {
-        let fragment = match self.take_job() {
+        self.final_position = self.position();
+        let fragment = match self.job.take() {
             None => return,
             Some(Job::Send(_)) => None,
             Some(Job::Receive(receiver)) => receiver.keep(),

@@ -18,6 +18,8 @@ mod quoting;
 mod receiver;
 mod sender;
 mod terminal;
+#[cfg(test)]
+mod tests;
 mod transport;
 
 use std::time::Duration;
@@ -26,7 +28,9 @@ pub use check::Check;
 pub use transport::{BPlusError, BPlusTransport};
 
 use self::{
+    connection::Connection,
     file::{FileTransfer, Job},
+    parameters::Parameters,
     receiver::Receiver,
     sender::Sender,
 };
@@ -81,7 +85,7 @@ impl Settings {
 /// Sends one file. A responder reads `source` whatever name the host asks for.
 pub fn send(role: Role, source: Box<dyn Source>, settings: Settings) -> Box<dyn Transfer> {
     let job = Job::Send(Sender::new(source, settings.text));
-    Box::new(FileTransfer::new(role, job, settings))
+    Box::new(FileTransfer::new(connect(role, settings), job))
 }
 
 /// Receives one file. An initiator asks for `name`; a responder takes what the host offers.
@@ -92,7 +96,7 @@ pub fn receive(
     settings: Settings,
 ) -> Box<dyn Transfer> {
     let job = Job::Receive(Receiver::new(name, inbox, settings.text));
-    Box::new(FileTransfer::new(role, job, settings))
+    Box::new(FileTransfer::new(connect(role, settings), job))
 }
 
 /// A receiving responder for an ENQ that nobody asked for, which the caller feeds to it.
@@ -100,5 +104,9 @@ pub fn receive(
 /// Hosts also send ENQ just to probe. If no request follows soon, this ends without an outcome.
 pub fn answer_enq(inbox: Box<dyn Inbox>, settings: Settings) -> Box<dyn Transfer> {
     let job = Job::Receive(Receiver::new("", inbox, settings.text));
-    Box::new(FileTransfer::new(Role::Responder, job, settings).unasked())
+    Box::new(FileTransfer::new(connect(Role::Responder, settings), job).unasked())
+}
+
+fn connect(role: Role, settings: Settings) -> Connection {
+    Connection::new(role, Parameters::for_files(&settings), settings)
 }

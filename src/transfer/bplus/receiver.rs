@@ -69,7 +69,7 @@ impl Receiver {
         &mut self,
         packet: &Packet,
         channel: &mut Channel,
-        events: &mut impl Extend<Event>,
+        events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
         let message = match packet.kind {
             kind::TRANSFER => Some(Message::parse(&packet.body)?),
@@ -86,7 +86,10 @@ impl Receiver {
                 return Err(Fault { code: code::MISSING, failure: refusal.into() });
             }
             (Step::Agreed, Some(Message::Restart)) => self.empty_fragment()?,
-            (Step::Agreed, Some(Message::Info(info))) => self.note(&info)?,
+            (Step::Agreed, Some(Message::Info(info))) => {
+                self.note(&info);
+                events.extend(self.start()?);
+            }
             (Step::Receiving, Some(Message::Info(_))) => {}
             (Step::Agreed | Step::Receiving, None) => {
                 events.extend(self.start()?);
@@ -94,7 +97,7 @@ impl Receiver {
             }
             (Step::Agreed | Step::Receiving, Some(Message::Close)) => {
                 events.extend(self.start()?);
-                events.extend([Event::Done(self.commit()?)]);
+                events.push(Event::Done(self.commit()?));
             }
             _ => return Err(Fault::unexpected(packet.kind)),
         }
@@ -145,16 +148,16 @@ impl Receiver {
     }
 
     /// Takes the size and date from `TI`. The name stays the one that was agreed.
-    fn note(&mut self, info: &Info) -> Result<(), Fault> {
+    fn note(&mut self, info: &Info) {
         // Senders that do not know the size give zero.
         self.offered.size = info.size.filter(|size| *size > 0);
         self.offered.modified = info.modified;
         self.size_is_exact = !info.text && self.line_ends.is_none();
         // The inbox learns both only on opening, and can then refuse a file that is too large.
+        // A resumed fragment stays open, so that it is the very one that we checked.
         if let Some(sink) = self.sink.take_if(|_| self.resumed_from == 0) {
             sink.keep();
         }
-        self.sink().map(drop)
     }
 
     fn start(&mut self) -> Result<Option<Event>, Fault> {

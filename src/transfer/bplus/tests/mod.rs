@@ -1,0 +1,74 @@
+//! What the B Plus tests share.
+
+mod properties;
+mod recordings;
+mod scenarios;
+mod transport;
+mod vectors;
+
+use std::time::{Duration, Instant};
+
+use super::{
+    Check, Role, Settings,
+    packet::{Packet, Seq},
+    quoting::QuoteSet,
+};
+use crate::{
+    link::FrameSize,
+    store::memory::{MemoryInbox, MemorySource},
+    transfer::{Transfer, testing::End},
+};
+
+const CHECKS: [Check; 4] = [Check::Checksum, Check::Crc16, Check::Ccitt16, Check::Crc32];
+const PATIENCE: Duration = Duration::from_secs(120);
+const TURN: Duration = Duration::from_secs(5);
+
+fn settings() -> Settings {
+    Settings::new(1200, PATIENCE)
+}
+
+fn end(transfer: Box<dyn Transfer>) -> End {
+    let size = FrameSize { preferred: 256, limit: 256 };
+    End { transfer, events: Vec::new(), now: Instant::now(), size }
+}
+
+fn sender(role: Role, file: &[u8], settings: Settings) -> End {
+    end(super::send(role, MemorySource::boxed("a.bin", file), settings))
+}
+
+fn receiver(role: Role, inbox: &MemoryInbox, settings: Settings) -> End {
+    end(super::receive(role, "a.bin", inbox.boxed(), settings))
+}
+
+/// A sender in this role, and a receiver in the other.
+fn pair(role: Role, file: &[u8], inbox: &MemoryInbox, settings: Settings) -> [End; 2] {
+    let other = if role == Role::Initiator { Role::Responder } else { Role::Initiator };
+    [sender(role, file, settings), receiver(other, inbox, settings)]
+}
+
+fn inbox_holding(fragment: &[u8]) -> MemoryInbox {
+    let inbox = MemoryInbox::default();
+    inbox.contents().fragment = fragment.into();
+    inbox
+}
+
+/// Everything that it has to send, as one stream.
+fn said(end: &mut End) -> Vec<u8> {
+    end.frames().concat()
+}
+
+/// A packet from its digit, type and body.
+fn parts(text: &[u8]) -> Packet {
+    Packet { seq: Seq::from_digit(text[0]).unwrap(), kind: text[1], body: text[2..].into() }
+}
+
+/// A packet as it is sent before any negotiation.
+fn classic(text: &[u8]) -> Vec<u8> {
+    parts(text).encode(Check::Checksum, QuoteSet::LOW)
+}
+
+fn hex(text: &str) -> Vec<u8> {
+    let digits = text.replace(' ', "");
+    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
+    (0..digits.len()).step_by(2).map(byte).collect()
+}
