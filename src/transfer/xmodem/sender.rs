@@ -19,6 +19,19 @@ const SETTLE: Duration = Duration::from_secs(1);
 /// How long after the link's delivery of a block a NAK may still be older than the block.
 const CROSSING: Duration = Duration::from_secs(3);
 
+/// `rx` is deaf for the second before each NAK, which it repeats every 5 s. On a link whose round
+/// trip put the block into that second, a copy sent straight after a NAK would land in it too.
+const OUT_OF_STEP: Duration = Duration::from_secs(2);
+
+/// What the receiver has said against the block that is out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Complaint {
+    None,
+    /// It may be older than the block, and counts only if no ACK follows.
+    Doubtful,
+    Certain,
+}
+
 enum State {
     AwaitingRequest {
         request: Option<Check>,
@@ -30,8 +43,7 @@ enum State {
         /// Until then a NAK may have been sent before the block arrived.
         stale_until: Instant,
         is_delivered: bool,
-        /// Such a NAK has come. It counts if no ACK follows.
-        is_doubted: bool,
+        complaint: Complaint,
     },
     Ended(Drain),
 }
@@ -117,7 +129,8 @@ impl Sender {
         let is_eot = self.data.is_empty();
         self.port.send(if is_eot { vec![EOT] } else { self.check.encode(self.number, &self.data) });
         let stale_until = now + ROUND_TRIP;
-        self.state = State::AwaitingAck { stale_until, is_delivered: false, is_doubted: false };
+        self.state =
+            State::AwaitingAck { stale_until, is_delivered: false, complaint: Complaint::None };
     }
 
     fn repeat(&mut self, now: Instant) {
@@ -133,7 +146,7 @@ impl Sender {
     }
 
     fn take_answer(&mut self, now: Instant, byte: u8) {
-        let State::AwaitingAck { stale_until, is_delivered, is_doubted } = &mut self.state else {
+        let State::AwaitingAck { stale_until, is_delivered, complaint } = &mut self.state else {
             return;
         };
         let wants_crc = byte == WANT_CRC && self.offset == 0;
@@ -146,10 +159,11 @@ impl Sender {
             // Nothing can answer a block that has not left yet.
         } else if byte == ACK {
             self.advance(now);
-        } else if wants_second_eot || is_complaint && *is_delivered && now >= *stale_until {
+        } else if wants_second_eot || is_complaint && *complaint == Complaint::Certain {
             self.repeat(now);
-        } else {
-            *is_doubted |= is_complaint;
+        } else if is_complaint {
+            let is_fresh = *is_delivered && now >= *stale_until;
+            *complaint = if is_fresh { Complaint::Certain } else { Complaint::Doubtful };
         }
     }
 
@@ -228,8 +242,10 @@ impl Transfer for Sender {
             State::AwaitingRequest { .. } => {
                 self.abort(self.port.no_start("the receiver to start"))
             }
-            State::AwaitingAck { is_doubted: true, .. } => self.repeat(now),
-            State::AwaitingAck { .. } => self.abort(Failure::TimedOut("an acknowledgement")),
+            State::AwaitingAck { complaint: Complaint::None, .. } => {
+                self.abort(Failure::TimedOut("an acknowledgement"))
+            }
+            State::AwaitingAck { .. } => self.repeat(now),
             State::Ended(ref mut drain) => drain.end(),
         }
     }
@@ -259,9 +275,10 @@ impl Transfer for Sender {
     fn patience(&self) -> Duration {
         match &self.state {
             State::AwaitingRequest { request: None, held: 0 }
-            | State::AwaitingAck { is_doubted: false, .. } => self.port.patience(),
+            | State::AwaitingAck { complaint: Complaint::None, .. } => self.port.patience(),
             State::AwaitingRequest { .. } => SETTLE,
-            State::AwaitingAck { .. } => ROUND_TRIP,
+            State::AwaitingAck { complaint: Complaint::Doubtful, .. } => ROUND_TRIP,
+            State::AwaitingAck { .. } => OUT_OF_STEP,
             State::Ended(drain) => drain.patience(),
         }
     }

@@ -226,8 +226,15 @@ fn a_nak_that_may_have_crossed_the_block_draws_no_copy() {
     assert_eq!(answer(&mut end, [ACK, ACK]), block(2));
     assert_eq!(answer(&mut end, [NAK]), b"");
     assert_eq!(after_silence(&mut end), block(2));
+}
+
+#[test]
+fn a_copy_is_timed_to_miss_the_deaf_second_of_rx() {
+    let mut end = sending();
     end.now += Duration::from_secs(25);
-    assert_eq!(answer(&mut end, [NAK]), block(2));
+    assert_eq!(answer(&mut end, [NAK]), b"");
+    assert_eq!(end.transfer.patience(), Duration::from_secs(2));
+    assert_eq!(after_silence(&mut end), block(1));
 }
 
 #[test]
