@@ -3,6 +3,7 @@
 //! None of them touches a socket, a file or a clock. Frames and the time go in; frames and
 //! events are pulled out.
 
+pub mod bin;
 pub mod bplus;
 mod dos_time;
 #[cfg(test)]

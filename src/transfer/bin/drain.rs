@@ -1,0 +1,64 @@
+//! Swallows the data that still arrives after we have refused or aborted a file.
+//!
+//! Nothing marks its end, and it must never be shown or obeyed. So it lasts until the announced
+//! length is used up, the sender aborts too, or it falls silent.
+
+use std::time::Duration;
+
+use super::element::{is_abort, is_short_text};
+
+/// A sender that has gone on for this long after being told is not going to stop.
+const MOST_IGNORED: u64 = 32 * 1024;
+
+/// What a frame means to a [`Drain`].
+#[derive(Debug, PartialEq, Eq)]
+pub enum Flow<'a> {
+    Swallowed,
+    /// The data is over, and these bytes are text again.
+    Over(&'a [u8]),
+    Endless,
+}
+
+#[derive(Debug)]
+pub struct Drain {
+    remaining: u64,
+    /// No data has come, so the sender may be one that waits for the answer.
+    may_be_waiting: bool,
+    ignored: u64,
+}
+
+impl Drain {
+    pub fn after_refusal(size: Option<u64>) -> Self {
+        Self { may_be_waiting: true, ..Self::after_abort(size.unwrap_or(u64::MAX)) }
+    }
+
+    pub fn after_abort(remaining: u64) -> Self {
+        Self { remaining, may_be_waiting: false, ignored: 0 }
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.remaining == 0
+    }
+
+    pub fn patience(&self) -> Duration {
+        Duration::from_secs(if self.may_be_waiting { 10 } else { 30 })
+    }
+
+    /// `was_told`: our refusal or abort reached the sender before this frame left it.
+    pub fn swallow<'a>(&mut self, frame: &'a [u8], was_told: bool) -> Flow<'a> {
+        let len = frame.len() as u64;
+        // Data would fill its frame, or be the whole file.
+        let is_typed = is_short_text(frame) && frame.ends_with(b"\r") && len != self.remaining;
+        if is_abort(frame) {
+            return Flow::Over(&[]);
+        } else if self.may_be_waiting && was_told && is_typed {
+            return Flow::Over(frame);
+        } else if len >= self.remaining {
+            return Flow::Over(&frame[self.remaining as usize..]);
+        }
+        self.may_be_waiting &= frame.is_empty();
+        self.remaining -= len;
+        self.ignored += if was_told { len } else { 0 };
+        if self.ignored > MOST_IGNORED { Flow::Endless } else { Flow::Swallowed }
+    }
+}

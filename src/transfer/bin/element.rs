@@ -1,0 +1,111 @@
+//! The answers to an offer, and the frames that mean something amid the data.
+
+use crate::text::printable;
+
+pub const CHAT: &[u8] = b"SP\\-";
+/// The abort of the specification, in one frame.
+pub const ABORT: &[u8] = b"\r#ABORT#\r";
+/// What follows a lone CR for programs that know only this form.
+pub const BARE_ABORT: &[u8] = b"#ABORT#\r";
+const LINPAC_ABORT: &[u8] = b"\n#ABORT#\n";
+
+/// A longer line is no element.
+const LONGEST_LINE: usize = 512;
+
+pub fn is_abort(frame: &[u8]) -> bool {
+    [ABORT, BARE_ABORT, LINPAC_ABORT].contains(&frame)
+}
+
+/// Whether a frame is a little plain text, as a person or a node would send it.
+pub fn is_short_text(frame: &[u8]) -> bool {
+    let is_text = |byte: &u8| matches!(byte, b'\r' | b'\n' | b' '..=b'~');
+    frame.len() <= 100 && frame.iter().all(is_text)
+}
+
+/// Whether a frame looks like a node's report that the link beyond it has ended.
+pub fn is_status_line(frame: &[u8]) -> bool {
+    const REPORTS: [&str; 6] =
+        ["reconnected to", "returned to", "disconnected", "failure", "link reset", "link closed"];
+    if !is_short_text(frame) {
+        return false;
+    }
+    let text = String::from_utf8_lossy(frame).to_ascii_lowercase();
+    let text = text.trim_start();
+    let is_from_node = text.starts_with("***") || text.contains("} ") || text.contains("> ");
+    REPORTS.iter().any(|report| text.starts_with(report) || is_from_node && text.contains(report))
+}
+
+/// How much of `data` can go into one frame without being taken for anything but data.
+pub fn safe_length(data: &[u8]) -> usize {
+    // Two bytes, since one would leave a bare abort behind a lone CR.
+    if data.starts_with(CHAT) || is_abort(data) || is_status_line(data) { 2 } else { data.len() }
+}
+
+/// A receiver's answer to an offer.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Answer {
+    /// `#OK#`, which only an `extended` receiver follows with the name.
+    Go {
+        extended: bool,
+    },
+    /// `#OK#name#$held#crc`.
+    Resume {
+        held: u64,
+        crc: u16,
+    },
+    No(String),
+}
+
+impl Answer {
+    pub fn parse(line: &[u8]) -> Option<Self> {
+        let line = printable(line);
+        let Some(name) = strip_keyword(&line, "#OK#") else {
+            return refusal_in(&line).map(Self::No);
+        };
+        let resume = name.rsplit_once("#$").and_then(|(_, numbers)| {
+            let (held, crc) = numbers.split_once('#')?;
+            Some(Self::Resume { held: held.trim().parse().ok()?, crc: crc.trim().parse().ok()? })
+        });
+        resume.or(Some(Self::Go { extended: !name.is_empty() }))
+    }
+}
+
+/// The reason, which may be empty, if a line turns a transfer down.
+pub fn refusal_in(line: &str) -> Option<String> {
+    strip_keyword(line, "#NO#").or_else(|| strip_keyword(line, "#ABORT#")).map(String::from)
+}
+
+fn strip_keyword<'a>(line: &'a str, keyword: &str) -> Option<&'a str> {
+    let (start, rest) = line.split_at_checked(keyword.len())?;
+    start.eq_ignore_ascii_case(keyword).then(|| rest.trim())
+}
+
+/// Finds lines in frames that a node may have cut anywhere.
+#[derive(Debug, Default)]
+pub struct Lines(Vec<u8>);
+
+impl Lines {
+    /// Takes bytes off `input` up to the end of the next line, which is returned with its end.
+    pub fn next(&mut self, input: &mut &[u8]) -> Option<Vec<u8>> {
+        // An element opens a frame, even behind a prompt that has no CR.
+        if input.starts_with(b"#") && self.0.trim_ascii_end().ends_with(b">") {
+            return Some(self.take());
+        }
+        while let Some(&byte) = input.split_off_first() {
+            self.0.push(byte);
+            if matches!(byte, b'\r' | b'\n') || self.0.len() >= LONGEST_LINE {
+                return Some(self.take());
+            }
+        }
+        None
+    }
+
+    /// The line that has not ended yet.
+    pub fn partial(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub fn take(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.0)
+    }
+}

@@ -1,0 +1,60 @@
+//! #BIN#: an offer, an answer, then the raw bytes of the file.
+//!
+//! Nothing in the data is escaped. Chat and aborts are told from it only by filling a frame of
+//! their own, so both ends mind where frames begin and end.
+
+mod crc;
+mod drain;
+mod element;
+pub mod extension;
+mod offer;
+mod outbox;
+mod payload;
+mod receiver;
+mod sender;
+#[cfg(test)]
+mod tests;
+mod verdict;
+
+use std::time::Duration;
+
+pub use self::{
+    element::refusal_in,
+    offer::Offer,
+    receiver::{Receiver, Resume},
+    sender::Sender,
+};
+use crate::{
+    config::{PeerSettings, Software, SuccessMessage},
+    text::Charset,
+};
+
+/// How to speak #BIN# to one station.
+#[derive(Debug, Clone)]
+pub struct Dialect {
+    pub software: Software,
+    /// Whether it knows `SP\-` chat, if its entry or its software tells.
+    pub chats: Option<bool>,
+    pub success_message: SuccessMessage,
+    pub charset: Charset,
+    pub patience: Duration,
+    /// It has announced our extension, and we may use it.
+    pub extension: bool,
+    /// It is a caller at our prompt, whose next command must not wait for long.
+    pub is_caller: bool,
+}
+
+impl Dialect {
+    pub fn new(peer: &PeerSettings, software: Software) -> Self {
+        let usual = if software.is_bbs { SuccessMessage::Off } else { SuccessMessage::Standard };
+        Self {
+            software,
+            chats: peer.chat.or(software.chats),
+            success_message: peer.success_message.clone().unwrap_or(usual),
+            charset: peer.charset,
+            patience: peer.timeout,
+            extension: false,
+            is_caller: false,
+        }
+    }
+}

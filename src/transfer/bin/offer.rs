@@ -1,0 +1,97 @@
+//! The line that offers a file: `#BIN#len#|crc#$date?#name`.
+
+use std::time::SystemTime;
+
+use super::{extension::Terms, outbox::Element};
+use crate::{config::Protocol, store::Offered, text::Charset, transfer::dos_time};
+
+/// The checks that an offer can carry.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Checksum {
+    Standard(u16),
+    /// flexpacket uses CRC-16/IBM-3740. Its decimal date gives it away.
+    Flexpacket(u16),
+}
+
+/// What a sender says about its file.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Offer {
+    /// `bget` gives none when it reads from a pipe.
+    pub size: Option<u64>,
+    pub checksum: Option<Checksum>,
+    pub modified: Option<SystemTime>,
+    pub name: Vec<u8>,
+    /// The sender can resume, and understands the longer answers.
+    pub extended: bool,
+    /// From the line before the offer, if the sender is hashbin.
+    pub terms: Option<Terms>,
+}
+
+impl Offer {
+    /// Reads a line without its end. Real programs leave fields out, pad them and garble the
+    /// date, so only the length has to make sense.
+    pub fn parse(line: &[u8]) -> Option<Self> {
+        let mut rest = line.strip_prefix(b"#BIN#").or_else(|| line.strip_prefix(b"##BIN#"))?;
+        let size = match field(&mut rest, b"")? {
+            "" if rest.starts_with(b"#$") => {
+                rest = &rest[1..];
+                None
+            }
+            digits if digits.bytes().all(|byte| byte.is_ascii_digit()) => {
+                Some(digits.parse().ok()?)
+            }
+            _ => return None,
+        };
+        let crc = field(&mut rest, b"|").and_then(|crc| crc.parse::<u16>().ok());
+        let date = field(&mut rest, b"$").unwrap_or_default();
+        let (date, can_resume) = date.strip_suffix('?').map_or((date, false), |date| (date, true));
+        let is_decimal = date.len() > 8 && can_resume;
+        let packed = u32::from_str_radix(date, if is_decimal { 10 } else { 16 }).ok();
+        let extended = can_resume && date.len() == 8 && packed.is_some();
+        let checksum = match crc {
+            Some(crc) if is_decimal => Some(Checksum::Flexpacket(crc)),
+            // Several programs write 0 for "not computed".
+            Some(0) if !extended => None,
+            crc => crc.map(Checksum::Standard),
+        };
+        let modified = packed.and_then(dos_time::unpack);
+        Some(Self {
+            size,
+            checksum,
+            modified,
+            name: rest.trim_ascii().into(),
+            extended,
+            terms: None,
+        })
+    }
+
+    /// Whether a line that starts like this may yet turn out to be an offer or to belong to one.
+    pub fn may_start(partial: &[u8]) -> bool {
+        let agrees = |prefix: &&[u8]| prefix.iter().zip(partial).all(|(a, b)| a == b);
+        [&b"#BIN#"[..], b"##BIN#", super::extension::PREFIX].iter().any(agrees)
+    }
+
+    pub fn offered(&self) -> Offered {
+        let (name, size, modified) = (self.name.clone(), self.size, self.modified);
+        Offered { protocol: Protocol::Bin, name, size, modified }
+    }
+
+    /// Our own offer.
+    pub(super) fn element(
+        (size, crc, modified): (u64, u16, Option<SystemTime>),
+        name: &str,
+        charset: Charset,
+        can_resume: bool,
+    ) -> Element {
+        let (date, mark) = (dos_time::pack(modified), if can_resume { "?" } else { "" });
+        Element::named(format!("#BIN#{size}#|{crc}#${date:08X}{mark}#"), name, charset, "")
+    }
+}
+
+/// Takes the next field off `rest` if it starts with `mark`.
+fn field<'a>(rest: &mut &'a [u8], mark: &[u8]) -> Option<&'a str> {
+    let mut parts = rest.strip_prefix(mark)?.splitn(2, |&byte| byte == b'#');
+    let value = parts.next()?;
+    *rest = parts.next().unwrap_or_default();
+    Some(str::from_utf8(value).unwrap_or("?").trim())
+}

@@ -1,0 +1,421 @@
+//! The receiving end of #BIN#. It starts from an offer that the session has found in the text.
+
+use std::{
+    path::PathBuf,
+    time::{Duration, Instant},
+};
+
+use super::{
+    Dialect, Offer,
+    drain::{Drain, Flow},
+    element::{CHAT, Lines, is_abort, is_short_text, is_status_line},
+    extension,
+    outbox::{Element, Outbox},
+    payload::Incoming,
+    verdict,
+};
+use crate::{
+    config::SuccessMessage,
+    link::FrameSize,
+    store::{Inbox, Sink, StoreError},
+    text::printable,
+    transfer::{Event, Failure, Success, Transfer},
+};
+
+/// How long to wait for what usually comes straight away, or not at all.
+const BRIEFLY: Duration = Duration::from_secs(5);
+/// Behind a node's status line come at most a few lines of its prompt.
+const MOST_DOUBTFUL: usize = 512;
+
+/// Whether a fragment from an earlier attempt may be used.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Resume {
+    IfPossible,
+    /// Automatic #BIN# has no resume.
+    Never,
+}
+
+enum State {
+    Receiving(Incoming),
+    /// The sender aborted on hearing about our fragment, and should now offer the file afresh.
+    AwaitingNewOffer(Incoming),
+    /// The offer had no CRC, but the sender may state it now.
+    AwaitingCheck(Incoming),
+    Draining(Drain),
+    Ended,
+}
+
+/// Answers one offer and stores the file.
+pub struct Receiver {
+    offer: Offer,
+    dialect: Dialect,
+    state: State,
+    outbox: Outbox,
+    lines: Lines,
+    /// Frames that are data only if data follows: a lone CR, or what a node might say.
+    doubtful: Vec<u8>,
+    resumed_from: u64,
+    position: u64,
+}
+
+impl Receiver {
+    /// Takes the file, or refuses it if `inbox` does. `data` followed the offer in its frame.
+    pub fn accept(
+        offer: Offer,
+        data: &[u8],
+        inbox: &mut dyn Inbox,
+        resume: Resume,
+        dialect: Dialect,
+    ) -> Self {
+        let mut receiver = Self::new(offer, dialect);
+        // Only the final CRC can tell that a sender has ignored our request to resume.
+        let can_resume = receiver.offer.extended && receiver.offer.checksum.is_some();
+        let resume = resume == Resume::IfPossible && can_resume && data.is_empty();
+        match inbox.open(&receiver.offer.offered()) {
+            Ok(sink) => receiver.begin(sink, resume, data),
+            Err(error) => receiver.turn_down(error.into(), data),
+        }
+        receiver
+    }
+
+    /// Refuses the file, and swallows it if it comes all the same.
+    pub fn refuse(offer: Offer, data: &[u8], why: Failure, dialect: Dialect) -> Self {
+        let mut receiver = Self::new(offer, dialect);
+        receiver.turn_down(why, data);
+        receiver
+    }
+
+    fn new(mut offer: Offer, dialect: Dialect) -> Self {
+        offer.extended &= !dialect.software.replays_headers;
+        offer.terms.take_if(|_| !offer.extended || offer.checksum.is_none());
+        Self {
+            offer,
+            dialect,
+            state: State::Ended,
+            outbox: Outbox::default(),
+            lines: Lines::default(),
+            doubtful: Vec::new(),
+            resumed_from: 0,
+            position: 0,
+        }
+    }
+
+    fn turn_down(&mut self, why: Failure, data: &[u8]) {
+        // Anything after `#NO#` stalls the programs that are not extended.
+        let reason = match &why {
+            Failure::Store(error) if self.offer.extended => &error.for_peer,
+            _ => "",
+        };
+        self.outbox.send_bytes(format!("#NO#{reason}\r"));
+        self.outbox.report(Event::Failed { failure: why, fragment: None });
+        self.drain(Drain::after_refusal(self.offer.size));
+        self.handle_text(data);
+    }
+
+    fn begin(&mut self, sink: Box<dyn Sink>, resume: bool, data: &[u8]) {
+        let file = match Incoming::new(sink, &self.offer, resume) {
+            Ok(file) => file,
+            Err(error) => return self.turn_down(error.into(), data),
+        };
+        (self.resumed_from, self.position) = (file.held(), file.held());
+        if self.offer.terms.is_some() {
+            self.outbox.send_bytes([extension::AGREED, b"\r"].concat());
+        }
+        if self.offer.extended {
+            let held = file.held();
+            let numbers = if held > 0 { format!("#${held}#{}", file.crc()) } else { String::new() };
+            let charset = self.dialect.charset;
+            self.outbox.send(Element::named("#OK#".into(), file.name(), charset, &numbers));
+        } else {
+            self.outbox.send_bytes(b"#OK#\r");
+        }
+        let (name, size) = (file.name().into(), self.offer.size);
+        self.outbox.report(Event::Started { name, size, resumed_from: self.resumed_from });
+        self.store(file, data);
+    }
+
+    fn handle_data_frame(&mut self, file: Incoming, frame: &[u8]) {
+        if is_abort(frame) {
+            self.doubtful.clear();
+            if self.resumed_from > 0 && file.held() == self.resumed_from {
+                self.state = State::AwaitingNewOffer(file);
+            } else {
+                self.fail(Failure::Aborted(String::new()), file.keep());
+            }
+            return;
+        }
+        if let Some(chat) = frame.strip_prefix(CHAT).filter(|_| self.dialect.chats != Some(false)) {
+            self.outbox.report(Event::Text(chat.into()));
+            self.state = State::Receiving(file);
+            return;
+        }
+        // hashbin aborts in one frame, and its data may be compressed.
+        let is_plain = self.offer.terms.is_none();
+        let follows_status = self.doubtful.len() > 1 && self.doubtful.len() < MOST_DOUBTFUL;
+        let is_doubtful = if self.doubtful.len() > 1 {
+            follows_status && is_short_text(frame)
+        } else {
+            is_plain && frame == b"\r" || is_status_line(frame)
+        };
+        let mut bytes = std::mem::take(&mut self.doubtful);
+        bytes.extend(frame);
+        if is_doubtful && !(is_plain && file.would_pass_with(&bytes, &self.offer)) {
+            self.doubtful = bytes;
+            self.state = State::Receiving(file);
+        } else {
+            self.store(file, &bytes);
+        }
+    }
+
+    fn store(&mut self, mut file: Incoming, mut bytes: &[u8]) {
+        let missing_after = file.missing().saturating_sub(bytes.len() as u64);
+        let result = file.take(&mut bytes);
+        self.position = file.held();
+        match result {
+            Ok(()) if !file.is_complete() => return self.state = State::Receiving(file),
+            Ok(()) => self.check(file),
+            Err(failure) if missing_after == 0 && self.offer.terms.is_none() => {
+                self.tell_failure(&failure);
+                self.fail(failure, file.keep());
+            }
+            Err(failure) => return self.abort(file, failure, missing_after),
+        }
+        self.handle_text(bytes);
+    }
+
+    fn check(&mut self, file: Incoming) {
+        match file.judge(&self.offer) {
+            Some(Ok(())) => self.commit(file, true),
+            Some(Err(reason)) => self.discard(file, reason),
+            None => {
+                if self.dialect.software.wants_line_after_bin {
+                    self.outbox.send_bytes(b"\r");
+                }
+                self.state = State::AwaitingCheck(file);
+            }
+        }
+    }
+
+    fn commit(&mut self, file: Incoming, verified: bool) {
+        let (size, crc) = (file.held(), file.crc());
+        self.state = State::Ended;
+        match file.into_sink().commit() {
+            Ok(path) => {
+                let is_standard = self.dialect.success_message == SuccessMessage::Standard;
+                if self.offer.terms.is_some() && !is_standard {
+                    self.outbox.send_bytes([extension::RECEIVED, b"\r"].concat());
+                }
+                if let Some(message) = verdict::success(&self.dialect, "RX", crc) {
+                    self.outbox.send_bytes(message);
+                }
+                self.outbox.report(Event::Done(Success { size, path: Some(path), verified }));
+            }
+            Err(error) => {
+                let failure = error.into();
+                self.tell_failure(&failure);
+                self.fail(failure, None);
+            }
+        }
+    }
+
+    fn discard(&mut self, file: Incoming, reason: String) {
+        file.into_sink().discard();
+        let failure = Failure::Damaged(reason);
+        self.tell_failure(&failure);
+        self.fail(failure, None);
+        if self.offer.terms.is_none() {
+            // A sender that took our request to resume for a plain `#OK#` has this much to go.
+            self.drain(Drain::after_abort(self.resumed_from));
+        }
+    }
+
+    fn tell_failure(&mut self, failure: &Failure) {
+        if !self.dialect.software.is_bbs {
+            self.outbox.send_bytes(verdict::failure(match failure {
+                Failure::Store(StoreError { for_peer, .. }) => for_peer,
+                _ => "CRC error",
+            }));
+        }
+    }
+
+    /// Ends the transfer from our side, with `remaining` bytes of the file still to come.
+    fn abort(&mut self, file: Incoming, failure: Failure, remaining: u64) {
+        self.outbox.send_abort(self.offer.extended);
+        if matches!(failure, Failure::Store(_)) && self.offer.extended {
+            self.tell_failure(&failure);
+        }
+        self.fail(failure, file.keep());
+        // With the extension, the sender's own abort marks the end.
+        self.drain(Drain::after_abort(self.offer.terms.map_or(remaining, |_| u64::MAX)));
+    }
+
+    fn drain(&mut self, drain: Drain) {
+        self.state = if drain.is_over() { State::Ended } else { State::Draining(drain) };
+    }
+
+    fn fail(&mut self, failure: Failure, fragment: Option<PathBuf>) {
+        self.outbox.report(Event::Failed { failure, fragment });
+        self.state = State::Ended;
+    }
+
+    /// Takes bytes that are not for the file.
+    fn handle_text(&mut self, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            match &mut self.state {
+                State::Draining(drain) => match drain.swallow(bytes, self.outbox.is_delivered()) {
+                    Flow::Swallowed => return,
+                    Flow::Over(rest) => (self.state, bytes) = (State::Ended, rest),
+                    Flow::Endless => return self.outbox.report(Event::Stuck),
+                },
+                State::AwaitingNewOffer(_) | State::AwaitingCheck(_) => {
+                    match self.lines.next(&mut bytes) {
+                        Some(line) if !line.trim_ascii().is_empty() => self.handle_line(line),
+                        _ => {}
+                    }
+                }
+                State::Receiving(_) => {
+                    if let State::Receiving(file) = self.take_state() {
+                        return self.store(file, bytes);
+                    }
+                }
+                State::Ended => return self.outbox.report(Event::Leftover(bytes.into())),
+            }
+        }
+    }
+
+    fn handle_line(&mut self, line: Vec<u8>) {
+        match self.take_state() {
+            State::AwaitingNewOffer(file) => {
+                let facts = |offer: &Offer| (offer.size, offer.checksum, offer.name.clone());
+                let offer = Offer::parse(line.trim_ascii_end());
+                if offer.is_some_and(|offer| facts(&offer) == facts(&self.offer)) {
+                    return self.begin(file.into_sink(), false, &[]);
+                }
+                self.fail(Failure::Aborted(String::new()), file.keep());
+            }
+            State::AwaitingCheck(file) => match verdict::stated_crc(&line, "BIN-TX OK").flatten() {
+                Some(stated) if stated != file.crc() => {
+                    let reason = format!("CRC error, {} instead of {stated}", file.crc());
+                    self.discard(file, reason);
+                }
+                stated => self.commit(file, stated.is_some()),
+            },
+            state => self.state = state,
+        }
+        self.outbox.report(Event::Leftover(line));
+    }
+
+    /// Ends the wait for a check. Only from a program that always gives one is it missed.
+    fn give_up_on_check(&mut self, file: Incoming, failure: Failure) {
+        if self.dialect.software.wants_line_after_bin {
+            self.fail(failure, file.keep());
+        } else {
+            self.commit(file, false);
+        }
+        self.outbox.report(Event::Leftover(self.lines.take()));
+    }
+
+    fn take_state(&mut self) -> State {
+        std::mem::replace(&mut self.state, State::Ended)
+    }
+}
+
+impl Transfer for Receiver {
+    fn handle_frame(&mut self, _now: Instant, frame: &[u8]) {
+        match self.take_state() {
+            State::Receiving(file) => self.handle_data_frame(file, frame),
+            state => {
+                self.state = state;
+                self.handle_text(frame);
+            }
+        }
+    }
+
+    fn handle_delivered(&mut self, _now: Instant) {
+        self.outbox.in_flight = false;
+    }
+
+    fn handle_silence(&mut self, _now: Instant) {
+        let doubtful = std::mem::take(&mut self.doubtful);
+        match self.take_state() {
+            State::Receiving(file) if doubtful == b"\r" && file.missing() == 1 => {
+                self.store(file, &doubtful);
+            }
+            State::Receiving(file) if doubtful.len() > 1 => {
+                let status = printable(&doubtful);
+                self.fail(Failure::Aborted(status), file.keep());
+            }
+            State::Receiving(file) => {
+                self.abort(file, Failure::TimedOut("the rest of the file"), 0)
+            }
+            State::AwaitingNewOffer(file) => {
+                self.fail(Failure::Aborted(String::new()), file.keep())
+            }
+            State::AwaitingCheck(file) => {
+                self.give_up_on_check(file, Failure::TimedOut("the sender's CRC"));
+            }
+            State::Draining(_) | State::Ended => {}
+        }
+    }
+
+    fn handle_link_lost(&mut self) {
+        match self.take_state() {
+            State::Receiving(file) => self.fail(Failure::LinkLost, file.keep()),
+            State::AwaitingNewOffer(file) => {
+                self.fail(Failure::Aborted(String::new()), file.keep())
+            }
+            State::AwaitingCheck(file) => self.give_up_on_check(file, Failure::LinkLost),
+            State::Draining(_) | State::Ended => {}
+        }
+        self.outbox.clear();
+    }
+
+    fn cancel(&mut self) {
+        match self.take_state() {
+            State::Receiving(file) | State::AwaitingNewOffer(file) => {
+                let remaining = file.missing().saturating_sub(self.doubtful.len() as u64);
+                self.abort(file, Failure::Cancelled, remaining);
+            }
+            State::AwaitingCheck(file) => self.fail(Failure::Cancelled, file.keep()),
+            state => self.state = state,
+        }
+    }
+
+    fn chat(&mut self, line: &[u8]) -> bool {
+        let is_possible = self.dialect.chats.unwrap_or(self.offer.extended)
+            && matches!(self.state, State::Receiving(_));
+        if is_possible {
+            // A receiver's text needs no prefix, unless it could pass for an element.
+            let prefix = if line.starts_with(b"#") { CHAT } else { b"" };
+            self.outbox.send_bytes([prefix, line, b"\r"].concat());
+        }
+        is_possible
+    }
+
+    fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
+        self.outbox.poll_frame(size.limit)
+    }
+
+    fn poll_event(&mut self) -> Option<Event> {
+        self.outbox.events.pop_front()
+    }
+
+    fn patience(&self) -> Duration {
+        match &self.state {
+            State::Receiving(file) if self.doubtful == b"\r" && file.missing() == 1 => BRIEFLY,
+            State::Receiving(_) if self.doubtful.len() > 1 => self.dialect.patience / 4,
+            State::AwaitingNewOffer(_) => self.dialect.patience / 4,
+            State::AwaitingCheck(_) if !self.dialect.software.wants_line_after_bin => BRIEFLY,
+            State::Draining(drain) => drain.patience(),
+            _ => self.dialect.patience,
+        }
+    }
+
+    fn position(&self) -> u64 {
+        self.position
+    }
+
+    fn is_finished(&self) -> bool {
+        matches!(self.state, State::Ended) && self.outbox.is_empty()
+    }
+}

@@ -1,0 +1,358 @@
+//! The sending end of #BIN#.
+
+use std::time::{Duration, Instant};
+
+use super::{
+    Dialect, Offer,
+    element::{ABORT, Answer, CHAT, Lines, is_abort, is_status_line, refusal_in},
+    extension,
+    outbox::Outbox,
+    payload::Outgoing,
+    verdict::{self, Verdict},
+};
+use crate::{
+    link::FrameSize,
+    store::{Source, StoreError},
+    text::printable,
+    transfer::{Event, Failure, Success, Transfer},
+};
+
+/// How long a verdict is waited for from a station that may never give one.
+const POSSIBLE_VERDICT: Duration = Duration::from_secs(10);
+/// The same for a caller, and for a line end that PoPT leaves out.
+const BRIEFLY: Duration = Duration::from_secs(3);
+/// The most that is kept of what the peer says next, while our last frames are on their way.
+const LONGEST_SEQUEL: usize = 4096;
+
+#[derive(Debug, PartialEq, Eq)]
+enum State {
+    Offering {
+        can_resume: bool,
+    },
+    Sending,
+    AwaitingVerdict,
+    /// The peer has gone on to other business without a verdict.
+    Delivering {
+        sequel: Vec<u8>,
+    },
+    Ended,
+}
+
+/// Offers one file and sends it.
+pub struct Sender {
+    file: Outgoing,
+    dialect: Dialect,
+    state: State,
+    outbox: Outbox,
+    lines: Lines,
+    /// Chat that goes out before the next data.
+    chat: Vec<u8>,
+    has_offered: bool,
+    is_extended: bool,
+    terms_agreed: bool,
+}
+
+impl Sender {
+    pub fn new(source: Box<dyn Source>, dialect: Dialect) -> Result<Self, StoreError> {
+        let file = Outgoing::scan(source, dialect.extension)?;
+        if file.holds_abort && dialect.software.finds_abort_in_data {
+            return Err(StoreError::refusal(format!(
+                "the file holds an #ABORT# line, at which {} would stop: pack it, or use YAPP",
+                dialect.software.name
+            )));
+        }
+        let mut sender = Self {
+            file,
+            dialect,
+            state: State::Ended,
+            outbox: Outbox::default(),
+            lines: Lines::default(),
+            chat: Vec::new(),
+            has_offered: false,
+            is_extended: false,
+            terms_agreed: false,
+        };
+        if let Some(terms) = sender.file.terms {
+            sender.outbox.send_bytes(terms.line());
+        }
+        sender.offer(true);
+        Ok(sender)
+    }
+
+    fn offer(&mut self, can_resume: bool) {
+        let source = &self.file.source;
+        let facts = (source.size(), self.file.crc, source.modified());
+        self.outbox.send(Offer::element(facts, source.name(), self.dialect.charset, can_resume));
+        self.state = State::Offering { can_resume };
+    }
+
+    fn handle_line(&mut self, line: Vec<u8>) {
+        match self.state {
+            State::Offering { .. } if line.starts_with(extension::AGREED) => {
+                self.terms_agreed = true;
+            }
+            // An answer that comes before our offer has left belongs to something else.
+            State::Offering { can_resume } => match Answer::parse(&line) {
+                Some(answer) if self.outbox.is_empty() => self.handle_answer(answer, can_resume),
+                _ => self.outbox.report(Event::Text(line)),
+            },
+            _ if line.starts_with(b"#ABORT#") => {
+                self.handle_abort(refusal_in(&printable(&line)).unwrap_or_default());
+            }
+            State::AwaitingVerdict => self.handle_closing_line(line),
+            _ => self.outbox.report(Event::Text(line)),
+        }
+    }
+
+    fn handle_answer(&mut self, answer: Answer, can_resume: bool) {
+        match answer {
+            Answer::No(reason) => self.fail(Failure::Refused(reason)),
+            Answer::Go { extended } => {
+                self.is_extended |= extended;
+                self.start(0);
+            }
+            Answer::Resume { held, crc } => {
+                self.is_extended = true;
+                match self.file.starts_with(held, crc) {
+                    Ok(true) => self.start(held),
+                    // Nothing in the protocol says "from the start", except a new offer.
+                    Ok(false) if can_resume => {
+                        self.outbox.send_abort(true);
+                        self.offer(false);
+                    }
+                    Ok(false) => self.abort(Failure::Protocol("it insists on resuming".into())),
+                    Err(error) => self.abort(error.into()),
+                }
+            }
+        }
+    }
+
+    fn start(&mut self, resumed_from: u64) {
+        self.file.terms.take_if(|_| !self.terms_agreed);
+        self.file.skip_to(resumed_from);
+        self.state = State::Sending;
+        let (name, size) = (self.file.source.name().into(), Some(self.file.source.size()));
+        self.outbox.report(Event::Started { name, size, resumed_from });
+        self.end_data_if_exhausted();
+    }
+
+    fn end_data_if_exhausted(&mut self) {
+        if self.file.is_exhausted() {
+            self.state = State::AwaitingVerdict;
+            if let Some(message) = verdict::success(&self.dialect, "TX", self.file.crc) {
+                self.outbox.send_bytes(message);
+            }
+        }
+    }
+
+    fn handle_closing_line(&mut self, line: Vec<u8>) {
+        let verdict = verdict::parse(&line, self.file.crc);
+        let is_business = line.starts_with(b"//")
+            || Offer::parse(line.trim_ascii_end()).is_some()
+            || self.dialect.is_caller && !is_about_transfer(&line);
+        if verdict.is_none() && is_business && !self.verdict_is_due() {
+            self.state = State::Delivering { sequel: line };
+            return;
+        }
+        if !line.starts_with(extension::PREFIX) {
+            self.outbox.report(Event::Text(line));
+        }
+        match verdict {
+            Some(Verdict::Good) => self.succeed(true),
+            Some(Verdict::Bad(reason)) => self.fail(Failure::Damaged(reason)),
+            None => return,
+        }
+        if self.dialect.software.wants_line_after_bin {
+            self.outbox.send_bytes(b"\r");
+        }
+    }
+
+    fn verdict_is_due(&self) -> bool {
+        self.terms_agreed || self.dialect.software.gives_verdict
+    }
+
+    fn handle_abort(&mut self, reason: String) {
+        self.outbox.clear();
+        if self.terms_agreed {
+            // It marks the end of the data, whose length compression has hidden.
+            self.outbox.send_abort(true);
+        }
+        self.fail(Failure::Aborted(reason));
+    }
+
+    /// Ends the transfer from our side.
+    fn abort(&mut self, failure: Failure) {
+        self.outbox.clear();
+        // A receiver that missed the abort would store it, and might even complete a file with it.
+        let missing = self.file.source.size() - self.file.position();
+        let may_complete = !self.is_extended && missing <= ABORT.len() as u64;
+        match self.state {
+            State::Offering { .. } if !self.has_offered => {}
+            State::AwaitingVerdict | State::Delivering { .. } => {}
+            _ if self.dialect.software.ignores_abort || may_complete => {
+                self.outbox.report(Event::Stuck);
+            }
+            _ => self.outbox.send_abort(self.is_extended),
+        }
+        self.fail(failure);
+    }
+
+    fn succeed(&mut self, verified: bool) {
+        let size = self.file.source.size();
+        self.end(Event::Done(Success { size, path: None, verified }));
+    }
+
+    fn fail(&mut self, failure: Failure) {
+        self.end(Event::Failed { failure, fragment: None });
+    }
+
+    fn end(&mut self, outcome: Event) {
+        self.outbox.report(outcome);
+        if let State::Delivering { sequel } = std::mem::replace(&mut self.state, State::Ended) {
+            self.outbox.report(Event::Leftover(sequel));
+        }
+    }
+
+    fn succeed_if_delivered(&mut self) {
+        if matches!(self.state, State::Delivering { .. }) && self.outbox.is_delivered() {
+            self.succeed(false);
+        }
+    }
+}
+
+/// Whether a line may lead up to a verdict.
+fn is_about_transfer(line: &[u8]) -> bool {
+    let text = printable(line).to_ascii_lowercase();
+    text.trim().is_empty() || text.contains("crc") || text.contains("autobin")
+}
+
+impl Transfer for Sender {
+    fn handle_frame(&mut self, _now: Instant, frame: &[u8]) {
+        let is_under_way = matches!(self.state, State::Sending | State::AwaitingVerdict);
+        if is_under_way && is_abort(frame) {
+            return self.handle_abort(String::new());
+        } else if is_under_way && let Some(chat) = frame.strip_prefix(CHAT) {
+            return self.outbox.report(Event::Text(chat.into()));
+        } else if is_under_way && !self.is_extended && is_status_line(frame) {
+            // The rest of the file would be typed at the node.
+            self.outbox.clear();
+            self.outbox.report(Event::Text(frame.into()));
+            return self.fail(Failure::LinkLost);
+        }
+        let mut rest = frame;
+        loop {
+            match &mut self.state {
+                State::Ended => return self.outbox.report(Event::Leftover(rest.into())),
+                State::Delivering { sequel } => {
+                    sequel.extend(rest);
+                    sequel.truncate(LONGEST_SEQUEL);
+                    return self.succeed_if_delivered();
+                }
+                _ => match self.lines.next(&mut rest) {
+                    Some(line) => self.handle_line(line),
+                    None => break,
+                },
+            }
+        }
+        // A prompt has no line end to wait for.
+        if self.lines.partial().trim_ascii_end().ends_with(b">") {
+            self.outbox.report(Event::Text(self.lines.take()));
+        }
+    }
+
+    fn handle_delivered(&mut self, _now: Instant) {
+        self.outbox.in_flight = false;
+        self.succeed_if_delivered();
+    }
+
+    fn handle_silence(&mut self, _now: Instant) {
+        let partial = self.lines.take();
+        if !partial.is_empty() {
+            self.handle_line(partial);
+            return self.succeed_if_delivered();
+        }
+        match self.state {
+            State::Offering { .. } => self.abort(Failure::TimedOut("an answer to the offer")),
+            State::AwaitingVerdict if self.verdict_is_due() => {
+                self.fail(Failure::TimedOut("the other station's check of the file"));
+            }
+            State::AwaitingVerdict | State::Delivering { .. } => self.succeed(false),
+            State::Sending | State::Ended => {}
+        }
+    }
+
+    fn handle_link_lost(&mut self) {
+        let is_delivered = self.outbox.is_delivered();
+        match self.state {
+            State::Ended => {}
+            State::AwaitingVerdict if is_delivered && !self.verdict_is_due() => self.succeed(false),
+            _ => self.fail(Failure::LinkLost),
+        }
+        self.outbox.clear();
+    }
+
+    fn cancel(&mut self) {
+        if self.state != State::Ended {
+            self.abort(Failure::Cancelled);
+        }
+    }
+
+    fn chat(&mut self, line: &[u8]) -> bool {
+        if self.dialect.chats.unwrap_or(self.is_extended) && self.state == State::Sending {
+            self.chat.extend(line);
+            self.chat.push(b'\r');
+            return true;
+        }
+        false
+    }
+
+    fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
+        if let Some(frame) = self.outbox.poll_frame(size.limit) {
+            self.has_offered = true;
+            return Some(frame);
+        } else if self.state != State::Sending {
+            return None;
+        }
+        self.outbox.in_flight = true;
+        if !self.chat.is_empty() {
+            // Paxon takes a frame for chat only if it ends in CR, so a long line becomes several.
+            let line_len = self.chat.iter().position(|&byte| byte == b'\r').unwrap_or(0);
+            let len = line_len.min(size.limit - CHAT.len() - 1);
+            let frame = [CHAT, &self.chat[..len], b"\r"].concat();
+            self.chat.drain(..len + usize::from(len == line_len));
+            return Some(frame);
+        }
+        match self.file.next_frame(size.preferred) {
+            Ok(frame) => {
+                self.end_data_if_exhausted();
+                Some(frame)
+            }
+            Err(error) => {
+                self.abort(error.into());
+                self.outbox.poll_frame(size.limit)
+            }
+        }
+    }
+
+    fn poll_event(&mut self) -> Option<Event> {
+        self.outbox.events.pop_front()
+    }
+
+    fn patience(&self) -> Duration {
+        match self.state {
+            State::Offering { .. } if Answer::parse(self.lines.partial()).is_some() => BRIEFLY,
+            State::AwaitingVerdict if self.verdict_is_due() => self.dialect.patience,
+            State::AwaitingVerdict if self.dialect.is_caller => BRIEFLY,
+            State::AwaitingVerdict => POSSIBLE_VERDICT,
+            _ => self.dialect.patience,
+        }
+    }
+
+    fn position(&self) -> u64 {
+        self.file.position()
+    }
+
+    fn is_finished(&self) -> bool {
+        self.state == State::Ended && self.outbox.is_empty()
+    }
+}
