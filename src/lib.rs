@@ -1,6 +1,15 @@
 //! A packet-radio terminal and file station.
+//!
+//! The `hashbin` command is the main product. The library offers the parts of it that another
+//! program is likely to want:
+//!
+//! - [`Client`] sends a file to a station or fetches one, as `hashbin send` and `get` do;
+//! - [`Config`] holds the settings of a `callsigns.toml`;
+//! - [`BPlusTransport`] carries messages over CompuServe B Plus, on any byte stream.
 
 mod callsign;
+mod cli;
+mod client;
 mod config;
 mod link;
 mod monitor;
@@ -14,5 +23,8 @@ mod transfer;
 mod wire;
 
 pub use callsign::{Callsign, CallsignError};
+#[doc(hidden)]
+pub use cli::main as run_command_line;
+pub use client::{Client, Error, Transferred};
 pub use config::{Config, ConfigError, Protocol};
 pub use transfer::bplus::{BPlusError, BPlusTransport};

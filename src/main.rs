@@ -1,1 +1,5 @@
-fn main() {}
+//! The `hashbin` command.
+
+fn main() -> std::process::ExitCode {
+    hashbin::run_command_line()
+}

@@ -12,6 +12,8 @@ pub struct Habits {
     pub name: &'static str,
     /// How it names itself in a system identifier, `[NAME-version-flags]`.
     pub identifiers: &'static [&'static str],
+    /// How its greeting starts, if it has no identifier.
+    pub greeting: Option<&'static str>,
     /// A mailbox takes whatever we say for a command, and may quote `//` lines from mail.
     pub is_bbs: bool,
     /// Whether it knows `SP\-` chat. `None`: only its headers can tell.
@@ -58,12 +60,20 @@ impl Habits {
 
     /// The program that announces itself with this line, such as `[FBB-7.0.11-AB1FHMRX$]`.
     pub fn announced_by(line: &str) -> Option<Software> {
+        let opens_with = |habits: &&Habits| habits.greeting.is_some_and(|it| line.starts_with(it));
+        if let Some(habits) = KNOWN.iter().find(opens_with) {
+            return Some(habits);
+        }
         let inside = line.trim().strip_prefix('[')?.strip_suffix(']')?;
         let (name, _) = inside.split_once('-')?;
         let is_named = |id: &&str| id.eq_ignore_ascii_case(name);
         let known = KNOWN.iter().find(|habits| habits.identifiers.iter().any(is_named));
         // Every mailbox that forwards mail ends its flags with `$`.
         known.or(inside.ends_with('$').then_some(&OTHER_BBS))
+    }
+
+    pub fn is_hashbin(&self) -> bool {
+        self.name == "hashbin"
     }
 
     /// How to start `protocol`, or `None` if the program is not known to speak it.
@@ -90,6 +100,7 @@ const UNASKED: &[&str] = &[];
 pub const UNKNOWN: Habits = Habits {
     name: "unknown",
     identifiers: &[],
+    greeting: None,
     is_bbs: false,
     chats: None,
     replays_headers: false,
@@ -131,6 +142,7 @@ static KNOWN: &[Habits] = &[
     },
     Habits {
         name: "linpac",
+        greeting: Some("LinPac version"),
         finds_abort_in_data: true,
         gives_verdict: true,
         wants_leading_cr: true,

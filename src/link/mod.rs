@@ -114,8 +114,10 @@ pub enum CloseReason {
     NoAnswer,
     /// The peer stopped answering.
     Lost,
-    /// The link was reset, so data may be missing. `Connected` follows if it lives on.
+    /// One side found an error in the link's own protocol, so data may be missing.
     Reset,
+    /// The peer has set the link up afresh. `Connected` follows if we take calls.
+    Restarted,
     TncLost,
 }
 
@@ -130,7 +132,7 @@ impl CloseReason {
                 format!("no answer from {peer}; check the callsign, the frequency and the path")
             }
             Self::Lost => format!("the link failed: {peer} stopped answering"),
-            Self::Reset => format!("the link to {peer} was reset"),
+            Self::Reset | Self::Restarted => format!("the link to {peer} was reset"),
             Self::TncLost => format!("the link to {peer} was lost with the TNC"),
         }
     }

@@ -56,6 +56,8 @@ pub struct TransferOptions {
     pub size: Option<u64>,
     /// Replace a file of the same name instead of numbering the new one.
     pub overwrite: bool,
+    /// How much silence ends [`Request::ReceiveAll`]. Not set: the peer's `timeout`.
+    pub idle: Option<Duration>,
 }
 
 /// What to do with a #BIN# offer that nobody asked for, from a peer without `auto_bin`.

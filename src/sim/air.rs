@@ -27,6 +27,13 @@ pub struct Conditions {
     pub reordering: f64,
 }
 
+impl Conditions {
+    /// A radio channel, which can only lose frames.
+    pub const fn lossy(loss: f64) -> Self {
+        Self { loss, loss_ignores_length: false, duplicates: 0.0, reordering: 0.0 }
+    }
+}
+
 /// How the channel has been used.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Usage {

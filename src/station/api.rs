@@ -15,8 +15,6 @@ use crate::{
 #[derive(Debug, Clone, Default)]
 pub struct Duties {
     pub answer: Answer,
-    /// The folder that callers reach with remote commands.
-    pub serve: Option<std::path::PathBuf>,
     pub unasked_offers: UnaskedOffers,
     /// Asked of every incoming link as soon as it is up.
     pub on_call: Vec<Request>,

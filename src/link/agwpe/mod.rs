@@ -108,7 +108,9 @@ impl Agwpe {
                 return self.events.push_back(LinkEvent::Connected { peer, incoming: false });
             }
             // The peer has started afresh, and the server has dropped what it held.
-            Some(link) if link.stage == Stage::Connected => self.close(peer, CloseReason::Reset),
+            Some(link) if link.stage == Stage::Connected => {
+                self.close(peer, CloseReason::Restarted)
+            }
             Some(_) => self.close(peer, CloseReason::Local),
             None => {}
         }

@@ -8,7 +8,7 @@ use std::{
 
 use crate::{
     callsign::Callsign,
-    config::ServerSettings,
+    config::{Config, ServerSettings},
     session::login::Limiter,
     store::{ServedFolder, StoreError},
 };
@@ -25,25 +25,15 @@ pub struct FileStation {
 }
 
 impl FileStation {
-    /// `hidden` holds the config file and the log folder, which are never served.
-    pub fn open(
-        dir: &Path,
-        settings: &ServerSettings,
-        own_call: Callsign,
-        hidden: Vec<PathBuf>,
-    ) -> Result<Self, StoreError> {
-        let folder = ServedFolder::open(dir, settings, hidden)?;
-        Ok(Self { call: own_call, folder, limiter: Limiter::default(), names: VecDeque::new() })
+    /// Serves `dir` as the station `call`, within the limits of `config`.
+    pub fn open(dir: &Path, config: &Config, call: Callsign) -> Result<Self, StoreError> {
+        let folder = ServedFolder::open(dir, &config.server, private(config))?;
+        Ok(Self { call, folder, limiter: Limiter::default(), names: VecDeque::new() })
     }
 
     /// Takes new settings, or keeps the old ones if the new are no good. Uploads carry on.
-    pub fn reconfigure(
-        &mut self,
-        dir: &Path,
-        settings: &ServerSettings,
-        hidden: Vec<PathBuf>,
-    ) -> Result<(), StoreError> {
-        self.folder.reconfigure(dir, settings, hidden)
+    pub fn reconfigure(&mut self, config: &Config) -> Result<(), StoreError> {
+        self.folder.reconfigure(&config.station.dir, &config.server, private(config))
     }
 
     /// Deletes the uploads that were abandoned too long before `now`, and returns their paths.
@@ -65,4 +55,9 @@ impl FileStation {
         self.names.truncate(MAX_NAMES - 1);
         self.names.push_front((caller, name.into()));
     }
+}
+
+/// What is never served, even if it lies in the served folder.
+fn private(config: &Config) -> Vec<PathBuf> {
+    config.path.iter().chain(&config.station.log_dir).cloned().collect()
 }

@@ -8,6 +8,8 @@ use crate::{
     store::StoreError,
 };
 
+const LOG_IN_FIRST: &str = "log in first, with AUTH";
+
 pub(super) struct Gate {
     caller: Callsign,
     access: Access,
@@ -38,11 +40,19 @@ impl Gate {
             let kind = if self.is_shut() { "access" } else { "write access" };
             format!("no {kind} for {}", self.caller)
         } else if self.password.is_some() && needed > self.access_before_login {
-            "log in first, with AUTH".into()
+            LOG_IN_FIRST.into()
         } else {
             return Ok(());
         };
         Err(StoreError::refusal(reason))
+    }
+
+    /// Passes a caller who has all that its entry grants, unless that is nothing.
+    pub fn require_login(&self) -> Result<(), StoreError> {
+        match self.password {
+            Some(_) if !self.is_shut() => Err(StoreError::refusal(LOG_IN_FIRST)),
+            _ => self.require(Access::Read),
+        }
     }
 
     /// Replaces the challenge, if a login is due, and returns the line to send.

@@ -79,9 +79,9 @@ impl Shell {
         self.upload.is_some()
     }
 
-    /// Where a file goes that the caller offers without a command.
-    pub fn unasked_inbox(&self, station: &FileStation) -> Result<Box<dyn Inbox>, StoreError> {
-        self.gate.require(Access::Write)?;
+    /// Where a file goes that a caller with `auto_bin` offers without a command.
+    pub fn automatic_inbox(&self, station: &FileStation) -> Result<Box<dyn Inbox>, StoreError> {
+        self.gate.require_login()?;
         Ok(Box::new(station.folder.uploads(self.caller)))
     }
 

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     callsign::call,
-    config::{Access, PeerSettings, Secret, ServerSettings, UNKNOWN},
+    config::{Access, PeerSettings, Secret, UNKNOWN},
     session::login,
     store::Offered,
 };
@@ -44,8 +44,8 @@ impl Rig {
             fs::write(&path, bytes).unwrap();
             fs::File::options().write(true).open(path).unwrap().set_modified(at(86_400)).unwrap();
         }
-        let settings = ServerSettings { max_file_size: 20, min_free_disk: 0, ..Default::default() };
-        let station = FileStation::open(dir.path(), &settings, call("N0BBS"), Vec::new()).unwrap();
+        let config = "[server]\nmax_file_size = 20\nmin_free_disk = 0".parse().unwrap();
+        let station = FileStation::open(dir.path(), &config, call("N0BBS")).unwrap();
         Self { dir, station, shell: Shell::new(call("N0CALL"), peer), now: Instant::now() }
     }
 
@@ -222,7 +222,7 @@ fn a_caller_without_access_is_told_so_and_disconnected() {
     let mut rig = Rig::new(&peer(Access::Read));
     assert_eq!(rig.connect(&peer(Access::None)), ["(log)", "*** no access for N0CALL", "(finish)"]);
     assert!(rig.send("//dir").is_empty());
-    assert!(rig.shell.unasked_inbox(&rig.station).is_err());
+    assert!(rig.shell.automatic_inbox(&rig.station).is_err());
 }
 
 #[test]
@@ -243,10 +243,10 @@ fn rights_come_only_with_the_first_answer_to_this_challenge() {
     assert!(rig.send(&answer(&challenge, "right"))[0].contains("new challenge"));
     rig.send("auth");
     assert_eq!(rig.send(&answer(&challenge, "right"))[1], "*** login failed");
-    assert!(rig.shell.unasked_inbox(&rig.station).is_err());
+    assert!(rig.shell.automatic_inbox(&rig.station).is_err());
 
     assert_eq!(rig.log_in("right"), "Login: accepted");
-    assert!(rig.shell.unasked_inbox(&rig.station).is_ok());
+    assert!(rig.shell.automatic_inbox(&rig.station).is_ok());
 }
 
 #[test]

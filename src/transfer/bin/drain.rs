@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use super::element::{is_abort, is_short_text};
+use super::element::{is_abort, is_typed};
 
 /// A sender that has gone on for this long after being told is not going to stop.
 const MOST_IGNORED: u64 = 32 * 1024;
@@ -47,11 +47,9 @@ impl Drain {
     /// `was_told`: our refusal or abort reached the sender before this frame left it.
     pub fn swallow<'a>(&mut self, frame: &'a [u8], was_told: bool) -> Flow<'a> {
         let len = frame.len() as u64;
-        // Data would fill its frame, or be the whole file.
-        let is_typed = is_short_text(frame) && frame.ends_with(b"\r") && len != self.remaining;
         if is_abort(frame) {
             return Flow::Over(&[]);
-        } else if self.may_be_waiting && was_told && is_typed {
+        } else if self.may_be_waiting && was_told && is_typed(frame, self.remaining) {
             return Flow::Over(frame);
         } else if len >= self.remaining {
             return Flow::Over(&frame[self.remaining as usize..]);

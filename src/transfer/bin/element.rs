@@ -22,6 +22,11 @@ pub fn is_short_text(frame: &[u8]) -> bool {
     frame.len() <= 100 && frame.iter().all(is_text)
 }
 
+/// Whether a frame is a typed line. The data of a file of `size` would fill it, or be all there.
+pub fn is_typed(frame: &[u8], size: u64) -> bool {
+    is_short_text(frame) && frame.ends_with(b"\r") && frame.len() as u64 != size
+}
+
 /// Whether a frame looks like a node's report that the link beyond it has ended.
 pub fn is_status_line(frame: &[u8]) -> bool {
     const REPORTS: [&str; 6] =

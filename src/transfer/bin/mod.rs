@@ -19,7 +19,7 @@ mod verdict;
 use std::time::Duration;
 
 pub use self::{
-    element::refusal_in,
+    element::{is_abort, refusal_in},
     offer::Offer,
     receiver::{Receiver, Resume},
     sender::Sender,

@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use super::{extension::Terms, outbox::Element};
+use super::{element::is_typed, extension::Terms, outbox::Element};
 use crate::{config::Protocol, store::Offered, text::Charset, transfer::dos_time};
 
 /// The checks that an offer can carry.
@@ -65,10 +65,14 @@ impl Offer {
         })
     }
 
-    /// Whether a line that starts like this may yet turn out to be an offer or to belong to one.
-    pub fn may_start(partial: &[u8]) -> bool {
-        let agrees = |prefix: &&[u8]| prefix.iter().zip(partial).all(|(a, b)| a == b);
-        [&b"#BIN#"[..], b"##BIN#", super::extension::PREFIX].iter().any(agrees)
+    /// Whether a line that starts like this may be an offer, or the terms before one.
+    pub fn is_begun_by(start: &[u8]) -> bool {
+        [&b"#BIN#"[..], b"##BIN#", super::extension::PREFIX].iter().any(|p| start.starts_with(p))
+    }
+
+    /// Whether a frame that comes before our answer is somebody's typing, not the file.
+    pub fn is_interrupted_by(&self, frame: &[u8]) -> bool {
+        frame.len() > 1 && is_typed(frame, self.size.unwrap_or(u64::MAX))
     }
 
     pub fn offered(&self) -> Offered {

@@ -154,7 +154,7 @@ fn unwanted_callers_and_cancelled_calls_are_hung_up_on() {
 fn a_second_connect_notice_is_a_reset() {
     let mut rig = Rig::linked(&[bbs()]);
     rig.notice(Kind::Connect, bbs(), "*** CONNECTED To Station N0BBS\r\0");
-    assert_eq!(rig.events, [closed(CloseReason::Reset), connected(true)]);
+    assert_eq!(rig.events, [closed(CloseReason::Restarted), connected(true)]);
 }
 
 #[test]

@@ -125,7 +125,7 @@ impl Link {
         match self.phase {
             Phase::Leaving(_) | Phase::Releasing(_) => self.reply(Unnumbered::Dm, poll, Vec::new()),
             Phase::Connected if self.proven => {
-                self.close(CloseReason::Reset);
+                self.close(CloseReason::Restarted);
                 return Evidence::Restarted;
             }
             // We are calling each other. The lesser modulus is the one that both will settle on.

@@ -126,7 +126,7 @@ fn data_crosses_a_lossy_channel_in_both_directions_at_once() {
         for seed in 0..10 {
             let (there, back) = (noise(9000, seed), noise(7000, seed + 100));
             let mut network = Network::new(1200, 2, seed);
-            network.air.conditions = Conditions { loss: 0.3, ..Conditions::default() };
+            network.air.conditions = Conditions::lossy(0.3);
             network.nodes[1].write("N0", &back);
             network.send("N1", version, &there);
             network
@@ -138,7 +138,7 @@ fn data_crosses_a_lossy_channel_in_both_directions_at_once() {
 #[test]
 fn srej_resends_little_more_than_was_lost() {
     let mut network = Network::new(9600, 2, 1);
-    network.air.conditions = Conditions { loss: 0.1, ..Conditions::default() };
+    network.air.conditions = Conditions::lossy(0.1);
     network.deliver(Ax25Version::Auto, &noise(200_000, 0));
     assert!((210_000..230_000).contains(&network.data_sent), "{}", network.data_sent);
 }

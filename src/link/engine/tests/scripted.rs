@@ -351,7 +351,7 @@ fn a_repeated_sabm_repeats_the_greeting_but_a_later_one_is_a_reset() {
     assert_eq!(script.close_reason(), None);
     script.hear(Response, s(Rr, 1));
     assert_eq!(script.hear(Command, u(Sabm)), ["Ua F"]);
-    assert_eq!(script.close_reason(), Some(CloseReason::Reset));
+    assert_eq!(script.close_reason(), Some(CloseReason::Restarted));
     assert!(matches!(script.node.events.last(), Some(LinkEvent::Connected { .. })));
 }
 

@@ -1,0 +1,230 @@
+//! `demo`: two real stations on the simulated channel, in virtual time.
+
+use std::{
+    fs,
+    io::{self, IsTerminal},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use tokio::{runtime, sync::mpsc};
+
+use super::{Exit, Fault, args::Globals, block_on_runtime, json, output, report::Reporter};
+use crate::{
+    callsign::Callsign,
+    config::Config,
+    session::{FileStation, Request, SessionEvent, TransferOptions},
+    sim::{Channel, Conditions},
+    station::{Answer, Duties, Errand, Event, Outcome, Station},
+    store, text,
+};
+
+const LOSSY: Conditions = Conditions::lossy(0.1);
+const CHAT: &str = "Here it comes, 73!";
+/// How long the demo dwells on its progress bar, in all, for someone who is watching.
+const TIME_TO_WATCH: Duration = Duration::from_secs(3);
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The file to send [default: a sample]
+    file: Option<PathBuf>,
+}
+
+pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
+    let scratch = tempfile::tempdir().map_err(no_scratch)?;
+    let file = match args.file {
+        Some(file) => file,
+        None => write_sample(scratch.path()).map_err(no_scratch)?,
+    };
+    let size = store::open_file(&file).map_err(Fault::usage)?.size();
+    let served = scratch.path().join("served");
+    fs::create_dir(&served).map_err(no_scratch)?;
+    let mut builder = runtime::Builder::new_current_thread();
+    block_on_runtime(builder.enable_time().start_paused(true), async {
+        Demo::start(globals, file, size, served)?.play().await
+    })
+}
+
+fn no_scratch(error: io::Error) -> Fault {
+    Fault::new(Exit::Failed, format!("cannot make a temporary folder: {error}; check TMPDIR"))
+}
+
+fn write_sample(dir: &Path) -> io::Result<PathBuf> {
+    let (path, mut bytes) = (dir.join("SAMPLE.LZH"), vec![0; 24_000]);
+    fastrand::Rng::with_seed(1).fill(&mut bytes);
+    fs::write(&path, bytes).map(|()| path)
+}
+
+/// Settings for one of the two stations. Without compression any file takes long enough to break.
+fn settings(call: &str, globals: &Globals) -> Result<(Config, Callsign), Fault> {
+    let mut config: Config =
+        "[default]\naccess = 'write'\nextension = false".parse().map_err(Fault::usage)?;
+    let call = call.parse().map_err(Fault::usage)?;
+    config.station.call = Some(call);
+    config.station.radio.baud = globals.baud.unwrap_or(config.station.radio.baud);
+    let server = &mut config.server;
+    (server.max_file_size, server.quota_per_call, server.quota_total) = (1 << 60, 1 << 60, 1 << 60);
+    server.min_free_disk = 0;
+    Ok((config, call))
+}
+
+struct Demo {
+    json: bool,
+    trace: bool,
+    channel: Channel,
+    sender: Config,
+    receiver: Callsign,
+    server: Station,
+    file: PathBuf,
+    size: u64,
+    served: PathBuf,
+}
+
+impl Demo {
+    fn start(globals: &Globals, file: PathBuf, size: u64, served: PathBuf) -> Result<Self, Fault> {
+        let (sender, _) = settings("N0CALL-1", globals)?;
+        let (config, receiver) = settings("N0CALL-2", globals)?;
+        let channel = Channel::start(&config.station.radio, LOSSY, 1);
+        let files = FileStation::open(&served, &config, receiver).map_err(Fault::usage)?;
+        let duties = Duties { answer: Answer::All, ..Duties::default() };
+        let server = Station::start(config, duties, Some(files), channel.tnc());
+        Ok(Self {
+            json: globals.json,
+            trace: globals.trace,
+            channel,
+            sender,
+            receiver,
+            server,
+            file,
+            size,
+            served,
+        })
+    }
+
+    async fn play(mut self) -> Result<(), Fault> {
+        let start = tokio::time::Instant::now();
+        let baud = self.sender.station.radio.baud;
+        narrate(
+            self.json,
+            &format!(
+                "N0CALL-1 sends a file to N0CALL-2 over a simulated {baud} bit/s channel that loses one frame in ten."
+            ),
+        );
+        let (mut outcome, mut stored) = self.send(true).await;
+        if stored.is_none() || !outcome.is_success() {
+            for fragment in store::fragments(&self.served.join("incoming")).unwrap_or_default() {
+                let name = fragment.path.file_name().unwrap_or_default().display();
+                let held = fragment.held;
+                narrate(
+                    self.json,
+                    &format!("N0CALL-2 has kept {held} bytes as the fragment {name}."),
+                );
+            }
+            narrate(self.json, "The channel is back. The same command resumes the transfer.");
+            self.channel.set_conditions(LOSSY);
+            (outcome, stored) = self.send(false).await;
+        }
+        let is_same = |copy: PathBuf| are_identical(&self.file, &copy).unwrap_or(false);
+        if !(outcome.is_success() && stored.is_some_and(is_same)) {
+            return Err(Fault::new(Exit::Failed, "the copy is not identical to the file"));
+        }
+        let usage = self.channel.usage();
+        narrate(
+            self.json,
+            &format!(
+                "The copy is identical: {} bytes compared. On the air this would have taken {}, with {} of {} frames lost and no burst above {:.1} s.",
+                self.size,
+                text::duration(start.elapsed()),
+                usage.frames_lost,
+                usage.frames,
+                usage.longest_burst.as_secs_f64(),
+            ),
+        );
+        Ok(())
+    }
+
+    /// Runs `send` once. Returns how it went, and where the receiver has stored the file.
+    async fn send(&mut self, is_first: bool) -> (Outcome, Option<PathBuf>) {
+        let Self { json, channel, receiver, server, size, .. } = self;
+        let request =
+            Request::Send { path: self.file.clone(), options: TransferOptions::default() };
+        let retries = if is_first { 0 } else { 3 };
+        let errand = Errand {
+            peer: Some(*receiver),
+            via: None,
+            requests: vec![request],
+            retries,
+            trace: self.trace,
+        };
+        let reporter = std::cell::RefCell::new(Reporter::new(*json));
+        let tell = |line: String| reporter.borrow().print(output::out, narration(*json, &line));
+        let watch = |event: &Event, station: &Station| {
+            reporter.borrow_mut().report(event);
+            if is_first && matches!(event, Event::Session { event: SessionEvent::Started(_), .. }) {
+                station.request(*receiver, Request::Say(CHAT.into()));
+            }
+        };
+        let (_, mut never) = mpsc::unbounded_channel();
+        let sending = errand.run(&self.sender, || channel.tnc(), &mut never, watch);
+        let mut sending = std::pin::pin!(sending);
+
+        let (mut outcome, mut stored, mut is_linked) = (None, None, false);
+        let (mut may_break, mut shown) = (is_first, 0);
+        while outcome.is_none() || is_linked {
+            tokio::select! {
+                biased;
+                Some(event) = server.next() => match event {
+                    Event::Connected { .. } => is_linked = true,
+                    Event::Closed { .. } => is_linked = false,
+                    Event::Session { event: SessionEvent::Started(info), .. } => shown = info.resumed_from,
+                    Event::Session { event: SessionEvent::Text(text), .. } if text.to_string().contains(CHAT) => {
+                        tell(format!("N0CALL-2 reads a chat line from N0CALL-1: {CHAT}"));
+                    }
+                    Event::Session { event: SessionEvent::Progress(done), .. } => {
+                        dwell(done.saturating_sub(std::mem::replace(&mut shown, done)), *size);
+                        if done >= *size * 2 / 5 && std::mem::take(&mut may_break) {
+                            tell("The band fades, and the link breaks.".into());
+                            channel.set_conditions(Conditions::lossy(1.0));
+                        }
+                    }
+                    Event::Session { event: SessionEvent::Finished(report), .. } => {
+                        stored = report.outcome.ok().and_then(|done| done.path);
+                    }
+                    _ => {}
+                },
+                done = &mut sending, if outcome.is_none() => outcome = Some(done),
+            }
+        }
+        (outcome.unwrap_or_default(), stored)
+    }
+}
+
+fn narration(json: bool, line: &str) -> String {
+    if json {
+        json::line("notice", serde_json::json!({ "message": line }))
+    } else {
+        format!("== {line}")
+    }
+}
+
+fn narrate(json: bool, line: &str) {
+    output::out(narration(json, line));
+}
+
+/// Holds the simulation up for the share of the watching time that these bytes have.
+fn dwell(bytes: u64, size: u64) {
+    if io::stderr().is_terminal() && size < 1 << 20 {
+        std::thread::sleep(TIME_TO_WATCH.mul_f64(bytes as f64 / size.max(1) as f64));
+    }
+}
+
+fn are_identical(one: &Path, other: &Path) -> Result<bool, store::StoreError> {
+    const PIECE: usize = 64 * 1024;
+    let (mut one, mut other) = (store::open_file(one)?, store::open_file(other)?);
+    for offset in (0..one.size()).step_by(PIECE) {
+        if one.read(offset, PIECE)? != other.read(offset, PIECE)? {
+            return Ok(false);
+        }
+    }
+    Ok(one.size() == other.size())
+}

@@ -1,0 +1,97 @@
+//! Events as `--json` prints them. Scripts rely on these fields: add to them, and rename none.
+
+use serde_json::{Value, json};
+
+use crate::{
+    callsign::Callsign,
+    link::CloseReason,
+    session::{Direction, SessionEvent, TransferInfo},
+    station::Event,
+};
+
+/// One line: the kind of event, the time, and `fields`.
+pub fn line(event: &str, mut fields: Value) -> String {
+    fields["event"] = event.into();
+    fields["time"] = chrono::Utc::now().to_rfc3339_opts(chrono::SecondsFormat::Millis, true).into();
+    fields.to_string()
+}
+
+/// A line that a peer has sent.
+pub fn text(peer: Callsign, text: &str) -> String {
+    line("text", json!({ "peer": peer.to_string(), "text": text }))
+}
+
+/// The line for an event, if it has one.
+pub fn event(event: &Event) -> Option<String> {
+    Some(match event {
+        Event::TncUp => line("tnc", json!({ "up": true })),
+        Event::TncDown { reason, retry_in } => {
+            let retry_in = retry_in.map(|time| time.as_secs_f64());
+            line("tnc", json!({ "up": false, "message": reason, "retry_in": retry_in }))
+        }
+        Event::Connected { peer, incoming } => {
+            line("connected", json!({ "peer": peer.to_string(), "incoming": incoming }))
+        }
+        Event::Closed { peer, reason } => {
+            let (name, message) = (reason_name(*reason), reason.describe(*peer));
+            line(
+                "disconnected",
+                json!({ "peer": peer.to_string(), "reason": name, "message": message }),
+            )
+        }
+        Event::Notice(message) => line("notice", json!({ "message": message })),
+        Event::Session { peer, event } => return session_event(*peer, event),
+        Event::Frame { .. } | Event::Status { .. } => return None,
+    })
+}
+
+fn session_event(peer: Callsign, event: &SessionEvent) -> Option<String> {
+    Some(match event {
+        SessionEvent::Notice(message) => {
+            line("notice", json!({ "peer": peer.to_string(), "message": message }))
+        }
+        SessionEvent::Started(info) => line("started", transfer(peer, info)),
+        SessionEvent::Finished(report) => {
+            let mut fields = transfer(peer, &report.info);
+            let path = |path: &std::path::PathBuf| path.to_string_lossy().into_owned();
+            fields["ok"] = report.outcome.is_ok().into();
+            fields["seconds"] = (report.elapsed.as_millis() as f64 / 1000.0).into();
+            match &report.outcome {
+                Ok(done) => {
+                    fields["size"] = done.size.into();
+                    fields["path"] = done.path.as_ref().map(path).into();
+                    fields["verified"] = done.verified.into();
+                }
+                Err(failure) => {
+                    fields["error"] = failure.to_string().into();
+                    fields["fragment"] = report.fragment.as_ref().map(path).into();
+                }
+            }
+            line("transfer", fields)
+        }
+        _ => return None,
+    })
+}
+
+fn transfer(peer: Callsign, info: &TransferInfo) -> Value {
+    json!({
+        "peer": peer.to_string(),
+        "direction": if info.direction == Direction::Send { "send" } else { "receive" },
+        "protocol": info.protocol.to_string(),
+        "name": info.name,
+        "size": info.size,
+        "resumed_from": info.resumed_from,
+    })
+}
+
+fn reason_name(reason: CloseReason) -> &'static str {
+    match reason {
+        CloseReason::Local => "local",
+        CloseReason::Remote => "remote",
+        CloseReason::Busy => "busy",
+        CloseReason::NoAnswer => "no-answer",
+        CloseReason::Lost => "lost",
+        CloseReason::Reset | CloseReason::Restarted => "reset",
+        CloseReason::TncLost => "tnc-lost",
+    }
+}

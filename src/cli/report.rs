@@ -1,0 +1,213 @@
+//! Tells the operator what a station is doing, in sentences or in JSON.
+
+use std::collections::BTreeMap;
+
+use tokio::time::Instant;
+
+use super::{json, output, progress::Progress};
+use crate::{
+    callsign::Callsign,
+    monitor,
+    session::{Direction, SessionEvent, TransferInfo, TransferReport},
+    station::Event,
+    text::{self, Text},
+};
+
+/// A line without an end is printed in pieces of about this many bytes.
+const LONGEST_LINE: usize = 1024;
+
+/// The sentence for an event, if it has one.
+pub fn sentence(event: &Event) -> Option<String> {
+    Some(match event {
+        Event::TncUp => "the TNC is ready".into(),
+        Event::TncDown { reason, retry_in: None } => reason.clone(),
+        Event::TncDown { reason, retry_in: Some(wait) } => {
+            format!("{reason} (trying again in {} s)", wait.as_secs())
+        }
+        Event::Connected { peer, incoming: true } => format!("{peer} has connected"),
+        Event::Connected { peer, incoming: false } => format!("connected to {peer}"),
+        Event::Closed { peer, reason } => reason.describe(*peer),
+        Event::Notice(notice) => notice.clone(),
+        Event::Session { peer, event } => match event {
+            SessionEvent::Notice(notice) => format!("{peer}: {notice}"),
+            SessionEvent::Started(info) => started(*peer, info),
+            SessionEvent::Finished(report) => finished(*peer, report),
+            _ => return None,
+        },
+        Event::Frame { .. } | Event::Status { .. } => return None,
+    })
+}
+
+/// "sending a.zip to N0CALL".
+fn doing(peer: Callsign, info: &TransferInfo, verbs: [&str; 2]) -> String {
+    let name =
+        if info.name.is_empty() { "a file".into() } else { text::printable(info.name.as_bytes()) };
+    match info.direction {
+        Direction::Send => format!("{} {name} to {peer}", verbs[0]),
+        Direction::Receive => format!("{} {name} from {peer}", verbs[1]),
+    }
+}
+
+fn started(peer: Callsign, info: &TransferInfo) -> String {
+    let mut sentence = doing(peer, info, ["sending", "receiving"]);
+    sentence.extend(info.size.map(|size| format!(", {}", text::bytes(size))));
+    if info.resumed_from > 0 {
+        sentence += &format!(", resuming after {} bytes", info.resumed_from);
+    }
+    sentence
+}
+
+fn finished(peer: Callsign, report: &TransferReport) -> String {
+    let TransferReport { info, outcome, fragment, elapsed, .. } = report;
+    let done = match outcome {
+        Ok(done) => done,
+        Err(failure) => {
+            let mut sentence = format!(
+                "{}: {failure}",
+                doing(peer, info, ["could not send", "could not receive"])
+            );
+            sentence.extend(
+                fragment
+                    .iter()
+                    .map(|path| format!("; the part so far is kept as {}", path.display())),
+            );
+            return sentence;
+        }
+    };
+    let mut sentence = doing(peer, info, ["sent", "received"]);
+    sentence.extend(done.path.iter().map(|path| format!(" as {}", path.display())));
+    sentence += &format!(": {} bytes in {}", done.size, text::duration(*elapsed));
+    if elapsed.as_secs() > 0 {
+        let moved = done.size.saturating_sub(info.resumed_from);
+        sentence += &format!(", {:.0} B/s", moved as f64 / elapsed.as_secs_f64());
+    }
+    sentence
+        + match (done.verified, info.direction) {
+            (true, Direction::Send) => ", confirmed",
+            (true, Direction::Receive) => ", checked",
+            (false, Direction::Send) => ", delivered but not confirmed",
+            (false, Direction::Receive) => ", with no check of the whole file",
+        }
+}
+
+/// Joins each peer's text into lines.
+#[derive(Default)]
+pub struct Lines(BTreeMap<Callsign, String>);
+
+impl Lines {
+    /// The lines, other than blank ones, that an event completes.
+    pub fn complete(&mut self, event: &Event) -> Vec<(Callsign, String)> {
+        let (peer, lines) = match event {
+            Event::Session { peer, event: SessionEvent::Text(text) } => {
+                (*peer, self.push(*peer, text))
+            }
+            Event::Session { event: SessionEvent::Progress(_), .. } => return Vec::new(),
+            // A prompt has no line end, and belongs before whatever it led to.
+            Event::Session { peer, .. } | Event::Closed { peer, .. } => {
+                (*peer, self.0.remove(peer).unwrap_or_default())
+            }
+            _ => return Vec::new(),
+        };
+        let lines = lines.lines().map(str::trim_end).filter(|line| !line.is_empty());
+        lines.map(|line| (peer, line.to_owned())).collect()
+    }
+
+    fn push(&mut self, peer: Callsign, text: &Text) -> String {
+        let pending = self.0.entry(peer).or_default();
+        pending.push_str(&text.to_string());
+        let whole = pending.rfind('\n').map_or(0, |end| end + 1);
+        let end = if pending.len() - whole > LONGEST_LINE { pending.len() } else { whole };
+        pending.drain(..end).collect()
+    }
+}
+
+/// Turns frames into the lines of `--trace`.
+pub struct Trace {
+    decoder: monitor::Decoder,
+    start: Instant,
+}
+
+impl Trace {
+    pub fn new() -> Self {
+        Self { decoder: monitor::Decoder::default(), start: Instant::now() }
+    }
+
+    /// Our own frames are shown when the TNC gets them, and others when they have ended.
+    pub fn line(&mut self, event: &Event) -> Option<String> {
+        let Event::Frame { bytes, .. } = event else { return None };
+        Some(format!("{:8.2} {}", self.start.elapsed().as_secs_f64(), self.decoder.line(bytes)))
+    }
+}
+
+/// The output of a command that has one link.
+pub struct Reporter {
+    json: bool,
+    lines: Lines,
+    trace: Trace,
+    progress: Option<Progress>,
+    is_connected: bool,
+}
+
+impl Reporter {
+    pub fn new(json: bool) -> Self {
+        Self {
+            json,
+            lines: Lines::default(),
+            trace: Trace::new(),
+            progress: None,
+            is_connected: false,
+        }
+    }
+
+    pub fn report(&mut self, event: &Event) {
+        if let Some(line) = self.trace.line(event) {
+            self.print(output::err, line);
+        }
+        for (peer, line) in self.lines.complete(event) {
+            let line = if self.json { json::text(peer, &line) } else { format!("{peer}> {line}") };
+            self.print(output::out, line);
+        }
+        let (mut is_failure, mut is_news) = (false, true);
+        match event {
+            Event::Connected { .. } => self.is_connected = true,
+            Event::TncUp => is_news = false,
+            // Why there was no link is the command's last word.
+            Event::TncDown { .. } => (is_failure, is_news) = (true, self.is_connected),
+            Event::Closed { .. } => is_news = std::mem::take(&mut self.is_connected),
+            Event::Session { event: SessionEvent::Finished(report), .. } => {
+                (is_failure, self.progress) = (report.outcome.is_err(), None);
+            }
+            _ => {}
+        }
+        if self.json
+            && let Some(line) = json::event(event)
+        {
+            self.print(output::out, line);
+        }
+        if let Some(sentence) = sentence(event).filter(|_| is_news) {
+            if is_failure {
+                self.print(output::err, format!("hashbin: {sentence}"));
+            } else if !self.json {
+                self.print(output::out, sentence);
+            }
+        }
+        match event {
+            Event::Session { event: SessionEvent::Started(info), .. } => {
+                self.progress = None;
+                self.progress = Some(Progress::new(info));
+            }
+            Event::Session { event: SessionEvent::Progress(done), .. } => {
+                self.progress.iter_mut().for_each(|progress| progress.update(*done));
+            }
+            _ => {}
+        }
+    }
+
+    /// Prints a line above the progress bar.
+    pub fn print(&self, to: fn(String), line: String) {
+        match &self.progress {
+            Some(progress) => progress.around(|| to(line)),
+            None => to(line),
+        }
+    }
+}

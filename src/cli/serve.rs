@@ -1,0 +1,133 @@
+//! `serve`: the unattended file station and its log.
+
+use std::{
+    collections::BTreeSet,
+    fs::{self, OpenOptions},
+    io::{self, Write},
+    path::Path,
+};
+
+use super::{Exit, Fault, args::Globals, json, output, own_call, report, signals};
+use crate::{
+    callsign::Callsign,
+    config::Config,
+    session::{FileStation, SessionEvent},
+    station::{Answer, Command, Duties, Event, Station},
+    tnc::Tnc,
+};
+
+pub async fn run(globals: &Globals) -> Result<(), Fault> {
+    let mut config = globals.config()?;
+    let own = own_call(&config)?;
+    let mut log = Log::new(globals.json);
+    check_log(&config)?;
+    let dir = config.station.dir.clone();
+    let files = FileStation::open(&dir, &config, own).map_err(Fault::usage)?;
+    let (mut interrupts, mut reloads) = signals::interrupts_and_reloads();
+    let duties =
+        Duties { answer: Answer::All, beacon: true, monitor: globals.trace, ..Duties::default() };
+    let tnc = Tnc::open(&config.station, true);
+    let mut station = Station::start(config.clone(), duties, Some(files), tnc);
+    log.record(&Event::Notice(format!("serving {} as {own}", dir.display())), &config);
+
+    let (mut trace, mut is_stopping) = (report::Trace::new(), false);
+    loop {
+        let event = tokio::select! {
+            biased;
+            Some(()) = interrupts.recv() => {
+                let again = std::mem::replace(&mut is_stopping, true);
+                station.command(if again { Command::StopNow } else { Command::Stop });
+                Event::Notice("stopping".into())
+            }
+            Some(()) = reloads.recv() => match globals.config().and_then(|new| check_log(&new).map(|()| new)) {
+                Ok(new) => {
+                    station.command(Command::Reconfigure(Box::new(new.clone())));
+                    config = new;
+                    continue;
+                }
+                Err(fault) => {
+                    Event::Notice(format!("the old settings stay in force: {}", fault.message.unwrap_or_default()))
+                }
+            },
+            event = station.next() => match event {
+                Some(event) => event,
+                None if is_stopping => return Ok(()),
+                None => return Err(Fault::new(Exit::NoLink, "the station has stopped")),
+            },
+        };
+        trace.line(&event).into_iter().for_each(output::err);
+        log.record(&event, &config);
+    }
+}
+
+fn check_log(config: &Config) -> Result<(), Fault> {
+    config.station.log_dir.as_deref().map_or(Ok(()), |dir| append(dir, "").map_err(Fault::usage))
+}
+
+/// Opens the file for each line, so that it can be rotated at any time.
+fn append(dir: &Path, text: &str) -> Result<(), String> {
+    let path = dir.join("station.log");
+    let write = || -> io::Result<()> {
+        fs::create_dir_all(dir)?;
+        OpenOptions::new().create(true).append(true).open(&path)?.write_all(text.as_bytes())
+    };
+    write()
+        .map_err(|error| format!("cannot write the log {}: {error}; check log_dir", path.display()))
+}
+
+/// One line for each connection and transfer, on standard output and in `log_dir`.
+struct Log {
+    json: bool,
+    lines: report::Lines,
+    /// The callers whose text is chat, since a transfer is under way.
+    transferring: BTreeSet<Callsign>,
+    file_has_failed: bool,
+}
+
+impl Log {
+    fn new(json: bool) -> Self {
+        Self {
+            json,
+            lines: report::Lines::default(),
+            transferring: BTreeSet::new(),
+            file_has_failed: false,
+        }
+    }
+
+    fn record(&mut self, event: &Event, config: &Config) {
+        let stamped = |text: &str| {
+            format!(
+                "{} {}",
+                chrono::Utc::now().format("%Y-%m-%dT%H:%M:%SZ"),
+                text.replace('\n', " ")
+            )
+        };
+        for (peer, line) in self.lines.complete(event) {
+            if self.transferring.contains(&peer) {
+                output::out(if self.json {
+                    json::text(peer, &line)
+                } else {
+                    stamped(&format!("{peer}> {line}"))
+                });
+            }
+        }
+        match event {
+            Event::Session { peer, event: SessionEvent::Started(_) } => {
+                _ = self.transferring.insert(*peer)
+            }
+            Event::Session { peer, event: SessionEvent::Finished(_) } => {
+                _ = self.transferring.remove(peer)
+            }
+            _ => {}
+        }
+        let Some(line) = report::sentence(event).map(|sentence| stamped(&sentence)) else { return };
+        output::out(json::event(event).filter(|_| self.json).as_ref().unwrap_or(&line));
+        if let Some(dir) = &config.station.log_dir {
+            let result = append(dir, &format!("{line}\n"));
+            let had_failed = std::mem::replace(&mut self.file_has_failed, result.is_err());
+            if let Some(error) = result.err().filter(|_| !had_failed) {
+                output::err(format!("hashbin: {error}"));
+            }
+        }
+    }
+}

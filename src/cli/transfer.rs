@@ -1,0 +1,184 @@
+//! `send`, `get` and `receive`.
+
+use std::{path::PathBuf, time::Duration};
+
+use super::{
+    Exit, Fault,
+    args::{Globals, Via},
+    output, own_call,
+    report::Reporter,
+    signals,
+};
+use crate::{
+    callsign::Callsign,
+    config::{Config, Protocol},
+    session::{Request, TransferOptions},
+    station::{Errand, Event},
+    store,
+    tnc::Tnc,
+};
+
+#[derive(Debug, clap::Args)]
+pub struct SendArgs {
+    /// The station to call
+    dest: Callsign,
+    /// The files to send
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    how: How,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct GetArgs {
+    /// The station to call
+    dest: Callsign,
+    /// The files to fetch; each is stored under the last part of its name
+    #[arg(required = true, value_name = "NAME", value_parser = one_line)]
+    names: Vec<String>,
+    #[command(flatten)]
+    how: How,
+    #[command(flatten)]
+    storing: Storing,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct ReceiveArgs {
+    /// The station to call; without one, wait for a call
+    dest: Option<Callsign>,
+    /// Disconnect after this much silence
+    #[arg(long, value_name = "SECONDS", default_value_t = 60)]
+    idle: u32,
+    #[command(flatten)]
+    how: How,
+    #[command(flatten)]
+    storing: Storing,
+}
+
+#[derive(Debug, clap::Args)]
+struct How {
+    /// Up to eight digipeaters
+    #[arg(long, value_name = "A,B")]
+    via: Option<Via>,
+    /// The transfer protocol [default: bin, or the station's entry]
+    #[arg(long, ignore_case = true)]
+    protocol: Option<Protocol>,
+    /// Start the other side with this line instead of the usual one. {} is the file's name, and
+    /// an empty TEXT sends nothing. May be given several times
+    #[arg(long = "command", value_name = "TEXT", value_parser = one_line)]
+    commands: Vec<String>,
+    /// Call again and resume, up to N times, when the link fails
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    retries: u32,
+    /// With B Plus, be the initiator
+    #[arg(long)]
+    host: bool,
+    /// The file is text: B Plus converts its line ends, and XMODEM drops its padding
+    #[arg(long)]
+    text: bool,
+}
+
+#[derive(Debug, Default, clap::Args)]
+struct Storing {
+    /// With XMODEM, the file's true size, to which the padding is cut
+    #[arg(long, value_name = "BYTES")]
+    size: Option<u64>,
+    /// Replace a file of the same name instead of numbering the new one
+    #[arg(long)]
+    overwrite: bool,
+}
+
+/// A line end would smuggle a second command onto the air.
+fn one_line(text: &str) -> Result<String, &'static str> {
+    if text.contains(['\r', '\n']) { Err("it must be a single line") } else { Ok(text.into()) }
+}
+
+impl How {
+    fn options(&self, storing: &Storing) -> TransferOptions {
+        TransferOptions {
+            protocol: self.protocol,
+            commands: Some(self.commands.clone()).filter(|commands| !commands.is_empty()),
+            host: self.host,
+            text: self.text,
+            size: storing.size,
+            overwrite: storing.overwrite,
+            idle: None,
+        }
+    }
+
+    fn errand(self, peer: Option<Callsign>, requests: Vec<Request>) -> Errand {
+        Errand {
+            peer,
+            via: self.via.map(|via| via.0),
+            requests,
+            retries: self.retries,
+            trace: false,
+        }
+    }
+}
+
+pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
+    let config = settings(globals, Some(args.dest))?;
+    for path in &args.files {
+        store::open_file(path).map_err(Fault::usage)?;
+    }
+    let options = args.how.options(&Storing::default());
+    let request = |path| Request::Send { path, options: options.clone() };
+    let requests = args.files.into_iter().map(request).collect();
+    run(globals, &config, args.how.errand(Some(args.dest), requests)).await
+}
+
+pub async fn get(globals: &Globals, args: GetArgs) -> Result<(), Fault> {
+    let config = settings(globals, Some(args.dest))?;
+    if args.storing.size.is_some() && args.names.len() > 1 {
+        return Err(Fault::usage("--size fits only one file: fetch them one at a time"));
+    } else if args.names.iter().any(|name| name.trim().is_empty()) {
+        return Err(Fault::usage("a NAME is empty: to take whatever is offered, use `receive`"));
+    }
+    store::check_writable(&config.station.dir).map_err(Fault::usage)?;
+    let options = args.how.options(&args.storing);
+    let request = |name| Request::Fetch { name: Some(name), options: options.clone() };
+    let requests = args.names.into_iter().map(request).collect();
+    run(globals, &config, args.how.errand(Some(args.dest), requests)).await
+}
+
+pub async fn receive(globals: &Globals, args: ReceiveArgs) -> Result<(), Fault> {
+    let config = settings(globals, args.dest)?;
+    store::check_writable(&config.station.dir).map_err(Fault::usage)?;
+    let idle = Some(Duration::from_secs(args.idle.into()));
+    let options = TransferOptions { idle, ..args.how.options(&args.storing) };
+    run(globals, &config, args.how.errand(args.dest, vec![Request::ReceiveAll { options }])).await
+}
+
+fn settings(globals: &Globals, dest: Option<Callsign>) -> Result<Config, Fault> {
+    let config = globals.config()?;
+    let own = own_call(&config)?;
+    if dest == Some(own) {
+        return Err(Fault::usage(format!("{own} is our own callsign: give one end another SSID")));
+    }
+    Ok(config)
+}
+
+async fn run(globals: &Globals, config: &Config, errand: Errand) -> Result<(), Fault> {
+    let mut reporter = Reporter::new(globals.json);
+    let own = own_call(config)?;
+    let opening = errand
+        .peer
+        .map_or(format!("waiting for a call to {own}"), |peer| format!("calling {peer}"));
+    let watch = |event: &Event, _: &_| {
+        if *event == Event::TncUp && !globals.json {
+            output::out(&opening);
+        }
+        reporter.report(event);
+    };
+    let open_tnc = || Tnc::open(&config.station, false);
+    let errand = Errand { trace: globals.trace, ..errand };
+    let outcome = errand.run(config, open_tnc, &mut signals::interrupts(), watch).await;
+    match outcome.no_link {
+        _ if outcome.is_success() => Ok(()),
+        Some(_) if outcome.was_interrupted => Err(Fault::new(Exit::Failed, "cancelled")),
+        Some(reason) if outcome.was_connected => Err(Fault::new(Exit::Failed, reason)),
+        Some(reason) => Err(Fault::new(Exit::NoLink, reason)),
+        None => Err(Fault { exit: Exit::Failed, message: None }),
+    }
+}

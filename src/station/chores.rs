@@ -1,0 +1,78 @@
+//! What a station does by the clock: its beacon, its identification, and tidying up.
+
+use std::time::{Duration, Instant};
+
+use crate::{callsign::Callsign, config::StationSettings, link::LinkLayer};
+
+/// How often abandoned uploads are looked for.
+const TIDY_EVERY: Duration = Duration::from_secs(3600);
+
+/// The times at which each chore is next due.
+pub struct Chores {
+    last_beacon: Option<Instant>,
+    sends_beacon: bool,
+    /// The first transmission since we last identified.
+    on_air_since: Option<Instant>,
+    /// The next transmission is our identification, which calls for no further one.
+    is_identifying: bool,
+    tidy_at: Instant,
+}
+
+impl Chores {
+    pub fn new(now: Instant, sends_beacon: bool) -> Self {
+        Self {
+            last_beacon: None,
+            sends_beacon,
+            on_air_since: None,
+            is_identifying: false,
+            tidy_at: now,
+        }
+    }
+
+    pub fn note_transmission(&mut self, now: Instant) {
+        if !std::mem::take(&mut self.is_identifying) {
+            self.on_air_since.get_or_insert(now);
+        }
+    }
+
+    /// Queues the beacon and the identification, if they are due.
+    pub fn announce(
+        &mut self,
+        now: Instant,
+        settings: &StationSettings,
+        links: &mut dyn LinkLayer,
+    ) {
+        if let Some(beacon) = settings.beacon.as_ref().filter(|_| self.sends_beacon)
+            && self.last_beacon.is_none_or(|last| last + beacon.every <= now)
+        {
+            self.last_beacon = Some(now);
+            links.send_unproto(beacon.to, &beacon.via, format!("{}\r", beacon.text).into());
+        }
+        if self.identify_at(settings).is_some_and(|at| at <= now)
+            && let Some((own, to)) = settings.call.zip(Callsign::from_parts("ID", 0))
+        {
+            (self.on_air_since, self.is_identifying) = (None, true);
+            links.send_unproto(to, &[], format!("{own}\r").into());
+        }
+    }
+
+    /// When [`announce`](Self::announce) next has something to do.
+    pub fn next_announcement(&self, settings: &StationSettings) -> Option<Instant> {
+        let beacon = self.last_beacon.zip(settings.beacon.as_ref());
+        let beacon_at = beacon.map(|(last, beacon)| last + beacon.every);
+        beacon_at.into_iter().chain(self.identify_at(settings)).min()
+    }
+
+    /// Whether it is time to tidy up. The station wakes at least this often.
+    pub fn take_tidying(&mut self, now: Instant) -> bool {
+        let is_due = self.tidy_at <= now;
+        if is_due {
+            self.tidy_at = now + TIDY_EVERY;
+        }
+        is_due
+    }
+
+    fn identify_at(&self, settings: &StationSettings) -> Option<Instant> {
+        Some(self.on_air_since? + settings.identify.filter(|_| settings.call.is_some())?)
+    }
+}

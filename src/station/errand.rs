@@ -1,0 +1,165 @@
+//! One visit to a station: connect, move files, disconnect, and try again if asked to.
+
+use std::time::Duration;
+
+use tokio::{sync::mpsc, time::sleep};
+
+use super::{Answer, Command, Duties, Event, Station};
+use crate::{
+    callsign::Callsign,
+    config::Config,
+    link::CloseReason,
+    session::{Request, SessionEvent, TransferReport},
+    tnc::Tnc,
+    transfer::Failure,
+};
+
+/// Linux ignores a call that follows a disconnect too closely.
+const PAUSE_BEFORE_RETRY: Duration = Duration::from_secs(6);
+
+/// The operator's wishes to stop. The first hangs up, and the second waits for nobody.
+pub type Interrupts = mpsc::UnboundedReceiver<()>;
+
+/// What to do on one link.
+#[derive(Debug, Clone)]
+pub struct Errand {
+    /// Not set: wait for one call.
+    pub peer: Option<Callsign>,
+    pub via: Option<Vec<Callsign>>,
+    pub requests: Vec<Request>,
+    /// How often to call again for what a lost link or a damaged file has left undone.
+    pub retries: u32,
+    /// Report every frame too.
+    pub trace: bool,
+}
+
+/// How an errand ended.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// The last report on each file.
+    pub reports: Vec<TransferReport>,
+    /// Why the last attempt got no link, if it got none.
+    pub no_link: Option<String>,
+    /// Whether any attempt got one.
+    pub was_connected: bool,
+    pub was_interrupted: bool,
+}
+
+impl Outcome {
+    pub fn is_success(&self) -> bool {
+        self.no_link.is_none() && self.reports.iter().all(|report| report.outcome.is_ok())
+    }
+}
+
+impl Errand {
+    /// Runs the errand, each attempt on a TNC from `open_tnc`, and shows `watch` every event.
+    pub async fn run(
+        mut self,
+        config: &Config,
+        mut open_tnc: impl FnMut() -> Tnc,
+        interrupts: &mut Interrupts,
+        mut watch: impl FnMut(&Event, &Station),
+    ) -> Outcome {
+        let mut outcome = Outcome::default();
+        loop {
+            let station = self.begin(config, open_tnc());
+            let settled = outcome.reports.len();
+            self.attend(station, interrupts, &mut watch, &mut outcome).await;
+            let Some(undone) = self.undone(&outcome, settled) else { return outcome };
+            tokio::select! {
+                biased;
+                Some(()) = interrupts.recv() => return Outcome { was_interrupted: true, ..outcome },
+                () = sleep(PAUSE_BEFORE_RETRY) => {}
+            }
+            let attempt = outcome.reports.split_off(settled);
+            outcome.reports.extend(attempt.into_iter().filter(|report| !is_worth_retrying(report)));
+            self.requests = undone;
+            self.retries -= 1;
+        }
+    }
+
+    fn begin(&self, config: &Config, tnc: Tnc) -> Station {
+        let requests = self.requests.iter().cloned().chain([Request::Finish]);
+        let duties = Duties { monitor: self.trace, ..Duties::default() };
+        let Some(peer) = self.peer else {
+            let duties = Duties { answer: Answer::One, on_call: requests.collect(), ..duties };
+            return Station::start(config.clone(), duties, None, tnc);
+        };
+        let station = Station::start(config.clone(), duties, None, tnc);
+        station.command(Command::Call { peer, via: self.via.clone() });
+        requests.for_each(|request| station.request(peer, request));
+        station
+    }
+
+    /// Follows one attempt until its station has stopped.
+    async fn attend(
+        &self,
+        mut station: Station,
+        interrupts: &mut Interrupts,
+        watch: &mut impl FnMut(&Event, &Station),
+        outcome: &mut Outcome,
+    ) {
+        let mut is_connected = false;
+        outcome.no_link = None;
+        loop {
+            let event = tokio::select! {
+                biased;
+                Some(()) = interrupts.recv() => {
+                    let again = std::mem::replace(&mut outcome.was_interrupted, true);
+                    station.command(if again { Command::StopNow } else { Command::Stop });
+                    if again || !is_connected {
+                        continue;
+                    }
+                    Event::Notice("telling the other station; Ctrl-C again leaves at once".into())
+                }
+                event = station.next() => match event {
+                    Some(event) => event,
+                    None => return,
+                },
+            };
+            let mut trouble = None;
+            match &event {
+                Event::Connected { .. } => (is_connected, outcome.was_connected) = (true, true),
+                Event::Session { event: SessionEvent::Finished(report), .. } => {
+                    outcome.reports.push(report.clone());
+                }
+                // A caller that has started afresh is about to be connected again.
+                Event::Closed { reason: CloseReason::Restarted, .. } if self.peer.is_none() => {}
+                Event::Closed { peer, reason } => {
+                    let never_got_there = !is_connected || *reason == CloseReason::NoAnswer;
+                    trouble = never_got_there.then(|| reason.describe(*peer));
+                    outcome.was_connected &= !is_connected || !never_got_there;
+                    station.command(Command::Stop);
+                }
+                Event::TncDown { reason, .. } if !is_connected => trouble = Some(reason.clone()),
+                _ => {}
+            }
+            outcome.no_link = outcome.no_link.take().or(trouble);
+            // Without a link every file fails alike, and only the reason for that is news.
+            if is_connected || !matches!(event, Event::Session { .. }) {
+                watch(&event, &station);
+            }
+        }
+    }
+
+    /// The requests to repeat after the attempt whose reports start at `first`, if any are.
+    fn undone(&self, outcome: &Outcome, first: usize) -> Option<Vec<Request>> {
+        if self.retries == 0 || outcome.was_interrupted {
+            return None;
+        }
+        let attempt = &outcome.reports[first..];
+        let mut answers = attempt.iter().filter(|report| report.requested);
+        let is_undone = |request: &&Request| match request {
+            Request::ReceiveAll { .. } => {
+                outcome.no_link.is_some() || attempt.iter().any(is_worth_retrying)
+            }
+            _ => answers.next().is_none_or(is_worth_retrying),
+        };
+        Some(self.requests.iter().filter(is_undone).cloned().collect::<Vec<_>>())
+            .filter(|r| !r.is_empty())
+    }
+}
+
+fn is_worth_retrying(report: &TransferReport) -> bool {
+    report.outcome.as_ref().is_err_and(Failure::is_transient)
+}
