@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use super::{Fault, demo, transfer};
+use super::{Fault, demo, monitor, transfer};
 use crate::{
     callsign::{Callsign, parse_path},
     config::{Config, TncAddress, parse_baud},
@@ -43,6 +43,9 @@ pub enum Command {
     /// Run an unattended file station; uploads land in DIR/incoming
     #[command(after_help = "Example:\n  hashbin --call N0CALL-2 --dir /srv/packet serve")]
     Serve,
+    /// Show the frames on the channel and the stations heard; never transmits
+    #[command(after_help = "Example:\n  hashbin monitor --filter N0BBS --pcap bbs.pcap")]
+    Monitor(monitor::Args),
     /// Read the config and print the settings in force; touches no TNC
     #[command(after_help = "Example:\n  hashbin check --config callsigns.toml")]
     Check,

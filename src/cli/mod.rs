@@ -4,6 +4,7 @@ mod args;
 mod demo;
 mod json;
 mod manual;
+mod monitor;
 mod output;
 mod progress;
 mod report;
@@ -65,6 +66,7 @@ fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
         Command::Get(args) => block_on(transfer::get(globals, args)),
         Command::Receive(args) => block_on(transfer::receive(globals, args)),
         Command::Serve => block_on(serve::run(globals)),
+        Command::Monitor(args) => block_on(monitor::run(globals, args)),
         Command::Check => check(globals),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man_page(),

@@ -23,6 +23,19 @@ pub enum Packet {
     Agwpe(agwpe::Message),
 }
 
+impl Packet {
+    /// Whether giving this to the TNC keys the transmitter.
+    pub fn goes_on_air(&self) -> bool {
+        use agwpe::Kind::{Connect, ConnectVia, Data, Disconnect, Raw};
+        match self {
+            Self::Frame(_) => true,
+            Self::Agwpe(message) => {
+                matches!(message.kind, Connect | ConnectVia | Data | Disconnect | Raw)
+            }
+        }
+    }
+}
+
 /// What a TNC reports.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum TncEvent {

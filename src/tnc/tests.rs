@@ -11,23 +11,14 @@ use tokio::{
 use super::{Packet, Tnc, TncEvent, kiss, stream::Line, task};
 use crate::{
     callsign::call,
-    config::{Interface, KissSettings, Radio, StationSettings, TncAddress, TncStep},
+    config::{Interface, StationSettings, TncAddress, TncStep},
     wire::{agwpe, axudp},
 };
 
 /// The station N0CALL with every default.
 pub fn station_on(interface: Interface) -> StationSettings {
-    StationSettings {
-        call: Some(call("N0CALL")),
-        tnc: TncAddress { interface, port: 0 },
-        dir: ".".into(),
-        log_dir: None,
-        radio: Radio::default(),
-        kiss: KissSettings::default(),
-        agw_login: None,
-        beacon: None,
-        identify: None,
-    }
+    let tnc = TncAddress { interface, port: 0 };
+    StationSettings { call: Some(call("N0CALL")), tnc, ..StationSettings::default() }
 }
 
 async fn listen() -> (TcpListener, String) {

@@ -6,6 +6,7 @@ use super::backlog::Backlog;
 use crate::{
     config::{LinkSettings, Radio},
     link::{CloseReason, FrameSize, LinkState, LinkStatus},
+    wire::airtime::Airtime,
 };
 
 /// LinBPQ drops longer data, and Dire Wolf cuts or segments it.
@@ -16,8 +17,6 @@ const MAX_BACKLOG: usize = 32;
 const STALL_LIMIT: Duration = Duration::from_secs(300);
 /// The time for the server to acknowledge data, which it would not do after `d`.
 const ACK_TIME: Duration = Duration::from_secs(2);
-/// Addresses, control, PID, FCS and flags.
-const FRAME_OVERHEAD: usize = 21;
 
 pub struct Link {
     pub stage: Stage,
@@ -66,8 +65,8 @@ impl Link {
 
     /// For how long a frame with `len` bytes of data fills the channel, over all its hops.
     pub fn air_time(&self, len: usize) -> Duration {
-        let bytes = len + FRAME_OVERHEAD + 7 * self.digipeaters;
-        super::air_time(bytes * (1 + self.digipeaters), self.radio)
+        let once = Airtime::new(&self.radio).of_info(len + 7 * self.digipeaters);
+        once * (1 + self.digipeaters as u32)
     }
 
     /// Whether the link takes another full frame, if its own may last for `share`.

@@ -25,6 +25,7 @@ use crate::{
     tnc::Packet,
     wire::{
         agwpe::{self, Kind, Message},
+        airtime::Airtime,
         frame::{Body, Header, Modulus, Role, Unnumbered},
     },
 };
@@ -87,12 +88,11 @@ impl Agwpe {
         }
     }
 
+    /// The station closes the links itself, once it has told the operator the real cause.
     fn fail(&mut self, reason: String) {
         self.outbox.clear();
+        self.links.clear();
         self.events.push_back(LinkEvent::TncFailed(reason));
-        while let Some(&peer) = self.links.keys().next() {
-            self.close(peer, CloseReason::TncLost);
-        }
     }
 
     fn handle_connected(
@@ -147,7 +147,7 @@ impl Agwpe {
 
     fn handle_raw(&mut self, message: &Message) {
         let Some((_, frame)) = message.data.split_first() else { return };
-        self.busy_time += air_time(frame.len(), self.radio);
+        self.busy_time += Airtime::new(&self.radio).of_frame(frame);
         let ours = Header::decode(frame).is_ok_and(|(header, _)| {
             Some(header.from) == self.call && header.path.iter().all(|hop| !hop.repeated)
         });
@@ -338,9 +338,4 @@ impl LinkLayer for Agwpe {
     fn channel_busy_time(&self) -> Duration {
         self.busy_time
     }
-}
-
-/// For how long `bytes` are on the air, with the usual share of stuffed bits.
-fn air_time(bytes: usize, radio: Radio) -> Duration {
-    Duration::from_secs_f64(bytes as f64 * 8.0 * 1.02 / f64::from(radio.baud))
 }

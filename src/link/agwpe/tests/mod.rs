@@ -43,7 +43,6 @@ fn a_silent_server_fails_and_is_given_no_call() {
     rig.call(bbs(), &[]);
     rig.run(10);
     assert!(failure(&rig).contains("does not answer"));
-    assert_eq!(rig.events[1..], [closed(CloseReason::TncLost)]);
     assert_eq!((rig.kinds_written().as_str(), rig.layer.poll_timeout()), ("RGX", None));
 }
 
