@@ -11,6 +11,7 @@ mod callsign;
 mod cli;
 mod client;
 mod config;
+mod console;
 mod link;
 mod monitor;
 mod session;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use super::{Fault, demo, monitor, transfer};
+use super::{Fault, console, demo, monitor, transfer};
 use crate::{
     callsign::{Callsign, parse_path},
     config::{Config, TncAddress, parse_baud},
@@ -29,7 +29,9 @@ pub struct Cli {
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// Watch two stations move a file over a simulated channel; needs no radio
-    #[command(after_help = "Examples:\n  hashbin demo\n  hashbin demo photo.jpg")]
+    #[command(
+        after_help = "Examples:\n  hashbin demo\n  hashbin demo photo.jpg\n  hashbin demo --console"
+    )]
     Demo(demo::Args),
     /// Connect, send files, and disconnect
     #[command(after_help = "Example:\n  hashbin --call N0CALL send N0CALL-2 photo.jpg --retries 3")]
@@ -46,6 +48,9 @@ pub enum Command {
     /// Show the frames on the channel and the stations heard; never transmits
     #[command(after_help = "Example:\n  hashbin monitor --filter N0BBS --pcap bbs.pcap")]
     Monitor(monitor::Args),
+    /// The interactive terminal: tabs, monitor, chat and transfers
+    #[command(after_help = "Examples:\n  hashbin console\n  hashbin console N0BBS --via N0DIGI")]
+    Console(console::Args),
     /// Read the config and print the settings in force; touches no TNC
     #[command(after_help = "Example:\n  hashbin check --config callsigns.toml")]
     Check,

@@ -9,7 +9,9 @@ use std::{
 
 use tokio::{runtime, sync::mpsc};
 
-use super::{Exit, Fault, args::Globals, block_on_runtime, json, output, report::Reporter};
+use super::{
+    Exit, Fault, args::Globals, block_on_runtime, demo_console, json, output, report::Reporter,
+};
 use crate::{
     callsign::Callsign,
     config::Config,
@@ -28,10 +30,16 @@ const TIME_TO_WATCH: Duration = Duration::from_secs(3);
 pub struct Args {
     /// The file to send [default: a sample]
     file: Option<PathBuf>,
+    /// Open the console on the simulated channel, with a file station to call
+    #[arg(long, conflicts_with = "file")]
+    console: bool,
 }
 
 pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let scratch = tempfile::tempdir().map_err(no_scratch)?;
+    if args.console {
+        return demo_console::run(globals, scratch.path());
+    }
     let file = match args.file {
         Some(file) => file,
         None => write_sample(scratch.path()).map_err(no_scratch)?,
@@ -45,11 +53,11 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     })
 }
 
-fn no_scratch(error: io::Error) -> Fault {
+pub fn no_scratch(error: io::Error) -> Fault {
     Fault::new(Exit::Failed, format!("cannot make a temporary folder: {error}; check TMPDIR"))
 }
 
-fn write_sample(dir: &Path) -> io::Result<PathBuf> {
+pub fn write_sample(dir: &Path) -> io::Result<PathBuf> {
     let (path, mut bytes) = (dir.join("SAMPLE.LZH"), vec![0; 24_000]);
     fastrand::Rng::with_seed(1).fill(&mut bytes);
     fs::write(&path, bytes).map(|()| path)

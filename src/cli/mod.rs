@@ -1,7 +1,10 @@
 //! The `hashbin` command line.
 
 mod args;
+mod console;
 mod demo;
+mod demo_console;
+mod first_start;
 mod json;
 mod manual;
 mod monitor;
@@ -67,6 +70,7 @@ fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
         Command::Receive(args) => block_on(transfer::receive(globals, args)),
         Command::Serve => block_on(serve::run(globals)),
         Command::Monitor(args) => block_on(monitor::run(globals, args)),
+        Command::Console(args) => console::run(globals, args),
         Command::Check => check(globals),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man_page(),

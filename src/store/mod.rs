@@ -20,7 +20,7 @@ use std::{io, path::PathBuf, time::SystemTime};
 
 pub use self::{
     downloads::{Downloads, check_writable},
-    fragment::fragments,
+    fragment::{Fragment, fragments},
     name::safe_name,
     served::{Entry, ServedFolder, ServedPath},
     source::open_file,

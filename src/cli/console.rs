@@ -1,0 +1,87 @@
+//! `console`: the interactive terminal.
+
+use std::{
+    io::{self, IsTerminal},
+    path::PathBuf,
+};
+
+use super::{
+    Exit, Fault,
+    args::{Globals, Via},
+    block_on, first_start, json, output, own_call, report, signals,
+};
+use crate::{
+    callsign::Callsign,
+    config::Config,
+    console::{self, Options, Trouble},
+    session::FileStation,
+    station::Event,
+    tnc::Tnc,
+};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A station to call at once
+    dest: Option<Callsign>,
+    /// The digipeaters to call it through
+    #[arg(long, value_name = "A,B", requires = "dest")]
+    via: Option<Via>,
+    /// Read and print plain lines, for scripts and screen readers [default off a terminal]
+    #[arg(long)]
+    plain: bool,
+    /// Let callers use the remote commands on this folder
+    #[arg(long, value_name = "DIR")]
+    serve: Option<PathBuf>,
+}
+
+pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
+    let mut config = globals.config()?;
+    if config.station.call.is_none() && io::stdin().is_terminal() && io::stderr().is_terminal() {
+        first_start::interview(&mut config, globals.tnc.is_none());
+    }
+    let own = own_call(&config)?;
+    let usual_log_dir = || Some(dirs::data_dir()?.join("hashbin").join("logs"));
+    config.station.log_dir = config.station.log_dir.or_else(usual_log_dir);
+    let files = args.serve.map(|dir| FileStation::open(&dir, &config, own));
+    let options = Options {
+        dest: args.dest,
+        via: args.via.map(|via| via.0),
+        files: files.transpose().map_err(Fault::usage)?,
+        plain: args.plain,
+        ..Options::default()
+    };
+    block_on(async {
+        let tnc = Tnc::open(&config.station, true);
+        operate(globals, config, tnc, options).await
+    })
+}
+
+/// Runs a console on any TNC. `--json` and `--trace` print lines, so they mean line mode.
+pub async fn operate(
+    globals: &Globals,
+    config: Config,
+    tnc: Tnc,
+    mut options: Options,
+) -> Result<(), Fault> {
+    options.plain |= globals.json || globals.trace;
+    options.to_stderr = globals.json;
+    let (mut lines, mut trace) = (report::Lines::default(), report::Trace::new());
+    let watch = |event: &Event| {
+        if globals.trace {
+            trace.line(event).into_iter().for_each(output::err);
+        }
+        if globals.json {
+            let text =
+                lines.complete(event).into_iter().map(|(peer, line)| json::text(peer, &line));
+            text.chain(json::event(event)).for_each(output::out);
+        }
+    };
+    let exit = match console::run(config, tnc, options, signals::interrupts(), watch).await {
+        Ok(None) => return Ok(()),
+        Ok(Some(Trouble::Failed)) => Exit::Failed,
+        Ok(Some(Trouble::Usage)) => Exit::Usage,
+        Ok(Some(Trouble::NoLink)) => Exit::NoLink,
+        Err(error) => return Err(Fault::new(Exit::Failed, format!("the console ended: {error}"))),
+    };
+    Err(Fault { exit, message: None })
+}

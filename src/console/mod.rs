@@ -1,0 +1,87 @@
+//! The interactive terminal.
+//!
+//! [`model`] knows the conversations: station events and the operator's [`action`]s go in,
+//! orders for the station come out. [`screen`] and [`lines`] are two faces of it.
+
+mod action;
+mod commands;
+mod entry;
+mod lines;
+mod model;
+mod screen;
+mod scrollback;
+#[cfg(test)]
+mod testing;
+
+use std::{
+    io::{self, IsTerminal},
+    time::SystemTime,
+};
+
+use crate::{
+    callsign::Callsign,
+    config::Config,
+    session::{FileStation, UnaskedOffers},
+    station::{Answer, Duties, Event, Interrupts, Station},
+    tnc::Tnc,
+};
+
+use action::Action;
+use model::Console;
+pub use model::Trouble;
+
+/// How a console starts.
+#[derive(Default)]
+pub struct Options {
+    /// A station to call at once.
+    pub dest: Option<Callsign>,
+    pub via: Option<Vec<Callsign>>,
+    /// What callers reach with remote commands.
+    pub files: Option<FileStation>,
+    /// Use line mode even on a terminal.
+    pub plain: bool,
+    /// In line mode, leave standard output to another and write to standard error.
+    pub to_stderr: bool,
+    /// What to call the TNC, if not by its address.
+    pub tnc_name: Option<String>,
+    /// Said at the start, in place of the usual advice.
+    pub advice: Option<String>,
+}
+
+/// Runs a station on `tnc` under a console, until it has stopped. In line mode, `watch` sees
+/// every event.
+///
+/// Returns the worst that went wrong, if a script was typing; an operator has seen it already.
+pub async fn run(
+    config: Config,
+    tnc: Tnc,
+    options: Options,
+    interrupts: Interrupts,
+    watch: impl FnMut(&Event),
+) -> io::Result<Option<Trouble>> {
+    let mut console = Console::new(&config, options.tnc_name, SystemTime::now);
+    let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+    let plain =
+        options.plain || is_dumb || !io::stdin().is_terminal() || !io::stdout().is_terminal();
+    let usual = if plain { lines::advice() } else { Some(screen::ADVICE) };
+    console.list(options.advice.as_deref().or(usual).unwrap_or_default().lines());
+    if let Some(peer) = options.dest {
+        console.perform(Action::Connect { peer, via: options.via });
+    }
+
+    let duties = Duties {
+        answer: Answer::All,
+        unasked_offers: UnaskedOffers::Ask,
+        monitor: true,
+        beacon: true,
+        ..Duties::default()
+    };
+    let radio = config.station.radio;
+    let station = Station::start(config, duties, options.files, tnc);
+    if !plain {
+        return screen::run(station, console, interrupts).await.map(|()| None);
+    }
+    let output: Box<dyn io::Write> =
+        if options.to_stderr { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
+    lines::run(station, console, &radio, output, interrupts, watch).await
+}

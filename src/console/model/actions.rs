@@ -1,0 +1,233 @@
+//! What the console does at the operator's word.
+
+use std::path::PathBuf;
+
+use super::{Console, HOME, Link, Output, Stage, Trouble};
+use crate::{
+    callsign::Callsign,
+    console::{
+        action::{Action, ViewAction},
+        entry::{Kind, utc},
+    },
+    link::LinkState,
+    monitor::HeardStation,
+    session::Request,
+    station::Command,
+    store::{self, Fragment},
+    text,
+};
+
+impl Console {
+    /// What a typed line means in the current tab. A mistake is pointed out there.
+    pub fn interpret(&mut self, line: &str) -> Option<Action> {
+        let answer = |accept| Some(Action::Request(Request::Answer { accept }));
+        match &*line.trim().to_lowercase() {
+            "" if self.tab().link.is_none() => None,
+            "y" | "yes" if self.tab().offer().is_some() => answer(true),
+            "n" | "no" if self.tab().offer().is_some() => answer(false),
+            _ => Action::parse(line, self.is_at_home())
+                .inspect_err(|problem| self.complain(Trouble::Usage, problem))
+                .ok(),
+        }
+    }
+
+    /// Does what can be done without knowing the view, and hands back the rest.
+    pub fn perform(&mut self, action: Action) -> Option<ViewAction> {
+        match action {
+            Action::View(action) => return Some(action),
+            Action::Connect { peer, via } => self.connect(peer, via),
+            Action::Disconnect => self.disconnect(),
+            Action::Request(request) => self.request(request),
+            Action::Unproto { to, via, text } => {
+                self.tell(self.current, Kind::Note, &format!("to {to}{}: {text}", path(&via)));
+                self.outputs.push_back(Output::Order(Command::Unproto { to, via, text }));
+            }
+            Action::Capture(file) => self.capture(file),
+            Action::Tab(name) => self.go_to(&name),
+            Action::Close => self.close(),
+            Action::Fragments => match store::fragments(&self.dir) {
+                Ok(found) => self.list_or(found.iter().map(fragment_row), "there are no fragments"),
+                Err(error) => self.complain(Trouble::Failed, &error.to_string()),
+            },
+            Action::Heard => {
+                let rows: Vec<_> = self.heard.entries().map(heard_row).collect();
+                self.list_or(rows, "nobody has been heard yet");
+            }
+            Action::Status => self.list_or(self.status_rows(), "there are no links"),
+            Action::Quit => self.quit(),
+        }
+        None
+    }
+
+    fn connect(&mut self, peer: Callsign, via: Option<Vec<Callsign>>) {
+        if Some(peer) == self.call {
+            return self
+                .complain(Trouble::Usage, &format!("{peer} is this station's own callsign"));
+        }
+        let index = self.tab_for(peer);
+        self.select(index);
+        if self.tab().link.is_some() {
+            return self.tell(index, Kind::Note, &format!("there is a link to {peer} already"));
+        }
+        self.open_link(index);
+        let route = path(via.as_deref().unwrap_or_default());
+        self.tell(index, Kind::Note, &format!("calling {peer}{route}"));
+        self.outputs.push_back(Output::Order(Command::Call { peer, via }));
+    }
+
+    /// The link of the current tab. If there is none, the operator is told.
+    fn link_or_complain(&mut self) -> Option<&mut Link> {
+        if self.tab().link.is_none() {
+            let peer = self.tab().peer.map_or("CALL".into(), |peer| peer.to_string());
+            self.complain(Trouble::NoLink, &format!("not connected; first :connect {peer}"));
+        }
+        self.tabs[self.current].link.as_mut()
+    }
+
+    fn request(&mut self, request: Request) {
+        let Some(link) = self.link_or_complain() else { return };
+        match &request {
+            Request::Say(line) => self.tell(self.current, Kind::Sent, line),
+            Request::Send { .. } | Request::Fetch { .. } => {
+                let must_wait = link.has_transfers();
+                link.requested += 1;
+                if must_wait {
+                    self.tell(self.current, Kind::Note, "queued behind the transfer in progress");
+                }
+            }
+            Request::SendText(file) => {
+                self.tell(self.current, Kind::Note, &format!("typing out {}", file.display()));
+            }
+            Request::Answer { .. } if link.offer.is_none() => {
+                return self.complain(Trouble::Usage, "no file is on offer");
+            }
+            Request::Answer { .. } => link.offer = None,
+            _ => {}
+        }
+        self.ask(self.current, request);
+    }
+
+    fn ask(&mut self, index: usize, request: Request) {
+        let order = self.tabs[index].peer.map(|peer| Command::Link(peer, request));
+        self.outputs.extend(order.map(Output::Order));
+    }
+
+    fn disconnect(&mut self) {
+        match self.link_or_complain() {
+            Some(link) if link.finishing => self.ask(self.current, Request::HangUp),
+            Some(_) => self.finish(self.current, "disconnect"),
+            None => {}
+        }
+    }
+
+    /// Ends a link once its work is done. Repeating `command` would end it now.
+    pub(super) fn finish(&mut self, index: usize, command: &str) {
+        let Some(link) = &mut self.tabs[index].link else { return };
+        link.finishing = true;
+        if link.status.state == LinkState::Calling {
+            return self.ask(index, Request::HangUp);
+        }
+        let has_transfers = link.has_transfers();
+        if link.offer.take().is_some() {
+            self.ask(index, Request::Answer { accept: false });
+        }
+        self.ask(index, Request::Finish);
+        if has_transfers {
+            let peer = self.tabs[index].title();
+            let note = format!("waiting for the transfer with {peer}; :{command} again aborts it");
+            self.tell(self.current, Kind::Note, &note);
+        }
+    }
+
+    fn quit(&mut self) {
+        if self.stage != Stage::Running {
+            return self.stop();
+        }
+        self.stage = Stage::Leaving;
+        (0..self.tabs.len()).for_each(|index| self.finish(index, "quit"));
+        self.stop_if_done();
+    }
+
+    pub(super) fn stop_if_done(&mut self) {
+        if self.stage == Stage::Leaving && self.tabs.iter().all(|tab| tab.link.is_none()) {
+            self.stop();
+        }
+    }
+
+    fn capture(&mut self, file: Option<PathBuf>) {
+        let tab = &mut self.tabs[self.current];
+        let outcome = match file {
+            _ if tab.peer.is_none() => Err("go to the tab of the station to capture first".into()),
+            Some(file) => tab
+                .start_capture(&file)
+                .map(|()| format!("capturing to {}; :capture stops it", file.display())),
+            None => match tab.capture.take() {
+                Some((file, _)) => Ok(format!("the capture is in {}", file.display())),
+                None => Err("nothing is being captured; write :capture FILE".into()),
+            },
+        };
+        match outcome {
+            Ok(note) => self.tell(self.current, Kind::Note, &note),
+            Err(problem) => self.complain(Trouble::Usage, &problem),
+        }
+    }
+
+    fn go_to(&mut self, name: &str) {
+        let by_number = name.parse().ok().filter(|&index| index < self.tabs.len());
+        let by_title = self.tabs.iter().position(|tab| tab.title().eq_ignore_ascii_case(name));
+        match by_number.or(by_title) {
+            Some(index) => self.select(index),
+            None if name.is_empty() => self.select_next(),
+            None => self.complain(Trouble::Usage, &format!("there is no tab {name}; see :status")),
+        }
+    }
+
+    fn close(&mut self) {
+        if self.current == HOME {
+            self.complain(Trouble::Usage, "the home tab stays; :quit leaves the program");
+        } else if self.tab().link.is_some() {
+            self.complain(Trouble::Usage, "the link is still up; first :disconnect");
+        } else {
+            self.remove(self.current);
+        }
+    }
+
+    fn status_rows(&self) -> Vec<String> {
+        let mut rows = Vec::new();
+        for (index, tab) in self.tabs.iter().enumerate().skip(HOME + 1) {
+            rows.push(format!("{index} {:9} {}", tab.title(), tab.facts().join(", ")));
+            rows.extend(tab.transfer().map(|now| format!("  {}: {}", now.title(), now.figures())));
+        }
+        rows
+    }
+
+    fn list_or(&mut self, rows: impl IntoIterator<Item = String>, nothing: &str) {
+        let mut rows = rows.into_iter().peekable();
+        match rows.peek() {
+            Some(_) => self.list(rows),
+            None => self.tell(self.current, Kind::Note, nothing),
+        }
+    }
+}
+
+/// Such as ` via A,B`, or nothing.
+fn path(via: &[Callsign]) -> String {
+    let calls: Vec<_> = via.iter().map(Callsign::to_string).collect();
+    if calls.is_empty() { String::new() } else { format!(" via {}", calls.join(",")) }
+}
+
+fn heard_row(station: &HeardStation) -> String {
+    let HeardStation { call, last, frames, path: via } = station;
+    format!("{call:9}  {}  {frames:5} frames{}", utc(*last, "%Y-%m-%d %H:%MZ"), path(via))
+}
+
+fn fragment_row(fragment: &Fragment) -> String {
+    let file = fragment.path.file_name().unwrap_or_default().to_string_lossy();
+    let details = [
+        fragment.size.map(|size| format!(" of {}", text::bytes(size))),
+        fragment.name.as_ref().map(|name| format!(", part of {name}")),
+        fragment.sender.map(|sender| format!(" from {sender}")),
+    ];
+    let details: String = details.into_iter().flatten().collect();
+    format!("{file:14} {}{details}", text::bytes(fragment.held))
+}

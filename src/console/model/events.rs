@@ -1,0 +1,224 @@
+//! What the console makes of the station's reports.
+
+use std::time::{Duration, Instant};
+
+use ratatui::{
+    style::{Style, Stylize},
+    text::{Line, Span},
+};
+
+use super::{Console, Link, Output, Progress, Trouble};
+use crate::{
+    callsign::Callsign,
+    console::entry::{Entry, Kind, utc},
+    link::{CloseReason, LinkState},
+    session::{Direction, SessionEvent, TransferInfo, TransferReport},
+    station::Event,
+    text,
+    transfer::Failure,
+};
+
+impl Console {
+    /// Takes a report. A caller's tab comes to the front only from the home tab, and never
+    /// while the operator `is_typing`: the line would go to the wrong place.
+    pub fn handle_event(&mut self, event: Event, now: Instant, is_typing: bool) {
+        match event {
+            Event::TncUp => {
+                if self.tnc_is_up.replace(true) == Some(false) {
+                    self.announce(Kind::Success, "the TNC answers now");
+                }
+            }
+            Event::TncDown { reason, retry_in } => self.tnc_down(&reason, retry_in),
+            Event::Notice(notice) => self.announce(Kind::Note, &notice),
+            Event::Frame { bytes, ours } => self.frame(&bytes, ours),
+            Event::Connected { peer, incoming } => {
+                let index = self.connected(peer, incoming);
+                if incoming && self.is_at_home() && !is_typing {
+                    self.select(index);
+                }
+            }
+            Event::Status { peer, status } => {
+                let link = self.index_of(peer).and_then(|index| self.tabs[index].link.as_mut());
+                if let Some(link) = link {
+                    link.status = status;
+                }
+            }
+            Event::Session { peer, event } => {
+                let index = self.tab_for(peer);
+                self.session_event(index, event, now);
+            }
+            Event::Closed { peer, reason } => self.closed(peer, reason),
+        }
+    }
+
+    /// Tells the operator, in whichever tab, something that belongs to no link.
+    fn announce(&mut self, kind: Kind, line: &str) {
+        self.tell(self.current, kind, line);
+    }
+
+    fn tnc_down(&mut self, reason: &str, retry_in: Option<Duration>) {
+        let is_news = self.tnc_is_up.replace(false) != Some(false);
+        if retry_in.is_none() {
+            self.complain(Trouble::NoLink, reason);
+        } else if is_news {
+            self.announce(Kind::Problem, reason);
+        }
+    }
+
+    fn frame(&mut self, bytes: &[u8], ours: bool) {
+        let time = (self.clock)();
+        if !ours {
+            self.heard.record(bytes, time);
+        }
+        let line = self.frames.line(bytes);
+        let style = if ours { Style::new().cyan() } else { Style::new() };
+        let stamp = utc(time, "%H:%M:%S ").to_string().dim();
+        self.monitor.push(Line::from(vec![stamp, Span::styled(line.clone(), style)]));
+        self.outputs.push_back(Output::Frame(line));
+    }
+
+    /// Gives a tab a link and a log, unless it has them.
+    pub(super) fn open_link(&mut self, index: usize) -> &mut Link {
+        if self.tabs[index].link.is_none()
+            && let Some(dir) = &self.log_dir
+            && let Err(problem) = self.tabs[index].start_log(dir, (self.clock)())
+        {
+            self.tell(index, Kind::Problem, &problem);
+        }
+        self.tabs[index].link.get_or_insert_with(Link::calling)
+    }
+
+    fn connected(&mut self, peer: Callsign, incoming: bool) -> usize {
+        let index = self.tab_for(peer);
+        self.open_link(index).status.state = LinkState::Connected;
+        if incoming {
+            self.tell(index, Kind::Success, &format!("{peer} has connected to you"));
+            self.ring(index);
+            if !self.is_running() {
+                self.finish(index, "quit");
+            }
+        } else {
+            self.tell(index, Kind::Success, &format!("connected to {peer}"));
+            self.mark_unread(index);
+        }
+        index
+    }
+
+    fn closed(&mut self, peer: Callsign, reason: CloseReason) {
+        let Some(index) = self.index_of(peer) else { return };
+        let is_orderly = matches!(reason, CloseReason::Local | CloseReason::Remote);
+        if !is_orderly {
+            self.note_trouble(Trouble::NoLink);
+        }
+        let kind = if is_orderly { Kind::Note } else { Kind::Problem };
+        self.tell(index, kind, &reason.describe(peer));
+        self.mark_unread(index);
+        self.tabs[index].link = None;
+        self.tabs[index].log = None;
+        self.stop_if_done();
+    }
+
+    fn session_event(&mut self, index: usize, event: SessionEvent, now: Instant) {
+        let link = self.tabs[index].link.as_mut();
+        match (event, link) {
+            (SessionEvent::Text(text), _) => {
+                self.add(index, Entry::Received(text));
+                self.mark_unread(index);
+            }
+            (SessionEvent::Said(said), _) => {
+                said.split(['\r', '\n']).for_each(|line| self.tell(index, Kind::Sent, line));
+            }
+            (SessionEvent::Notice(notice), _) => self.tell(index, Kind::Note, &notice),
+            (SessionEvent::Offer { name, size }, Some(link)) => {
+                let file = name + &sized(size);
+                link.offer = Some(file.clone());
+                let peer = self.tabs[index].title();
+                self.tell(index, Kind::Note, &format!("{peer} offers {file}; answer y or n"));
+                self.ring(index);
+            }
+            (SessionEvent::Started(info), Some(link)) => {
+                let progress = Progress::new(info, now);
+                let note = progress.title() + &particulars(&progress.info);
+                link.offer = None;
+                link.transfer = Some(progress);
+                self.tell(index, Kind::Note, &note);
+            }
+            (SessionEvent::Progress(done), Some(Link { transfer: Some(progress), .. })) => {
+                progress.update(done, now);
+            }
+            (SessionEvent::Finished(report), link) => {
+                if let Some(link) = link {
+                    link.offer = None;
+                    link.transfer = None;
+                    link.requested = link.requested.saturating_sub(report.requested.into());
+                }
+                self.finished(index, &report);
+            }
+            (SessionEvent::Offer { .. } | SessionEvent::Started(_), None)
+            | (SessionEvent::Progress(_), _) => {}
+        }
+    }
+
+    fn finished(&mut self, index: usize, report: &TransferReport) {
+        let kind = match report.outcome {
+            Ok(_) => Kind::Success,
+            Err(Failure::Cancelled) => Kind::Note,
+            Err(_) => {
+                self.note_trouble(Trouble::Failed);
+                Kind::Problem
+            }
+        };
+        self.tell(index, kind, &verdict(report));
+        if let Some(name) = report.fragment.as_ref().and_then(|path| path.file_name()) {
+            let note = format!("{} is kept; :get the file again to resume", name.display());
+            self.tell(index, Kind::Note, &note);
+        }
+        self.mark_unread(index);
+    }
+
+    /// Marks a tab that the operator is not in, with one bell however much follows.
+    fn mark_unread(&mut self, index: usize) {
+        if index != self.current && !self.tabs[index].unread {
+            self.ring(index);
+        }
+    }
+
+    fn ring(&mut self, index: usize) {
+        self.tabs[index].unread = index != self.current;
+        self.outputs.push_back(Output::Bell);
+    }
+}
+
+fn sized(size: Option<u64>) -> String {
+    size.map(|size| format!(" ({})", text::bytes(size))).unwrap_or_default()
+}
+
+fn particulars(info: &TransferInfo) -> String {
+    let resumed = match info.resumed_from {
+        0 => String::new(),
+        held => format!(", resuming at {}", text::bytes(held)),
+    };
+    format!("{} by {}{resumed}", sized(info.size), info.protocol)
+}
+
+fn verdict(report: &TransferReport) -> String {
+    let TransferReport { info, outcome, elapsed, .. } = report;
+    let name = if info.name.is_empty() { "the file" } else { &info.name };
+    let verb = match info.direction {
+        Direction::Send => "sent",
+        Direction::Receive => "received",
+    };
+    match outcome {
+        Ok(success) => {
+            let name = success.path.as_ref().map_or(name.into(), |path| path.to_string_lossy());
+            let check = match (success.verified, info.direction) {
+                (true, _) => "checked",
+                (false, Direction::Send) => "not confirmed",
+                (false, Direction::Receive) => "no checksum given",
+            };
+            let (size, time) = (text::bytes(success.size), text::duration(*elapsed));
+            format!("{verb} {name}: {size} in {time}, {check}")
+        }
+        Err(failure) => format!("{name} was not {verb}: {failure}"),
+    }
+}

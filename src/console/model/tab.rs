@@ -1,0 +1,192 @@
+//! One conversation: its text, its link, and the files that it is copied to.
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    path::{Path, PathBuf},
+    time::{Instant, SystemTime},
+};
+
+use crate::{
+    callsign::Callsign,
+    console::{
+        entry::{Entry, Kind, Transcript, utc},
+        scrollback::Scrollback,
+    },
+    link::{LinkState, LinkStatus},
+    session::{Direction, Meter, TransferInfo},
+    text,
+};
+
+#[derive(Default)]
+pub struct Tab {
+    /// The home tab has none.
+    pub peer: Option<Callsign>,
+    pub link: Option<Link>,
+    pub scrollback: Scrollback,
+    pub unread: bool,
+    pub(super) log: Option<(PathBuf, Transcript<File>)>,
+    pub(super) capture: Option<(PathBuf, File)>,
+}
+
+/// A link, from the call to its end.
+pub struct Link {
+    pub status: LinkStatus,
+    /// The name and size of a file that waits for a yes or a no.
+    pub offer: Option<String>,
+    pub transfer: Option<Progress>,
+    /// Transfers that the operator asked for and that have not ended.
+    pub requested: usize,
+    /// It disconnects once its work is done.
+    pub finishing: bool,
+}
+
+/// A transfer that is under way.
+pub struct Progress {
+    pub info: TransferInfo,
+    done: u64,
+    meter: Meter,
+}
+
+impl Tab {
+    pub(super) fn of(peer: Callsign) -> Self {
+        Self { peer: Some(peer), ..Self::default() }
+    }
+
+    pub fn title(&self) -> String {
+        self.peer.map_or("Home".into(), |peer| peer.to_string())
+    }
+
+    pub fn offer(&self) -> Option<&str> {
+        self.link.as_ref()?.offer.as_deref()
+    }
+
+    pub fn transfer(&self) -> Option<&Progress> {
+        self.link.as_ref()?.transfer.as_ref()
+    }
+
+    /// The state of the link, most important first.
+    pub fn facts(&self) -> Vec<String> {
+        let Some(Link { status, finishing, .. }) = &self.link else {
+            return vec!["not connected".into()];
+        };
+        let state = match status.state {
+            LinkState::Calling => "calling",
+            LinkState::Connected if *finishing => "finishing",
+            LinkState::Connected => "connected",
+            LinkState::Disconnecting => "disconnecting",
+        };
+        let mut facts = vec![
+            state.into(),
+            format!("unacked {}", status.unacknowledged),
+            format!("retries {}", status.retries),
+        ];
+        facts.extend(status.round_trip.map(|time| format!("rtt {:.1} s", time.as_secs_f64())));
+        facts.extend(self.capture.as_ref().map(|_| "capturing".into()));
+        facts
+    }
+
+    /// Adds to the scrollback, the log and the capture. A file that fails is given up, and
+    /// a sentence about it is returned.
+    pub(super) fn add(&mut self, entry: &Entry, time: SystemTime) -> Vec<String> {
+        self.scrollback.add(entry);
+        let logged = match entry {
+            Entry::Line(Kind::Listing, _) => None,
+            _ => write_or_close(&mut self.log, |log| log.write(entry, Some(time))),
+        };
+        let captured = match entry {
+            Entry::Received(text) => {
+                write_or_close(&mut self.capture, |file| write!(file, "{text}"))
+            }
+            Entry::Line(..) => None,
+        };
+        logged.into_iter().chain(captured).collect()
+    }
+
+    pub(super) fn start_log(&mut self, dir: &Path, time: SystemTime) -> Result<(), String> {
+        // The date comes first, since a callsign such as AUX or COM1 is a device on Windows.
+        let path = dir.join(format!("{}-{}.log", utc(time, "%Y-%m-%d"), self.title()));
+        let mut options = File::options();
+        // Mailbox passwords are typed into conversations.
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        let file = fs::create_dir_all(dir)
+            .and_then(|()| options.create(true).append(true).open(&path))
+            .map_err(|error| format!("{}; set log_dir", cannot_write(&path, &error)))?;
+        self.log = Some((path, Transcript::new(file)));
+        Ok(())
+    }
+
+    pub(super) fn start_capture(&mut self, path: &Path) -> Result<(), String> {
+        let file = File::options().create(true).append(true).open(path);
+        self.capture = Some((path.into(), file.map_err(|error| cannot_write(path, &error))?));
+        Ok(())
+    }
+}
+
+fn write_or_close<W>(
+    file: &mut Option<(PathBuf, W)>,
+    write: impl FnOnce(&mut W) -> io::Result<()>,
+) -> Option<String> {
+    let error = write(&mut file.as_mut()?.1).err()?;
+    file.take().map(|(path, _)| format!("{}; it ends here", cannot_write(&path, &error)))
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> String {
+    format!("cannot write {}: {error}", path.display())
+}
+
+impl Link {
+    pub(super) fn calling() -> Self {
+        let state = LinkState::Calling;
+        Self {
+            status: LinkStatus { state, unacknowledged: 0, retries: 0, round_trip: None },
+            offer: None,
+            transfer: None,
+            requested: 0,
+            finishing: false,
+        }
+    }
+
+    /// Whether a transfer runs or waits for its turn.
+    pub fn has_transfers(&self) -> bool {
+        self.transfer.is_some() || self.requested > 0
+    }
+}
+
+impl Progress {
+    pub(super) fn new(info: TransferInfo, now: Instant) -> Self {
+        Self { done: info.resumed_from, meter: Meter::new(&info, now), info }
+    }
+
+    pub(super) fn update(&mut self, done: u64, now: Instant) {
+        self.done = done;
+        self.meter.update(done, now);
+    }
+
+    /// From 0 to 1, if the size is known.
+    pub fn ratio(&self) -> Option<f64> {
+        let size = self.info.size.filter(|&size| size > 0)?;
+        Some(self.done.min(size) as f64 / size as f64)
+    }
+
+    /// Such as `receiving a.zip`.
+    pub fn title(&self) -> String {
+        let verb = match self.info.direction {
+            Direction::Send => "sending",
+            Direction::Receive => "receiving",
+        };
+        format!("{verb} {}", self.info.name)
+    }
+
+    /// Such as `25% of 4.0 KiB, 130 B/s, 0:24 left`.
+    pub fn figures(&self) -> String {
+        let amount = match self.ratio().zip(self.info.size) {
+            Some((ratio, size)) => format!("{}% of {}", (ratio * 100.0) as u8, text::bytes(size)),
+            None => text::bytes(self.done),
+        };
+        let rate = self.meter.rate().map(|rate| format!(", {}/s", text::bytes(rate as u64)));
+        let left = self.meter.time_left().map(|time| format!(", {} left", text::duration(time)));
+        amount + &rate.unwrap_or_default() + &left.unwrap_or_default()
+    }
+}

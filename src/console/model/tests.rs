@@ -1,0 +1,150 @@
+use std::{fs, iter, time::Instant};
+
+use super::*;
+use crate::{callsign::call, console::testing::*, link::CloseReason, station::Event};
+
+impl Console {
+    fn enter(&mut self, line: &str) {
+        if let Some(action) = self.interpret(line) {
+            self.perform(action);
+        }
+    }
+
+    fn hear(&mut self, event: Event) {
+        self.handle_event(event, Instant::now(), false);
+    }
+
+    /// The orders and bells since the last look.
+    fn effects(&mut self) -> Vec<String> {
+        let effect = |output| match output {
+            Output::Order(order) => Some(brief(order)),
+            Output::Bell => Some("bell".into()),
+            _ => None,
+        };
+        iter::from_fn(|| self.poll_output()).filter_map(effect).collect()
+    }
+
+    fn last_line(&self) -> String {
+        self.tab().scrollback.find("").next_back().unwrap().1
+    }
+}
+
+fn linked(config: &Config) -> Console {
+    let mut console = console(config);
+    console.enter("c n0bbs");
+    console.hear(connected("N0BBS", false));
+    assert_eq!(console.effects(), ["Call { peer: N0BBS, via: None }"]);
+    console
+}
+
+#[test]
+fn a_line_typed_after_the_link_has_gone_is_neither_sent_nor_obeyed() {
+    let mut console = linked(&config());
+    console.hear(closed("N0BBS", CloseReason::Lost));
+    console.enter("c u later");
+    assert!(console.effects().is_empty());
+    assert_eq!(console.last_line(), "*** not connected; first :connect N0BBS");
+}
+
+#[test]
+fn a_caller_rings_and_takes_the_front_only_from_an_idle_home_tab() {
+    let mut console = console(&config());
+    console.handle_event(connected("A", true), Instant::now(), true);
+    assert!(console.is_at_home());
+    console.hear(connected("B", true));
+    console.hear(connected("C", true));
+    assert_eq!(console.tab().peer, Some(call("B")));
+    assert_eq!(console.effects(), ["bell"; 3]);
+}
+
+#[test]
+fn text_in_another_tab_marks_it_and_rings_once() {
+    let mut console = linked(&config());
+    console.enter(":tab home");
+    console.hear(says("N0BBS", "one\r"));
+    console.hear(says("N0BBS", "two\r"));
+    assert_eq!(console.effects(), ["bell"]);
+    assert!(console.tabs()[1].unread);
+    console.enter(":tab n0bbs");
+    assert!(!console.tabs()[1].unread);
+}
+
+#[test]
+fn y_is_an_answer_only_while_a_file_is_on_offer() {
+    let mut console = linked(&config());
+    console.hear(offers("N0BBS"));
+    for line in ["what is it?", "Y", "y"] {
+        console.enter(line);
+    }
+    let expected = [
+        "bell",
+        r#"N0BBS Say("what is it?")"#,
+        "N0BBS Answer { accept: true }",
+        r#"N0BBS Say("y")"#,
+    ];
+    assert_eq!(console.effects(), expected);
+}
+
+#[test]
+fn disconnect_is_gentle_the_first_time() {
+    let mut console = linked(&config());
+    console.hear(starts("N0BBS"));
+    console.enter(":d");
+    assert!(console.last_line().ends_with(":disconnect again aborts it"));
+    console.enter(":d");
+    assert_eq!(console.effects(), ["N0BBS Finish", "N0BBS HangUp"]);
+}
+
+#[test]
+fn quit_stops_the_station_after_the_last_link() {
+    let mut console = linked(&config());
+    console.enter(":c n0far");
+    console.effects();
+    console.enter(":quit");
+    console.hear(closed("N0FAR", CloseReason::Local));
+    assert_eq!(console.effects(), ["N0BBS Finish", "N0FAR HangUp"]);
+    console.hear(closed("N0BBS", CloseReason::Local));
+    console.enter(":quit");
+    assert_eq!(console.effects(), ["bell", "Stop", "StopNow"]);
+}
+
+#[test]
+fn a_month_of_callers_leaves_a_bounded_number_of_tabs() {
+    let mut console = linked(&config());
+    for number in 0..100 {
+        console.hear(connected(&format!("N{number}"), true));
+        console.hear(closed(&format!("N{number}"), CloseReason::Remote));
+    }
+    assert_eq!(console.tabs().len(), MAX_TABS);
+    assert_eq!(console.tab().peer, Some(call("N0BBS")));
+}
+
+#[test]
+fn the_log_has_both_sides_with_times_and_the_capture_only_the_peer() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut config = config();
+    config.station.log_dir = Some(folder.path().join("logs"));
+    let mut console = linked(&config);
+    console.hear(says("N0BBS", "\x1b[31mHel"));
+    console.hear(says("N0BBS", "lo\rName: "));
+    console.enter(":status");
+    let capture = folder.path().join("mail.txt");
+    console.perform(crate::console::Action::Capture(Some(capture.clone())));
+    console.enter("Op");
+    console.hear(says("N0BBS", "Thanks\r"));
+
+    let log = fs::read_to_string(folder.path().join("logs/2001-09-09-N0BBS.log")).unwrap();
+    let rows: Vec<_> =
+        log.lines().filter_map(|row| row.strip_prefix("2001-09-09 01:46:40Z ")).collect();
+    assert_eq!(rows[..4], ["*** calling N0BBS", "*** connected to N0BBS", "< Hello", "< Name: "]);
+    assert_eq!(rows[5..], ["> Op", "< Thanks"]);
+    assert_eq!(fs::read_to_string(capture).unwrap(), "Thanks\n");
+}
+
+#[test]
+fn a_log_that_cannot_be_written_does_not_stop_the_call() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let mut config = config();
+    config.station.log_dir = Some(file.path().into());
+    assert_eq!(linked(&config).tab().scrollback.find("set log_dir").count(), 1);
+}

@@ -1,0 +1,162 @@
+//! The single rows around the conversation. Each says the most important thing first, since a
+//! narrow screen cuts off the end.
+
+use ratatui::{
+    buffer::Buffer,
+    layout::{Constraint, Layout, Rect},
+    style::{Color, Style, Stylize},
+    text::{Line, Span},
+    widgets::{Gauge, Widget},
+};
+
+use super::{Page, Screen, editor::LINE_END};
+use crate::console::{
+    action::{command_part, first_word},
+    commands::{COMMANDS, Spec},
+    model::{Console, Progress, Tab},
+};
+
+const BAR: Style = Style::new().fg(Color::White).bg(Color::Blue);
+const ALERT: Style = Style::new().fg(Color::Black).bg(Color::Yellow);
+
+pub fn tabs(console: &Console, area: Rect, buffer: &mut Buffer) {
+    let is_current = |tab: &Tab| tab.peer == console.tab().peer;
+    let label = |(index, tab): (usize, &Tab)| {
+        let mark = if tab.unread { "*" } else { "" };
+        let name = format!("{index} {}{mark}", tab.title());
+        match tab {
+            _ if is_current(tab) => Span::from(format!("[{name}]")).bold().reversed(),
+            Tab { unread: true, .. } => Span::styled(format!(" {name} "), ALERT),
+            Tab { link: None, peer: Some(_), .. } => Span::from(format!(" {name} ")).dim(),
+            _ => Span::from(format!(" {name} ")),
+        }
+    };
+    let mut labels: Vec<_> = console.tabs().iter().enumerate().map(label).collect();
+    // Tabs leave on the left until the current one is in sight.
+    let current = console.tabs().iter().position(is_current).unwrap_or_default();
+    let fits = |&first: &usize| width(&labels[first..=current]) <= area.width.into();
+    labels.drain(..(0..current).find(fits).unwrap_or(current));
+    let call = console.call.map(|call| format!("{call} ")).unwrap_or_default();
+    bar(labels, call.bold(), area, buffer);
+}
+
+pub fn status(console: &Console, area: Rect, buffer: &mut Buffer) {
+    let tab = console.tab();
+    let mut spans = Vec::new();
+    if console.tnc_is_up == Some(false) {
+        spans.push(Span::styled(" no TNC, retrying ", ALERT));
+    }
+    if !console.is_running() {
+        spans.push(Span::styled(" quitting ", ALERT));
+    }
+    spans.extend(tab.peer.map(|peer| format!(" {peer}").bold()));
+    spans.push(format!(" {}", tab.facts().join(" │ ")).into());
+    bar(spans, format!("{} ", console.tnc_name).into(), area, buffer);
+}
+
+/// Draws `aside` at the right end only if there is room for all of it.
+fn bar(spans: Vec<Span>, aside: Span, area: Rect, buffer: &mut Buffer) {
+    buffer.set_style(area, BAR);
+    if width(&spans) + aside.width() < area.width.into() {
+        aside.into_right_aligned_line().render(area, buffer);
+    }
+    Line::from(spans).render(area, buffer);
+}
+
+fn width(spans: &[Span]) -> usize {
+    spans.iter().map(Span::width).sum()
+}
+
+/// The open question, or else the transfer.
+pub fn activity(tab: &Tab, area: Rect, buffer: &mut Buffer) {
+    if let Some(offer) = tab.offer() {
+        let question = format!(" Type y or n, then Enter: accept {offer}?");
+        Line::styled(question, ALERT).render(area, buffer);
+    } else if let Some(transfer) = tab.transfer() {
+        gauge(transfer, area, buffer);
+    }
+}
+
+fn gauge(transfer: &Progress, area: Rect, buffer: &mut Buffer) {
+    // Wide enough for most figures, so that the bar does not twitch as they change.
+    let figures =
+        Line::from(format!(" {:1$}", transfer.figures(), usize::from(area.width / 2).min(38)));
+    let title = Line::from(format!(" {} ", transfer.title()));
+    let rest = area.width.saturating_sub(figures.width() as u16);
+    let title_width = title.width().min(usize::from(rest) * 2 / 3) as u16;
+    let [left, middle, right] =
+        Layout::horizontal([title_width.into(), (rest - title_width).into(), Constraint::Fill(1)])
+            .areas(area);
+    title.bold().render(left, buffer);
+    if let Some(ratio) = transfer.ratio() {
+        let style = Style::new().green().on_dark_gray();
+        let gauge = Gauge::default().ratio(ratio).label("").gauge_style(style);
+        gauge.render(middle, buffer);
+    }
+    figures.render(right, buffer);
+}
+
+/// What the operator can do next.
+pub fn hints(screen: &Screen, width: u16) -> Line<'static> {
+    let line = screen.editor.line();
+    if let Some(flash) = screen.flash {
+        return Line::styled(flash, Style::new().yellow());
+    }
+    if let Some(choices) = screen.editor.choices() {
+        let mut choices = choices.map(|choice| Span::from(format!(" {} ", choice.trim_end())));
+        return choices.next().map(Stylize::reversed).into_iter().chain(choices).collect();
+    }
+    if line.contains(LINE_END) {
+        let count = line.split(LINE_END).count();
+        return format!("Enter sends these {count} lines as text. Esc drops them.").into();
+    }
+    let command = command_part(line, screen.console.is_at_home()).filter(|_| !line.is_empty());
+    command.and_then(command_hint).unwrap_or_else(|| key_hints(&keys(screen), width))
+}
+
+fn command_hint(command: &str) -> Option<Line<'static>> {
+    if command.is_empty() {
+        let names: Vec<_> = COMMANDS.iter().map(|spec| spec.name).collect();
+        return Some(names.join(" ").dim().into());
+    }
+    let spec = Spec::find(first_word(command).0)?;
+    Some(Line::from(vec![spec.usage().bold(), "  ".into(), spec.summary.into()]))
+}
+
+fn keys(screen: &Screen) -> Vec<(&'static str, &'static str)> {
+    if screen.pager.is_searching() {
+        return vec![("Esc", "Back"), ("Enter", "Earlier match"), ("PgUp PgDn", "Scroll")];
+    }
+    if screen.is_reading() {
+        let back = match screen.paged {
+            Page::Tab(_) => "Back to the latest text",
+            Page::Monitor => "Leave the monitor",
+            Page::Help => "Leave the help",
+        };
+        return vec![("Esc", back), ("PgUp PgDn", "Scroll"), ("F7", "Find")];
+    }
+    let mut keys = vec![("F1", "Help"), ("F2", "Monitor"), ("F3", "Heard")];
+    match &screen.console.tab().link {
+        Some(link) if link.has_transfers() => keys.extend([("F4", "Disconnect"), ("F8", "Abort")]),
+        Some(_) => keys.extend([("F4", "Disconnect"), ("F5", "Send"), ("F6", "Get")]),
+        None => keys.extend([("F4", "Connect"), ("F7", "Find")]),
+    }
+    keys.push(("F10", "Quit"));
+    if screen.console.tabs().len() > 1 {
+        keys.push(("Tab", "Next"));
+    }
+    keys
+}
+
+/// As many whole hints as fit.
+fn key_hints(keys: &[(&'static str, &'static str)], room: u16) -> Line<'static> {
+    let mut spans = Vec::new();
+    for &(key, meaning) in keys {
+        let hint = [key.bold().cyan(), format!(" {meaning}").into()];
+        if width(&spans) + width(&hint) > room.into() {
+            break;
+        }
+        spans.extend(hint.into_iter().chain(["  ".into()]));
+    }
+    spans.into()
+}

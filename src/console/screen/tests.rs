@@ -1,0 +1,241 @@
+use std::time::Instant;
+
+use insta::assert_snapshot;
+use ratatui::{
+    Terminal,
+    backend::TestBackend,
+    crossterm::event::{Event as Input, KeyCode, KeyEvent, KeyModifiers},
+    style::Color,
+};
+
+use super::*;
+use crate::{
+    callsign::call,
+    console::testing::*,
+    session::SessionEvent,
+    transfer::Failure,
+    wire::frame::{Header, Role},
+};
+
+impl Screen {
+    fn hear(&mut self, event: Event) {
+        self.handle_event(event, Instant::now());
+    }
+
+    fn press(&mut self, code: KeyCode) {
+        self.handle_input(&Input::Key(code.into()));
+    }
+
+    fn control(&mut self, letter: char) {
+        self.handle_input(&Input::Key(KeyEvent::new(KeyCode::Char(letter), KeyModifiers::CONTROL)));
+    }
+
+    fn type_in(&mut self, text: &str) {
+        for character in text.chars() {
+            self.press(match character {
+                '\r' => KeyCode::Enter,
+                '\t' => KeyCode::Tab,
+                _ => KeyCode::Char(character),
+            });
+        }
+    }
+
+    fn picture(&mut self, width: u16, height: u16) -> TestBackend {
+        let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
+        terminal.draw(|frame| self.draw(frame)).unwrap();
+        terminal.backend().clone()
+    }
+
+    fn shows(&mut self, text: &str) -> bool {
+        self.picture(80, 24).to_string().contains(text)
+    }
+
+    fn orders(&mut self) -> Vec<String> {
+        let mut orders = Vec::new();
+        self.flush(|order| orders.push(brief(order)));
+        orders
+    }
+}
+
+fn beacon(from: &str) -> Event {
+    let header = Header::new(call(from), call("ID"), &[], Role::Command);
+    Event::Frame { bytes: header.encode(b"\x03\xf0Mail and files\r".into()), ours: false }
+}
+
+fn at_home() -> Screen {
+    let mut screen = Screen::new(console(&config()));
+    screen.console.list(ADVICE.lines());
+    [Event::TncUp, beacon("N0NODE-7"), beacon("N0BBS")].into_iter().for_each(|e| screen.hear(e));
+    screen
+}
+
+fn in_mailbox() -> Screen {
+    let mut screen = at_home();
+    screen.type_in("c n0bbs v relay\r");
+    screen.hear(connected("N0BBS", false));
+    screen.hear(says("N0BBS", "\x1b[32mGrüße\x1b[m from the mailbox 📻\rN0BBS> "));
+    screen.type_in("dir\r");
+    screen.hear(says("N0BBS", "news.txt   1200\rmap.png   20480\r"));
+    screen.hear(status("N0BBS", 2));
+    screen.orders();
+    screen
+}
+
+fn downloading() -> Screen {
+    let mut screen = in_mailbox();
+    let start = Instant::now();
+    screen.type_in(":get map.png\r");
+    screen.handle_event(starts("N0BBS"), start);
+    let progress = session("N0BBS", SessionEvent::Progress(8192));
+    screen.handle_event(progress, start + Duration::from_secs(32));
+    screen.hear(connected("N0PAL-2", true));
+    screen.type_in("this goes out as chat while the file is coming in");
+    screen
+}
+
+#[test]
+fn welcome() {
+    assert_snapshot!(at_home().picture(80, 24));
+}
+
+#[test]
+fn transfer() {
+    for (width, height) in [(80, 24), (120, 30), (40, 12), (20, 5), (1, 1)] {
+        assert_snapshot!(
+            format!("transfer_{width}x{height}"),
+            downloading().picture(width, height)
+        );
+    }
+}
+
+#[test]
+fn offer_after_a_failure() {
+    let mut screen = in_mailbox();
+    screen.hear(fails("N0BBS", Failure::Aborted(String::new())));
+    screen.hear(offers("N0BBS"));
+    screen.press(KeyCode::F(2));
+    screen.press(KeyCode::F(3));
+    screen.press(KeyCode::F(5));
+    assert_snapshot!(screen.picture(80, 24));
+}
+
+#[test]
+fn help() {
+    let mut screen = at_home();
+    screen.press(KeyCode::F(1));
+    assert_snapshot!(screen.picture(80, 42));
+    assert!(screen.shows("Commands"));
+    screen.press(KeyCode::Esc);
+    assert!(screen.shows("Welcome"));
+}
+
+#[test]
+fn any_key_at_any_size() {
+    use KeyCode::*;
+    let keys = [Enter, Esc, Tab, BackTab, Up, Down, Left, Home, PageUp, PageDown, Backspace];
+    let keys = keys.into_iter().chain((1..=9).map(F)).chain(":e 界ü\u{301}İ".chars().map(Char));
+    let keys: Vec<_> = keys.collect();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut screen = downloading();
+    for _ in 0..400 {
+        screen.press(keys[random.usize(..keys.len())]);
+        let (width, height) = (random.u16(..45), random.u16(..16));
+        let cursor = screen.picture(width, height).cursor_position();
+        assert!(cursor.x < width.max(1) && cursor.y < height.max(1));
+    }
+}
+
+#[test]
+fn the_peers_colours_show() {
+    let picture = in_mailbox().picture(80, 24);
+    let cell = picture.buffer().content().iter().find(|cell| cell.symbol() == "ß").unwrap();
+    assert_eq!(cell.fg, Color::Green);
+}
+
+#[test]
+fn a_long_line_breaks_between_words_and_a_full_one_does_not() {
+    let mut screen = in_mailbox();
+    screen.hear(says("N0BBS", &format!("{} \r{}finally\r", "=".repeat(80), "word ".repeat(15))));
+    assert!(screen.shows("=\"\n\"word") && screen.shows("\"finally "));
+}
+
+#[test]
+fn scrolled_text_holds_still_and_is_searched_backwards() {
+    let mut screen = in_mailbox();
+    let numbered =
+        |range: std::ops::Range<u32>| range.map(|n| format!("line {n}.\r")).collect::<String>();
+    screen.hear(says("N0BBS", &numbered(0..100)));
+    assert!(screen.shows("line 99."));
+    screen.press(KeyCode::PageUp);
+    screen.hear(says("N0BBS", &numbered(100..110)));
+    assert!(screen.shows("line 80.") && !screen.shows("line 99."));
+    screen.press(KeyCode::PageDown);
+    screen.press(KeyCode::PageDown);
+    assert!(screen.shows("line 109.") && !screen.is_reading());
+
+    screen.control('f');
+    screen.type_in("LINE 4\r");
+    assert!(screen.shows("line 49."));
+    screen.type_in(&"\r".repeat(10));
+    assert!(screen.shows("line 4.") && !screen.shows("line 49."));
+    screen.type_in("\r");
+    assert!(screen.shows("no earlier match"));
+    assert!(screen.orders().is_empty());
+}
+
+#[test]
+fn tab_completes_commands_callsigns_and_files() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::create_dir(folder.path().join("My Files")).unwrap();
+    std::fs::write(folder.path().join("My Files/log.adi"), "").unwrap();
+    let folder = folder.path().display();
+    let (typed, completed) = (format!("{folder}/my f\t\t"), format!("{folder}/My Files/log.adi"));
+    for (keys, line) in [
+        (":disc\t", ":disconnect "),
+        (":c n0\t", ":c N0BBS"),
+        (":c n0\t\t", ":c N0NODE-7"),
+        (":c n0\t\t\t", ":c N0BBS"),
+        (":get yapp \t", ":get yapp map.png"),
+        ("read ne\t", "read news.txt"),
+        (&format!(":send yapp {typed}"), &format!(":send yapp {completed}")),
+    ] {
+        let mut screen = in_mailbox();
+        screen.type_in(keys);
+        assert_eq!(screen.editor.line(), line);
+    }
+}
+
+#[test]
+fn the_history_gives_back_the_unfinished_line() {
+    let mut screen = in_mailbox();
+    screen.type_in("draft");
+    for (key, line) in [
+        (KeyCode::Up, "dir"),
+        (KeyCode::Up, "c n0bbs v relay"),
+        (KeyCode::Up, "c n0bbs v relay"),
+        (KeyCode::Down, "dir"),
+        (KeyCode::Down, "draft"),
+    ] {
+        screen.press(key);
+        assert_eq!(screen.editor.line(), line);
+    }
+}
+
+#[test]
+fn pasted_lines_wait_for_enter_and_are_never_commands() {
+    let mut screen = in_mailbox();
+    screen.handle_input(&Input::Paste(":quit\r\n\x1btwo\n".into()));
+    assert!(screen.orders().is_empty() && screen.shows("sends these 2 lines"));
+    screen.press(KeyCode::Enter);
+    assert_eq!(screen.orders(), [r#"N0BBS Say(":quit")"#, r#"N0BBS Say("two")"#]);
+}
+
+#[test]
+fn control_c_clears_the_line_then_aborts_then_quits() {
+    let mut screen = downloading();
+    screen.orders();
+    for expected in ["", "N0BBS Abort", "Stop", "StopNow"] {
+        screen.control('c');
+        assert_eq!(screen.orders().concat(), expected);
+    }
+}

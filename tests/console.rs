@@ -1,0 +1,265 @@
+//! The console as an operator meets it: the real program, in a pseudo-terminal.
+#![cfg(unix)]
+
+use std::{
+    fs,
+    io::{BufRead, BufReader, Read, Write},
+    iter,
+    net::{Shutdown, TcpListener, TcpStream},
+    path::Path,
+    process::{self, Stdio},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+        mpsc::{self, Receiver},
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use portable_pty::{Child, CommandBuilder, MasterPty, PtySize, native_pty_system};
+use tempfile::TempDir;
+
+const HASHBIN: &str = env!("CARGO_BIN_EXE_hashbin");
+/// It only ever ends a test that has failed.
+const TIMEOUT: Duration = Duration::from_secs(60);
+const F8: &str = "\x1b[19~";
+const F10: &str = "\x1b[21~";
+
+/// Keeps the user's own settings and logs out of it.
+fn environment(home: &Path) -> [(&str, &Path); 3] {
+    [("HOME", home), ("XDG_CONFIG_HOME", home), ("XDG_DATA_HOME", home)]
+}
+
+fn hashbin(home: &Path, arguments: &str) -> process::Command {
+    let mut command = process::Command::new(HASHBIN);
+    command.args(arguments.split(' ')).current_dir(home).envs(environment(home));
+    command
+}
+
+/// hashbin on a terminal of 80 by 24.
+struct Terminal {
+    process: Box<dyn Child + Send + Sync>,
+    pty: Box<dyn MasterPty + Send>,
+    keyboard: Box<dyn Write + Send>,
+    output: Receiver<Vec<u8>>,
+    emulator: vt100::Parser,
+    modes_at_start: String,
+}
+
+impl Terminal {
+    fn start(home: &Path, arguments: &str) -> Self {
+        let pty = native_pty_system().openpty(PtySize::default()).unwrap();
+        let modes_at_start = format!("{:?}", pty.master.get_termios().unwrap());
+        let mut command = CommandBuilder::new(HASHBIN);
+        command.args(arguments.split(' '));
+        command.cwd(home);
+        command.env("TERM", "xterm");
+        environment(home).into_iter().for_each(|(name, value)| command.env(name, value));
+        let mut reader = pty.master.try_clone_reader().unwrap();
+        let (sender, output) = mpsc::channel();
+        thread::spawn(move || {
+            let mut buffer = [0; 4096];
+            while let Ok(count @ 1..) = reader.read(&mut buffer) {
+                let _ = sender.send(buffer[..count].to_vec());
+            }
+        });
+        Self {
+            process: pty.slave.spawn_command(command).unwrap(),
+            keyboard: pty.master.take_writer().unwrap(),
+            pty: pty.master,
+            output,
+            emulator: vt100::Parser::default(),
+            modes_at_start,
+        }
+    }
+
+    fn press(&mut self, keys: &str) -> &mut Self {
+        self.keyboard.write_all(keys.as_bytes()).unwrap();
+        self
+    }
+
+    #[track_caller]
+    fn expect(&mut self, text: &str) -> &mut Self {
+        let deadline = Instant::now() + TIMEOUT;
+        while !self.emulator.screen().contents().contains(text) {
+            match self.output.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+                Ok(bytes) => self.emulator.process(&bytes),
+                Err(_) => panic!("no {text:?} in:\n{}", self.emulator.screen().contents()),
+            }
+        }
+        self
+    }
+
+    /// The program must end well and leave the terminal as it found it.
+    #[track_caller]
+    fn expect_exit(&mut self) {
+        while let Ok(bytes) = self.output.recv_timeout(TIMEOUT) {
+            self.emulator.process(&bytes);
+        }
+        let screen = self.emulator.screen();
+        assert!(!screen.alternate_screen(), "still running:\n{}", screen.contents());
+        assert!(!screen.hide_cursor() && !screen.bracketed_paste());
+        assert_eq!(format!("{:?}", self.pty.get_termios().unwrap()), self.modes_at_start);
+        assert!(self.process.wait().unwrap().success());
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        if matches!(self.process.try_wait(), Ok(None)) {
+            let _ = self.process.kill();
+        }
+    }
+}
+
+/// `hashbin serve` as N0BBS, on a channel that one more station can join.
+struct FileStation {
+    process: process::Child,
+    log: Receiver<String>,
+    home: TempDir,
+    /// The options that put N0CALL on the channel.
+    caller: String,
+    /// While set, the channel is slow enough to interrupt a download.
+    is_slow: Arc<AtomicBool>,
+}
+
+impl FileStation {
+    fn start(file: &[u8]) -> Self {
+        let home = TempDir::new().unwrap();
+        fs::create_dir(home.path().join("served")).unwrap();
+        fs::write(home.path().join("served/map.bin"), file).unwrap();
+        let hub = TcpListener::bind("127.0.0.1:0").unwrap();
+        let channel = format!("--baud 1000000 --tnc {}", hub.local_addr().unwrap());
+        let mut process =
+            hashbin(home.path(), &format!("serve --call N0BBS --dir served {channel}"))
+                .stdout(Stdio::piped())
+                .spawn()
+                .unwrap();
+        let (sender, log) = mpsc::channel();
+        let lines = BufReader::new(process.stdout.take().unwrap()).lines();
+        thread::spawn(move || lines.map_while(Result::ok).try_for_each(|line| sender.send(line)));
+
+        let is_slow = Arc::new(AtomicBool::new(false));
+        let (server, pace) = (hub.accept().unwrap().0, is_slow.clone());
+        thread::spawn(move || {
+            let caller = hub.accept().unwrap().0;
+            thread::scope(|scope| {
+                scope.spawn(|| relay(&server, &caller, &pace));
+                relay(&caller, &server, &pace);
+            });
+        });
+        let caller = format!("--call N0CALL {channel}");
+        Self { process, log, home, caller, is_slow }
+    }
+
+    #[track_caller]
+    fn expect(&mut self, text: &str) {
+        let mut log = iter::from_fn(|| self.log.recv_timeout(TIMEOUT).ok());
+        assert!(log.any(|line| line.contains(text)), "no {text:?} in the server's log");
+    }
+}
+
+impl Drop for FileStation {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+fn relay(mut from: &TcpStream, mut to: &TcpStream, is_slow: &AtomicBool) {
+    let mut buffer = [0; 256];
+    to.set_nodelay(true).unwrap();
+    while let Ok(count @ 1..) = from.read(&mut buffer)
+        && to.write_all(&buffer[..count]).is_ok()
+    {
+        if is_slow.load(Ordering::Relaxed) {
+            thread::sleep(Duration::from_millis(10));
+        }
+    }
+    let _ = to.shutdown(Shutdown::Write);
+}
+
+fn noise(size: usize) -> Vec<u8> {
+    let mut bytes = vec![0; size];
+    fastrand::Rng::with_seed(1).fill(&mut bytes);
+    bytes
+}
+
+#[test]
+fn connect_download_with_chat_abort_resume_and_quit() {
+    let file = noise(1 << 20);
+    let mut station = FileStation::start(&file);
+    let home = station.home.path().to_owned();
+    let mut terminal = Terminal::start(&home, &format!("console {}", station.caller));
+    terminal.expect("Welcome").press(":c n0bbs\r").expect("connected to N0BBS");
+    terminal.press("dir\r").expect("map.bin ");
+
+    station.is_slow.store(true, Ordering::Relaxed);
+    terminal.press(":get m\t\r").expect("receiving map.bin").expect(" left");
+    terminal.press("Grüße, it is coming in\r");
+    station.expect("N0CALL> Grüße, it is coming in");
+    terminal.press(F8).expect("map.$in is kept");
+    station.is_slow.store(false, Ordering::Relaxed);
+    assert!(file.starts_with(&fs::read(home.join("map.$in")).unwrap()));
+    assert!(!home.join("map.bin").exists());
+
+    terminal.press(":frag\r").expect("part of map.bin from N0BBS");
+    terminal.press(":get map.bin\r").expect("resuming at").expect(", checked");
+    terminal.press(F10).expect_exit();
+    station.expect("N0CALL disconnected");
+    assert!(fs::read(home.join("map.bin")).unwrap() == file);
+}
+
+#[test]
+fn a_signal_ends_the_link_and_restores_the_terminal() {
+    let mut station = FileStation::start(b"");
+    let arguments = format!("console N0BBS {}", station.caller);
+    let mut terminal = Terminal::start(station.home.path(), &arguments);
+    let id = terminal.expect("connected to N0BBS").process.process_id().unwrap();
+    process::Command::new("sh").args(["-c", &format!("kill -TERM {id}")]).status().unwrap();
+    terminal.expect_exit();
+    station.expect("N0CALL disconnected");
+}
+
+#[test]
+fn the_first_start_asks_and_the_second_does_not() {
+    let home = TempDir::new().unwrap();
+    let tnc = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = tnc.local_addr().unwrap().to_string();
+    let mut terminal = Terminal::start(home.path(), "console");
+    terminal.expect("Your callsign").press("what?\r").expect("is not a callsign");
+    terminal.press("n0call-3\r").expect("TNC [").press(&format!("{address}\r"));
+    terminal.expect("[Y/n]").press("\r").expect("F1 Help").press("q\r").expect_exit();
+
+    let mut terminal = Terminal::start(home.path(), "console");
+    terminal.expect("N0CALL-3").expect(&address).press(F10).expect_exit();
+}
+
+#[test]
+fn the_demo_has_a_station_to_call() {
+    let home = TempDir::new().unwrap();
+    let mut terminal = Terminal::start(home.path(), "demo --console --baud 9600");
+    terminal.expect(":connect N0BBS").press(":connect N0BBS\rread README.TXT\r");
+    terminal.expect("You are reading a file").press(":quit\r").expect_exit();
+}
+
+#[test]
+fn a_script_gets_its_reply_and_an_exit_code() {
+    let station = FileStation::start(b"a map");
+    let home = station.home.path();
+    fs::write(home.join("script"), ":get map.bin\r\n:get missing\r\ndir").unwrap();
+    let output = hashbin(home, &format!("console N0BBS {}", station.caller))
+        .stdin(fs::File::open(home.join("script")).unwrap())
+        .output()
+        .unwrap();
+    let text = String::from_utf8(output.stdout).unwrap();
+    let (transfers, listing) = text.split_once("> dir\n").expect(&text);
+    assert!(transfers.contains("missing was not received"), "{text}");
+    assert!(
+        listing.contains("map.bin") && listing.ends_with("disconnected from N0BBS\n"),
+        "{text}"
+    );
+    assert_eq!(fs::read(home.join("map.bin")).unwrap(), b"a map");
+    assert_eq!(output.status.code(), Some(1));
+}
