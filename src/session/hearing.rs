@@ -13,8 +13,8 @@ use crate::{
 /// With which a B Plus host calls.
 const ENQ: u8 = 0x05;
 /// How programs that have no element for it say that a file cannot be sent.
-const FILE_ERRORS: [&str; 5] =
-    ["not found", "no such file", "cannot open", "can't open", "does not exist"];
+const FILE_ERRORS: [&str; 6] =
+    ["not found", "no such file", "cannot open", "can't open", "does not exist", "unknown command"];
 
 impl Session {
     /// Takes text up to the start of a transfer, and returns what that leaves over.
@@ -76,6 +76,15 @@ impl Session {
         }
     }
 
+    /// Announces the extension to a peer that has announced it. Never amid a transfer.
+    pub(super) fn return_announcement(&mut self) {
+        if self.peer_has_extension && self.settings.extension && !self.has_announced {
+            self.has_announced = true;
+            // It asks nothing of the peer, so what we have heard so far still stands.
+            self.speech.push_line(extension::identifier(true).into());
+        }
+    }
+
     /// What the peer has said, if it shows that the transfer we asked for is not going to start.
     pub(super) fn refusal_heard(&self) -> Option<String> {
         if self.software.is_bbs {
@@ -94,6 +103,7 @@ impl Session {
 
     fn handle_line(&mut self, line: &str, around: &mut Surroundings) {
         self.recognise(line);
+        self.return_announcement();
         if self.is_incoming {
             return self.obey(line, around);
         }
@@ -118,13 +128,7 @@ impl Session {
                 self.plan_again();
             }
         }
-        if self.software.is_hashbin() && extension::is_announced_by(line) {
-            self.peer_has_extension = true;
-            if self.settings.extension && !std::mem::replace(&mut self.has_announced, true) {
-                // Not as a line of ours: it asks nothing, so what we have heard still stands.
-                self.speech.push_line(extension::identifier(true).into());
-            }
-        }
+        self.peer_has_extension |= self.software.is_hashbin() && extension::is_announced_by(line);
     }
 
     fn show(&mut self, text: Text) {

@@ -159,7 +159,10 @@ impl Session {
             Step::Script(ScriptStep::Expect(_)) => {}
             Step::Say(line) => self.say(line),
             Step::SendText(path) => match store::open_file(&path) {
-                Ok(source) => self.speech.push_file(source),
+                Ok(source) => {
+                    self.speech.push_file(source);
+                    self.has_just_fetched = false;
+                }
                 Err(error) => self.notify(error.for_operator),
             },
             Step::AwaitPrompt if self.has_finished_talking() => self.is_greeted = true,
@@ -173,6 +176,10 @@ impl Session {
             }
             Step::Plan(job) => self.plan(job),
             Step::Start(job) => self.start_job(job, around),
+            // All that can be left to say is that the file has come, and that can ride with DISC.
+            Step::Finish if self.has_just_fetched && self.software.is_hashbin() => {
+                self.stage = Stage::Leaving;
+            }
             Step::Finish => self.stage = Stage::Closing,
         }
         None
@@ -187,6 +194,8 @@ impl Session {
                 if is_ready { LULL } else { TIME_TO_PROMPT }
             }
             Step::AwaitPrompt if self.listener.has_heard_anything() => LULL,
+            // The challenge must be answered before any command.
+            Step::AwaitPrompt if self.settings.password.is_some() => TIME_TO_PROMPT,
             Step::AwaitPrompt | Step::AwaitReady | Step::AwaitLull => TIME_TO_SPEAK,
             Step::TakeOffers(options) => options.idle.unwrap_or(self.settings.timeout),
             _ => self.settings.timeout,

@@ -16,6 +16,8 @@ mod running;
 mod serving;
 mod silence;
 mod speech;
+#[cfg(test)]
+mod tests;
 
 use std::{
     collections::VecDeque,
@@ -52,6 +54,13 @@ pub struct Surroundings {
     pub files: Option<FileStation>,
     pub connected: Vec<Callsign>,
     pub heard: Heard,
+}
+
+impl Surroundings {
+    pub fn new(now: Instant, config: Config, files: Option<FileStation>) -> Self {
+        let (connected, heard) = Default::default();
+        Self { now, channel_busy: Duration::ZERO, config, files, connected, heard }
+    }
 }
 
 /// What the link is being used for.
@@ -105,6 +114,8 @@ pub struct Session {
     /// A BBS owes us a prompt for the last transfer.
     is_mid_job: bool,
     script_has_failed: bool,
+    /// Nothing has been said since a #BIN# download that we asked for.
+    has_just_fetched: bool,
     has_logged_in: bool,
     has_announced: bool,
     peer_has_extension: bool,
@@ -143,6 +154,7 @@ impl Session {
             is_in_file_area: false,
             is_mid_job: false,
             script_has_failed: false,
+            has_just_fetched: false,
             has_logged_in: false,
             has_announced: false,
             peer_has_extension: false,
@@ -336,6 +348,7 @@ impl Session {
     /// Goes back to text, after a transfer or the wait for one.
     fn return_to_text(&mut self, around: &Surroundings) {
         self.activity = Activity::Text;
+        self.return_announcement();
         std::mem::take(&mut self.deferred).iter().for_each(|line| self.say_unseen(line));
         self.prompt(around);
     }
@@ -359,6 +372,7 @@ impl Session {
     fn say_unseen(&mut self, line: &str) {
         self.speech.push_line(self.listener.reply_charset().encode(line));
         self.listener.mark_spoken();
+        self.has_just_fetched = false;
     }
 
     fn notify(&mut self, notice: impl Into<String>) {

@@ -279,6 +279,9 @@ impl Session {
         let Activity::Transfer(running) = &mut self.activity else { return };
         let ticket = running.ticket.clone();
         running.succeeded = Some(outcome.is_ok());
+        self.has_just_fetched = outcome.is_ok()
+            && matches!(&ticket.origin, Origin::Job(job) if job.is_single())
+            && (ticket.info.protocol, ticket.info.direction) == (Protocol::Bin, Direction::Receive);
         running.ticket.reports += 1;
         running.ticket.started = None;
         self.in_flight.iter_mut().for_each(|position| *position = None);

@@ -11,7 +11,6 @@ use crate::{
     callsign::Callsign,
     config::{Config, Interface, LinkSettings},
     link::{CloseReason, Engine, FrameSize, Host, LinkEvent, LinkLayer, LinkStatus, agwpe::Agwpe},
-    monitor::Heard,
     session::{FileStation, Request, Session, Surroundings},
     tnc::{Packet, TncEvent},
 };
@@ -69,14 +68,7 @@ pub struct Switchboard {
 
 impl Switchboard {
     pub fn new(now: Instant, config: Config, duties: Duties, files: Option<FileStation>) -> Self {
-        let around = Surroundings {
-            now,
-            channel_busy: Duration::ZERO,
-            config,
-            files,
-            connected: Vec::new(),
-            heard: Heard::default(),
-        };
+        let around = Surroundings::new(now, config, files);
         Self {
             links: None,
             lines: Lines { by_link: BTreeMap::new(), around, answer: duties.answer },
@@ -168,6 +160,9 @@ impl Switchboard {
         }
         if self.stop_by.is_some_and(|at| at <= now) {
             self.close_all(CloseReason::Local);
+        }
+        if packets.iter().any(Packet::goes_on_air) {
+            self.chores.note_transmission(now);
         }
         self.collect_session_events();
         packets
@@ -268,9 +263,7 @@ impl Switchboard {
                 }
                 LinkEvent::Closed { peer, reason } => self.close(peer, reason),
                 LinkEvent::Monitored { frame, ours } => {
-                    if ours {
-                        self.chores.note_transmission(around.now);
-                    } else if around.files.is_some() {
+                    if !ours && around.files.is_some() {
                         around.heard.record(&frame, SystemTime::now());
                     }
                     if self.duties.monitor {

@@ -24,7 +24,7 @@ from rigs import linux_station
 HERE = Path(__file__).resolve().parent
 HASHBIN = Path(os.environ.get("HASHBIN") or HERE.parents[1] / "target/debug/hashbin")
 # Generous, since it only ever ends a test that has failed.
-TIMEOUT = 300.0
+TIMEOUT = 240.0
 
 Event = dict[str, Any]
 

@@ -4,9 +4,12 @@
 //! nor the transmitter, only the frames that were received well. From those and from what we
 //! wrote, this estimates when the TNC will be empty.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
-use crate::{config::Radio, wire::airtime::Airtime};
+use crate::{callsign::Callsign, config::Radio, wire::airtime::Airtime};
 
 /// A TNC that has found no clear channel for this long has dropped our frames or will send them.
 const LONGEST_WAIT_FOR_CHANNEL: Duration = Duration::from_secs(60);
@@ -14,6 +17,12 @@ const LONGEST_WAIT_FOR_CHANNEL: Duration = Duration::from_secs(60);
 const SLOT_LUCK: Duration = Duration::from_millis(1500);
 /// With ACKMODE the TNC tells us; the estimate only has to catch an echo that was lost.
 const LOST_ECHO_WAIT: Duration = Duration::from_secs(20);
+
+/// A gap this long before a frame is still use of the channel: slots, key-up and collisions.
+const LONGEST_GAP: Duration = Duration::from_secs(4);
+/// A station that has been quiet for this long no longer counts as using the channel.
+const RIVAL_MEMORY: Duration = Duration::from_secs(90);
+const MOST_RIVALS: usize = 32;
 
 /// Frames given to the TNC that may not have left it yet.
 #[derive(Debug, Clone, Copy)]
@@ -33,6 +42,9 @@ pub struct Channel {
     ackmode: bool,
     queued: Option<Queued>,
     busy: Duration,
+    last_heard: Option<Instant>,
+    /// Stations with links of their own on this channel, the latest heard first.
+    rivals: VecDeque<(Callsign, Instant)>,
 }
 
 impl Channel {
@@ -41,7 +53,15 @@ impl Channel {
         let burst_limit = radio.max_burst.saturating_sub(airtime.txdelay + airtime.txtail);
         // However short `max_burst` is, a link must be able to move.
         let burst_limit = burst_limit.max(2 * airtime.of_info(100));
-        Self { airtime, burst_limit, ackmode, queued: None, busy: Duration::ZERO }
+        Self {
+            airtime,
+            burst_limit,
+            ackmode,
+            queued: None,
+            busy: Duration::ZERO,
+            last_heard: None,
+            rivals: VecDeque::new(),
+        }
     }
 
     /// When the last frame given to the TNC will have been sent.
@@ -56,6 +76,7 @@ impl Channel {
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
+        self.rivals.retain(|&(_, heard)| now < heard + RIVAL_MEMORY);
         if self.surely_empty_at().is_some_and(|at| at <= now) {
             self.queued = None;
         }
@@ -81,7 +102,8 @@ impl Channel {
 
     /// Records a frame that has just ended. Returns whether ours must still be waiting behind it.
     pub fn hear(&mut self, now: Instant, air: Duration) -> bool {
-        self.busy += air;
+        let since_last = self.last_heard.replace(now).map_or(air, |last| now - last);
+        self.busy += since_last.min(air + LONGEST_GAP);
         let Some(queued) = &mut self.queued else { return false };
         let had_time_to_go = now >= queued.free_since + self.airtime.txdelay + queued.air + air;
         if had_time_to_go && !self.ackmode || now > queued.last_added + LONGEST_WAIT_FOR_CHANNEL {
@@ -90,6 +112,17 @@ impl Channel {
         }
         queued.free_since = now;
         true
+    }
+
+    /// Records a station that competes with us for the channel.
+    pub fn note_rival(&mut self, now: Instant, station: Callsign) {
+        self.rivals.retain(|&(rival, _)| rival != station);
+        self.rivals.truncate(MOST_RIVALS - 1);
+        self.rivals.push_front((station, now));
+    }
+
+    pub fn rivals(&self) -> usize {
+        self.rivals.len()
     }
 
     /// Records proof that the TNC is empty, such as an answer to the last frame.

@@ -100,7 +100,7 @@ pub struct Link {
     /// The peer is probably still transmitting: wait until then, but not past the second time.
     hold: Option<(Instant, Instant)>,
     last_heard: Instant,
-    /// The peer marks the end of its bursts with a poll.
+    /// The peer's last burst of data ended in a poll, as is assumed until one does not.
     peer_polls: bool,
     peer_busy_since: Option<Instant>,
     own_busy: bool,
@@ -150,7 +150,7 @@ impl Link {
             xid_unanswered: false,
             hold: None,
             last_heard: now,
-            peer_polls: false,
+            peer_polls: true,
             peer_busy_since: None,
             own_busy: false,
             proven: false,
@@ -192,7 +192,9 @@ impl Link {
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
-        self.hold.take_if(|(until, _)| *until <= now);
+        if self.hold.take_if(|(until, _)| *until <= now).is_some() {
+            self.peer_polls &= self.inbound.unacknowledged() == 0;
+        }
         if self.idle_deadline().is_some_and(|at| at <= now) {
             self.poll_due = true;
         }
@@ -223,7 +225,9 @@ impl Link {
 
     /// Until when the other links should keep off the channel.
     pub fn claim(&self) -> Option<Instant> {
-        self.timer.turn_ends().max(self.hold.map(|(until, _)| until))
+        // Without a poll to end it, waiting a burst out costs more than the TNC's queuing behind it.
+        let is_worth_it = self.peer_polls || self.inbound.unacknowledged() == 0;
+        self.timer.turn_ends().max(self.hold.filter(|_| is_worth_it).map(|(until, _)| until))
     }
 
     /// Tells the link that the channel was busy for `busy`, and will be free at `free_at`.

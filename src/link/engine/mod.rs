@@ -94,6 +94,10 @@ impl Engine {
         self.pause_links(now, air.max(delay.unwrap_or_default()));
 
         let Some((header, body)) = decoded else { return };
+        let is_unproto = body.first() == Some(&(Unnumbered::Ui as u8));
+        if !is_unproto && !self.links.contains_key(&header.from) && Some(header.to) != self.own {
+            self.channel.note_rival(now, header.from);
+        }
         if Some(header.to) != self.own || !header.has_arrived() {
             return;
         }
@@ -235,7 +239,8 @@ impl Engine {
         host: &mut dyn Host,
     ) -> Option<Callsign> {
         self.next_turn = self.links.values().filter_map(Link::claim).max().filter(|&at| at > now);
-        let sharing = self.links.values().filter(|link| link.backlogged).count().max(1);
+        let sharing = self.links.values().filter(|link| link.backlogged).count().max(1)
+            + self.channel.rivals();
         let longest_frame = self.channel.airtime.of_info(self.max_frame);
         let share =
             (self.channel.burst_limit / sharing as u32).max(SHORTEST_TURN.max(2 * longest_frame));
@@ -340,7 +345,11 @@ impl LinkLayer for Engine {
         if let Some(peer) = asker
             && let Some(link) = self.links.get_mut(&peer)
         {
-            link.await_answer(self.channel.empty_at().unwrap_or(now), burst.air);
+            link.await_answer(
+                self.channel.empty_at().unwrap_or(now),
+                burst.air,
+                self.channel.rivals(),
+            );
             self.next_turn = link.claim();
             self.last_turn = Some((peer, burst.air));
             self.commands_queued = true;

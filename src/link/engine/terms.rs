@@ -68,6 +68,10 @@ impl Terms {
         }
     }
 
+    pub fn are_negotiated(&self) -> bool {
+        self.peer.options.is_some()
+    }
+
     /// How we ask for lost frames: by REJ, until the peer has said that it knows better ways.
     pub fn recovery(&self) -> Recovery {
         self.peer.options.map_or(Recovery::GoBack, |options| options.recovery)

@@ -58,10 +58,20 @@ impl AnswerTimer {
 
     /// Starts to wait for the answer to a question that reaches the peer at `arrival`.
     /// `least` is the shortest sensible wait, and `extra` covers the answer's own air time.
-    pub fn start(&mut self, arrival: Instant, least: Duration, extra: Duration, retries: u8) {
+    pub fn start(
+        &mut self,
+        arrival: Instant,
+        least: Duration,
+        extra: Duration,
+        retries: u8,
+        rivals: usize,
+    ) {
         let turn = least.max(2 * self.round_trip.unwrap_or_default()) + extra;
         // Doubling would take an hour to give up, so the wait grows by a quarter at a time.
         let growth = 0.25 * f64::from(retries.min(12)) * (0.5 + self.jitter.f64());
+        // In a crowd, it is everyone's asking again that loses the answers.
+        let growth =
+            growth + rivals as f64 * self.jitter.f64() * f64::from(retries.min(2) + 1) / 3.0;
         self.asked = self.asked.saturating_add(1);
         self.first_asked.get_or_insert(arrival);
         self.wait = Some(Wait {

@@ -82,13 +82,14 @@ impl Link {
                 // A greeting may be right behind it.
                 self.hold_for(arrival.now, self.airtime.of_info(0));
             }
+            // Without F, a DM belongs to an earlier link.
+            (Dm, Calling { .. }) if !bit => {}
             (Dm | Frmr, Calling { may_fall_back: true }) => {
                 self.take_answer(arrival);
                 self.refused_sabme = true;
                 self.retries = 0;
                 self.fall_back();
             }
-            // Without F, a DM belongs to an earlier link.
             (Dm | Frmr, Calling { .. }) if bit => self.close(CloseReason::Busy),
             (Disc, Calling { .. }) => self.reply(Dm, bit, Vec::new()),
             (_, Calling { .. } | Closed) => {}
@@ -123,7 +124,11 @@ impl Link {
 
     fn handle_call(&mut self, modulus: Modulus, poll: bool) -> Evidence {
         match self.phase {
-            Phase::Leaving(_) | Phase::Releasing(_) => self.reply(Unnumbered::Dm, poll, Vec::new()),
+            // Departure: the diagrams answer DM. But the peer has plainly done with the old link.
+            Phase::Leaving(reason) | Phase::Releasing(reason) => {
+                self.close(reason);
+                return Evidence::Restarted;
+            }
             Phase::Connected if self.proven => {
                 self.close(CloseReason::Restarted);
                 return Evidence::Restarted;
@@ -182,6 +187,11 @@ impl Link {
             }
             _ => return Evidence::None,
         }
+        // A UA does not say whether it answers our SABM or a SABME before it. If the latter, what
+        // follows it has a second control octet where we look for the PID, and will come again.
+        if !self.proven && self.modulus == Modulus::Eight && body.pid.is_some_and(|pid| pid <= 1) {
+            return Evidence::None;
+        }
         if body.info.len() > MAX_INFO {
             return self.reject(arrival, Fault::InfoTooLong);
         }
@@ -197,7 +207,7 @@ impl Link {
         self.bad_numbers = 0;
         self.last_heard = arrival.now;
         self.final_due |= polled;
-        self.peer_polls |= polled && self.inbound.unacknowledged() > 0 || polled && is_data;
+        self.peer_polls |= polled && (is_data || self.inbound.unacknowledged() > 0);
 
         self.handle_acknowledgement(arrival, nr, &body, body.poll_final && is_response);
         let mut evidence = Evidence::None;
@@ -283,10 +293,11 @@ impl Link {
             (!self.outbound.is_empty() || self.timer.expects_straggler())
                 .then(|| 2 * self.airtime.of_info(8))
         } else if self.inbound.unacknowledged() >= self.modulus.max().into() {
-            None
+            // Its window is full, so only a poll can follow.
+            self.peer_polls.then(|| self.airtime.of_info(0))
         } else {
-            // The poll of a peer that sends one is worth waiting for through a few lost frames.
-            let frames = if self.peer_polls { 3 } else { 1 };
+            // Where gaps can be filled, the poll is worth waiting for through a few lost frames.
+            let frames = if self.peer_polls && self.terms.are_negotiated() { 3 } else { 1 };
             Some(frames * arrival.air.max(self.airtime.of_info(80)))
         }
     }

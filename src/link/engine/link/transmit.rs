@@ -70,8 +70,13 @@ impl Link {
             Phase::Calling { .. } => Unnumbered::Sabm,
             Phase::Releasing(_) => Unnumbered::Disc,
             Phase::Leaving(reason) => {
-                if reason == CloseReason::Local {
-                    self.send_last_words(burst, host);
+                if reason == CloseReason::Local
+                    && self.send_last_words(burst, host)
+                    && !self.terms.are_negotiated()
+                {
+                    // On older stacks a DISC ends the program before it has read what came with it.
+                    self.poll(burst);
+                    return true;
                 }
                 if self.inbound.unacknowledged() > 0 {
                     self.report(burst);
@@ -87,14 +92,20 @@ impl Link {
     }
 
     /// Starts T1 for a burst that lasts `air` and leaves the TNC at `sent_at`.
-    pub fn await_answer(&mut self, sent_at: Instant, air: Duration) {
+    pub fn await_answer(&mut self, sent_at: Instant, air: Duration, rivals: usize) {
         // Whatever is on the air shows only when it ends, and may be a full frame.
         let answer = self.airtime.of_info(match self.phase {
             Phase::Connected => self.terms.max_info(),
             _ => 0,
         });
         let extra = answer + self.relay_time(answer);
-        self.timer.start(sent_at + self.relay_time(air), self.terms.frack(), extra, self.retries);
+        self.timer.start(
+            sent_at + self.relay_time(air),
+            self.terms.frack(),
+            extra,
+            self.retries,
+            rivals,
+        );
     }
 
     /// Whether the link wants to disconnect, which need not wait for the peer's burst to end.
@@ -152,14 +163,16 @@ impl Link {
         true
     }
 
-    fn send_last_words(&mut self, burst: &mut Burst, host: &mut dyn Host) {
-        let limit = self.terms.max_info();
+    /// Returns whether the host had any.
+    fn send_last_words(&mut self, burst: &mut Burst, host: &mut dyn Host) -> bool {
+        let (limit, before) = (self.terms.max_info(), burst.frames.len());
         while self.has_room_for_data(burst, limit)
             && let Some((ns, info)) = self.pull(host, FrameSize { preferred: limit, limit })
         {
             let body = Body::information(ns, self.inbound.acknowledge(), false, info);
             self.command(burst, &body);
         }
+        burst.frames.len() > before
     }
 
     /// A new frame from the host, if the window has room for one.

@@ -153,6 +153,20 @@ fn silence_brings_sabm_after_three_tries_and_ends_after_ten() {
 }
 
 #[test]
+fn a_late_ua_to_sabme_loses_no_greeting() {
+    let mut script = Script::calling(Ax25Version::Auto);
+    script.frames();
+    assert_eq!(script.hear(Response, Body::unnumbered(Dm, false, Vec::new())), NOTHING);
+    while script.wait() != ["Sabm P"] {}
+    for modulus in [Modulus::Extended, Modulus::Eight] {
+        script.modulus = modulus;
+        script.hear(Response, u(Ua));
+        script.hear(Command, i(0, true));
+    }
+    assert_eq!(script.node.received(PEER), b"a");
+}
+
+#[test]
 fn a_forced_version_does_not_fall_back_and_dm_means_busy() {
     for (version, request) in [(Ax25Version::V20, "Sabm P"), (Ax25Version::V22, "Sabme P")] {
         let mut script = Script::calling(version);
@@ -386,7 +400,7 @@ fn a_disconnect_sends_last_words_once_and_nothing_again() {
     script.frames();
     script.node.write(PEER, b"bye");
     script.node.engine.disconnect(script.now, call(PEER));
-    assert_eq!(script.until_it_gives_up(), [&["I2,0"][..], &["Disc P"; 4]].concat());
+    assert_eq!(script.until_it_gives_up(), [&["I2,0", "Rr0 P"][..], &["Disc P"; 4]].concat());
     assert_eq!(script.close_reason(), Some(CloseReason::Local));
 }
 

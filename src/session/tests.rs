@@ -1,0 +1,236 @@
+//! A session whose peer says only what the test makes it say.
+
+use std::{fs, time::Instant};
+
+use super::*;
+use crate::callsign::call;
+
+const OFFER: &str = "#BIN#9#|48879#$1CBFB0D7#a.txt\r";
+const FBB: &str = "[FBB-7.0.11-AB1FHMRX$]\rN0BBS BBS>\r";
+const NOTHING: [&str; 0] = [];
+
+struct Script {
+    session: Session,
+    around: Surroundings,
+    dir: tempfile::TempDir,
+    events: Vec<SessionEvent>,
+}
+
+impl Script {
+    fn new(toml: &str, offers: UnaskedOffers, serves: bool) -> Self {
+        let dir = tempfile::tempdir().unwrap();
+        let mut config: Config = toml.parse().unwrap();
+        config.station.dir = dir.path().into();
+        config.server.min_free_disk = 0;
+        let files = serves.then(|| FileStation::open(dir.path(), &config, call("N0CALL")).unwrap());
+        let mut around = Surroundings::new(Instant::now(), config, files);
+        let mut session = Session::new(call("N0PEER"), offers, &around);
+        session.handle_connected(serves, &mut around);
+        let mut script = Self { session, around, dir, events: Vec::new() };
+        script.frames();
+        script
+    }
+
+    fn calling(toml: &str) -> Self {
+        Self::new(toml, UnaskedOffers::Refuse, false)
+    }
+
+    fn serving(toml: &str) -> Self {
+        Self::new(toml, UnaskedOffers::Refuse, true)
+    }
+
+    /// What the session sends now. The peer acknowledges it.
+    fn frames(&mut self) -> Vec<String> {
+        let size = FrameSize { preferred: 256, limit: 256 };
+        let mut frames = Vec::new();
+        while let Some(frame) = self.session.poll_frame(size, &mut self.around) {
+            frames.push(String::from_utf8_lossy(&frame).into_owned());
+            self.session.handle_acknowledged(1, &mut self.around);
+        }
+        self.events.extend(std::iter::from_fn(|| self.session.poll_event()));
+        frames
+    }
+
+    fn hear(&mut self, frame: impl AsRef<[u8]>) -> Vec<String> {
+        self.session.handle_frame(frame.as_ref(), &mut self.around);
+        self.frames()
+    }
+
+    fn request(&mut self, request: Request) -> Vec<String> {
+        self.session.handle_request(request, &mut self.around);
+        self.frames()
+    }
+
+    fn fetch(&mut self, name: &str) -> Vec<String> {
+        self.request(Request::Fetch {
+            name: Some(name.into()),
+            options: TransferOptions::default(),
+        })
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Vec<String> {
+        let path = self.dir.path().join("up");
+        fs::write(&path, bytes).unwrap();
+        self.request(Request::Send { path, options: TransferOptions::default() })
+    }
+
+    fn wait(&mut self) -> Vec<String> {
+        self.around.now = self.session.poll_timeout(&self.around).unwrap();
+        self.session.handle_timeout(&mut self.around);
+        self.frames()
+    }
+
+    fn file(&self, name: &str) -> Option<String> {
+        fs::read_to_string(self.dir.path().join(name)).ok()
+    }
+
+    fn text(&self) -> String {
+        let text = |event: &SessionEvent| match event {
+            SessionEvent::Text(text) => text.to_string(),
+            _ => String::new(),
+        };
+        self.events.iter().map(text).collect()
+    }
+
+    fn last_report(&self) -> &TransferReport {
+        let mut reports = self.events.iter().filter_map(|event| match event {
+            SessionEvent::Finished(report) => Some(report),
+            _ => None,
+        });
+        reports.next_back().unwrap()
+    }
+}
+
+#[test]
+fn automatic_bin_takes_files_out_of_text_wherever_a_node_has_cut_it() {
+    let stream = format!("before\r{OFFER}123456789between\r##BIN#2#|16706#$0#..\\.b\rABafter\r");
+    for len in 1..=stream.len() {
+        let mut script = Script::calling("[default]\nauto_bin = true");
+        stream.as_bytes().chunks(len).for_each(|frame| _ = script.hear(frame));
+        assert_eq!(script.file("a.txt").as_deref(), Some("123456789"), "cut every {len}");
+        assert_eq!(script.file("b").as_deref(), Some("AB"), "cut every {len}");
+        // The start of a header shows if it is cut off before it can be told from a prompt.
+        let text = script.text().replace(['#', 'B', 'I', 'N'], "");
+        assert_eq!(text, "before\nbetween\nafter\n", "cut every {len}");
+    }
+}
+
+#[test]
+fn automatic_bin_neither_resumes_nor_overwrites() {
+    let mut script = Script::calling("[default]\nauto_bin = true");
+    fs::write(script.dir.path().join("a.$xt"), "1234").unwrap();
+    fs::write(script.dir.path().join("a.txt"), "mine").unwrap();
+    assert_eq!(script.hear(OFFER.replace("D7#", "D7?#")), ["#OK#a.txt\r"]);
+    script.hear("123456789");
+    assert_eq!(script.file("a.txt").as_deref(), Some("mine"));
+    assert_eq!(script.file("a-1.txt").as_deref(), Some("123456789"));
+}
+
+#[test]
+fn an_unasked_file_is_refused_and_its_data_is_neither_shown_nor_obeyed() {
+    let mut script = Script::serving("[default]\naccess = 'write'");
+    assert_eq!(script.hear("#BIN#14\r//QUIT\r"), ["#NO#\r"]);
+    assert_eq!(script.hear("//QUIT\r"), ["N0CALL:/>\r"]);
+    assert!(script.text().is_empty() && !script.session.wants_disconnect());
+}
+
+#[test]
+fn a_bbs_gets_no_success_message_and_is_never_obeyed() {
+    let mut script = Script::serving("[default]\nauto_bin = true");
+    assert_eq!(script.hear(format!("{FBB}//ECHO hello\r[hashbin-9-Z]\r//HELP\r")), NOTHING);
+    assert_eq!(script.hear(format!("{OFFER}123456789")), ["#OK#\r"]);
+    assert_eq!(script.file("incoming/a.txt").as_deref(), Some("123456789"));
+}
+
+#[test]
+fn an_unknown_peer_gets_the_offer_straight_behind_the_command() {
+    let mut script = Script::calling("");
+    assert_eq!(script.send(b"123456789"), NOTHING);
+    let frames = script.wait();
+    assert!(frames[0] == "//WPRG up\r" && frames[1].starts_with("#BIN#9#|48879#"), "{frames:?}");
+}
+
+#[test]
+fn a_bbs_that_announces_itself_late_gets_its_own_commands_after_all() {
+    let mut script = Script::calling("");
+    script.fetch("a.txt");
+    assert_eq!(script.wait(), ["//RPRG a.txt\r"]);
+    script.hear(FBB);
+    script.hear("*** Error\rN0BBS BBS>\r");
+    assert_eq!(script.wait(), ["D\r"]);
+    assert_eq!(script.hear("C:\\>"), ["BGET a.txt\r"]);
+    script.hear("File not found\rC:\\>");
+    assert_eq!(script.last_report().outcome, Err(Failure::Refused("File not found".into())));
+}
+
+#[test]
+fn an_offer_of_another_file_is_not_taken_for_the_one_we_are_about_to_ask_for() {
+    let mut script = Script::calling("");
+    script.fetch("b.txt");
+    assert_eq!(script.hear(OFFER), ["#NO#\r"]);
+}
+
+#[test]
+fn nothing_but_the_file_is_sent_amid_its_data() {
+    let mut script = Script::calling("");
+    script.send(&[b'x'; 600]);
+    script.wait();
+    script.session.handle_frame(b"#OK#\r[hashbin-9-Z]\r", &mut script.around);
+    assert_eq!(script.request(Request::Say("hello".into()))[..3].concat(), "x".repeat(600));
+    assert!(script.events.iter().any(|event| matches!(event, SessionEvent::Notice(_))));
+    assert!(script.hear("BIN-RX OK\r").concat().ends_with("hello\r"));
+}
+
+#[test]
+fn a_sender_that_does_not_wait_loses_nothing_while_the_operator_decides() {
+    let mut script = Script::new("", UnaskedOffers::Ask, false);
+    assert_eq!(script.hear(format!("{OFFER}1234")), NOTHING);
+    script.hear("56789bye\r");
+    assert!(script.events.contains(&SessionEvent::Offer { name: "a.txt".into(), size: Some(9) }));
+    script.request(Request::Answer { accept: true });
+    assert_eq!(
+        (script.file("a.txt").unwrap(), script.text()),
+        ("123456789".into(), "bye\n".into())
+    );
+
+    script.hear("#BIN#9#|48879#$0#gone.txt\r123456789");
+    script.session.handle_closed(&mut script.around);
+    assert_eq!(script.file("gone.$xt").as_deref(), Some("123456789"));
+}
+
+#[test]
+fn an_undecided_offer_cannot_fill_memory() {
+    let mut script = Script::new("", UnaskedOffers::Ask, false);
+    script.hear("#BIN#999999999\r");
+    (0..200).for_each(|_| _ = script.hear([0; 2048]));
+    assert!(script.session.is_busy());
+    (0..2000).for_each(|_| _ = script.hear([0; 2048]));
+    assert!(script.last_report().outcome.is_err() && script.text().is_empty());
+}
+
+#[test]
+fn an_endless_line_and_a_flood_of_commands_meet_their_limits() {
+    let mut script = Script::serving("");
+    script.hear("//ECHO ");
+    (0..100).for_each(|_| _ = script.hear([b'x'; 256]));
+    assert!(script.hear("\r")[0].starts_with("*** line"));
+    (0..100).for_each(|_| script.session.handle_frame(&b"//HELP\r".repeat(30), &mut script.around));
+    assert!(script.session.wants_disconnect() && script.frames().is_empty());
+}
+
+#[test]
+fn enq_starts_b_plus_only_where_it_is_enabled() {
+    assert_eq!(Script::calling("").hear("ready\r\x05"), NOTHING);
+    let mut script = Script::calling("[default]\nauto_bplus = true");
+    assert_eq!(script.hear("ready\r\x05"), ["\x10++\x100"]);
+    assert_eq!(script.text(), "ready\n");
+}
+
+#[test]
+fn replies_use_the_character_set_that_the_peer_has_used() {
+    let mut script = Script::calling("");
+    script.hear(b"Gr\x81\xE1e\r");
+    script.session.handle_request(Request::Say("für".into()), &mut script.around);
+    let frame = script.session.poll_frame(script.session.frame_size, &mut script.around);
+    assert_eq!((script.text(), frame), ("Grüße\n".into(), Some(b"f\x81r\r".into())));
+}

@@ -1,0 +1,246 @@
+//! Whatever goes wrong, a transfer ends in the exact file or a reported failure, and can then be
+//! completed.
+
+use proptest::{prelude::*, test_runner::RngSeed};
+
+use super::*;
+use crate::{
+    tnc::Packet,
+    transfer::testing::noise,
+    wire::frame::{Body, Header, Modulus, Role, Unnumbered},
+};
+
+#[derive(Debug, Clone, Copy)]
+enum Mishap {
+    ClientAborts,
+    ServerAborts,
+    ClientHangsUp,
+    ClientIsKilled,
+    ChannelFades,
+    /// One side hears this frame as if from the other.
+    Frame {
+        kind: Unnumbered,
+        to_server: bool,
+    },
+}
+
+#[derive(Debug, Clone)]
+struct Trial {
+    seed: u64,
+    protocol: Protocol,
+    is_upload: bool,
+    size: usize,
+    is_text: bool,
+    baud: u32,
+    settings: String,
+    conditions: Conditions,
+    /// What happens, and after how many seconds.
+    mishap: Option<(Mishap, f64)>,
+}
+
+fn mishaps() -> impl Strategy<Value = Mishap> {
+    use {Mishap::*, Unnumbered::*};
+    let resets = (prop::sample::select(&[Sabm, Sabme, Frmr, Dm, Disc][..]), any::<bool>());
+    prop_oneof![
+        prop::sample::select(
+            &[ClientAborts, ServerAborts, ClientHangsUp, ClientIsKilled, ChannelFades][..]
+        ),
+        resets.prop_map(|(kind, to_server)| Frame { kind, to_server }),
+    ]
+}
+
+prop_compose! {
+    /// `disorder` is the greatest chance of a duplicate, and of a late frame.
+    fn trials(protocols: &'static [Protocol], disorder: f64)(
+        seed: u64,
+        protocol in prop::sample::select(protocols),
+        (is_upload, is_text, extension, loss_ignores_length) in any::<(bool, bool, bool, bool)>(),
+        size in prop_oneof![1 => 0..3usize, 1 => 250..260usize, 6 => 0..12_000usize],
+        baud in prop::sample::select(&[1200, 9600][..]),
+        ax25 in prop::sample::select(&["2.0", "auto"][..]),
+        (loss, duplicates, reordering) in (0.0..=0.3, 0.0..=disorder, 0.0..=disorder),
+        mishap in prop::option::weighted(0.8, (mishaps(), 0.0..1.0)),
+    ) -> Trial {
+        let usual_seconds = 15.0 + 10.0 * size as f64 / f64::from(baud);
+        Trial {
+            seed, protocol, is_upload, size, is_text, baud,
+            settings: format!("{WRITABLE}ax25 = '{ax25}'\nextension = {extension}"),
+            conditions: Conditions { loss, loss_ignores_length, duplicates, reordering },
+            mishap: mishap.map(|(mishap, when)| (mishap, when * usual_seconds)),
+        }
+    }
+}
+
+impl Trial {
+    fn file(&self) -> Vec<u8> {
+        let words = ["SP\\-", "\r", "#ABORT#\r", "//QUIT\r", "#BIN#9\r", "text ", "*** failure\r"];
+        let mut bytes = noise(self.size, self.seed);
+        if self.is_text {
+            bytes = bytes.iter().flat_map(|&n| words[usize::from(n) % 7].bytes()).collect();
+        }
+        // An upload by XMODEM keeps its padding.
+        let is_padded = matches!(self.protocol, Protocol::Xmodem | Protocol::Xmodem1k);
+        bytes.truncate(self.size - if is_padded && self.is_upload { self.size % 128 } else { 0 });
+        bytes
+    }
+
+    async fn run(self) {
+        let (world, file) = (World::new(self.baud, self.conditions, self.seed), self.file());
+        let server = world.serve(&self.settings);
+        let config = world.config(CLIENT, &self.settings);
+        let options = TransferOptions { size: Some(file.len() as u64), ..by(self.protocol) };
+        let (request, folder) = if self.is_upload {
+            (send(world.write(CLIENT, "f.bin", &file), options), world.path(SERVER, "incoming"))
+        } else {
+            world.write(SERVER, "f.bin", &file);
+            (fetch("f.bin", options), world.path(CLIENT, ""))
+        };
+        let check = |succeeded: bool| {
+            for entry in fs::read_dir(&folder).into_iter().flatten().flatten() {
+                if entry.file_name().to_string_lossy().ends_with(".bin") {
+                    assert!(fs::read(entry.path()).unwrap() == file, "a wrong file");
+                }
+            }
+            assert!(!succeeded || folder.join("f.bin").exists(), "success without the file");
+        };
+
+        let client = Mutex::new(None);
+        let watch = |_: &Event, station: &Station| {
+            *client.lock().unwrap() = Some(station.commands.downgrade())
+        };
+        let orders = || client.lock().unwrap().as_ref().and_then(|orders| orders.upgrade());
+        let first = tokio::select! {
+            biased;
+            outcome = world.visit(&config, vec![request.clone()], 0, watch) => Some(outcome),
+            () = self.disturb(&world, &server, orders) => None,
+        };
+        if let Some(outcome) = &first {
+            assert_eq!(outcome.reports.iter().filter(|report| report.requested).count(), 1);
+        }
+        check(first.is_some_and(|outcome| {
+            outcome.reports.iter().any(|r| r.requested && r.outcome.is_ok())
+        }));
+
+        world.channel.set_conditions(Conditions::default());
+        sleep(Duration::from_secs(self.seed % 60)).await;
+        let second = world.visit(&config, vec![request], 2, |_, _| {}).await;
+        assert!(second.is_success(), "{second:#?}");
+        check(true);
+
+        sleep(Duration::from_secs(1200)).await;
+        let usage = world.channel.usage();
+        sleep(Duration::from_secs(3600)).await;
+        assert_eq!(world.channel.usage().frames, usage.frames, "a transmitter does not stop");
+        assert!(usage.longest_burst <= Duration::from_secs(30), "{usage:?}");
+    }
+
+    /// Causes the mishap. Returns only if the client is to die.
+    async fn disturb(
+        &self,
+        world: &World,
+        server: &Unattended,
+        client: impl Fn() -> Option<mpsc::UnboundedSender<Command>>,
+    ) {
+        let Some((mishap, seconds)) = self.mishap else { return std::future::pending().await };
+        sleep(Duration::from_secs_f64(seconds)).await;
+        let tell_client =
+            |request| client().map(|orders| orders.send(Command::Link(call(SERVER), request)));
+        match mishap {
+            Mishap::ClientAborts => {
+                _ = tell_client(Request::Abort).map(|_| tell_client(Request::Finish))
+            }
+            Mishap::ClientHangsUp => _ = tell_client(Request::HangUp),
+            Mishap::ServerAborts => server.command(Command::Link(call(CLIENT), Request::Abort)),
+            Mishap::ChannelFades => world.channel.set_conditions(Conditions::lossy(1.0)),
+            Mishap::ClientIsKilled => return world.channel.set_conditions(Conditions::lossy(1.0)),
+            Mishap::Frame { kind, to_server } => {
+                let (from, to) = if to_server { (CLIENT, SERVER) } else { (SERVER, CLIENT) };
+                let is_response = matches!(kind, Unnumbered::Frmr | Unnumbered::Dm);
+                let role = if is_response { Role::Response } else { Role::Command };
+                let body = Body::unnumbered(kind, true, vec![]).encode(Modulus::Eight);
+                let frame = Header::new(call(from), call(to), &[], role).encode(body);
+                world.channel.tnc().send(Packet::Frame(frame));
+            }
+        }
+        sleep(Duration::from_secs(4 * 3600)).await;
+        panic!("the transfer does not end");
+    }
+}
+
+fn seeded(cases: u32) -> ProptestConfig {
+    let cases = std::env::var("PROPTEST_CASES").ok().and_then(|n| n.parse().ok()).unwrap_or(cases);
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..Default::default()
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(250))]
+
+    #[test]
+    fn bin_survives_loss_duplicates_reordering_aborts_and_resets(trial in trials(&[Protocol::Bin], 0.1)) {
+        in_virtual_time(trial.run());
+    }
+
+    /// These have no check of the whole file, and count on a radio keeping frames in order.
+    #[test]
+    fn the_other_protocols_survive_loss_aborts_and_resets(
+        trial in trials(&[Protocol::BPlus, Protocol::Xmodem, Protocol::Xmodem1k, Protocol::Yapp], 0.0),
+    ) {
+        in_virtual_time(trial.run());
+    }
+}
+
+#[test]
+fn retries_resume_after_the_link_has_failed() {
+    in_virtual_time(async {
+        let (world, file) = (World::clean(), noise(20_000, 1));
+        let _server = world.serve("");
+        world.write(SERVER, "a", b"first");
+        world.write(SERVER, "b", &file);
+        let mut fetched = Vec::new();
+        let watch = |event: &Event, _: &Station| match event {
+            Event::Session { event: SessionEvent::Progress(5120), .. } => {
+                world.channel.set_conditions(Conditions::lossy(1.0));
+            }
+            Event::Session { event: SessionEvent::Started(info), .. } => {
+                fetched.push((info.name.clone(), info.resumed_from));
+            }
+            Event::Closed { .. } => world.channel.set_conditions(Conditions::default()),
+            _ => {}
+        };
+        let requests = ["a", "missing", "b"].map(|name| fetch(name, by(Protocol::Bin)));
+        let outcome = world.visit(&world.config(CLIENT, ""), requests.into(), 1, watch).await;
+        assert_eq!(fetched, [("a".into(), 0), ("b".into(), 0), ("b".into(), 5120)]);
+        let succeeded: Vec<_> =
+            outcome.reports.iter().map(|report| report.outcome.is_ok()).collect();
+        assert_eq!(succeeded, [true, false, true]);
+        assert!(world.read(CLIENT, "b") == Some(file));
+    });
+}
+
+#[test]
+fn a_file_that_changes_while_it_is_sent_is_aborted() {
+    in_virtual_time(async {
+        let world = World::new(9600, Conditions::default(), 1);
+        let server = world.serve(WRITABLE);
+        let path = world.write(CLIENT, "f", &noise(300_000, 1));
+        let watch = |event: &Event, _: &Station| {
+            if matches!(event, Event::Session { event: SessionEvent::Started(_), .. }) {
+                world.write(CLIENT, "f", b"something else");
+            }
+        };
+        let requests = vec![send(path, by(Protocol::Bin))];
+        let outcome = world.visit(&world.config(CLIENT, ""), requests, 0, watch).await;
+        assert!(outcome.reports[0].outcome.clone().unwrap_err().to_string().contains("changed"));
+        assert_eq!(
+            server.reports()[0].outcome,
+            Err(crate::transfer::Failure::Aborted(String::new()))
+        );
+        assert_eq!(world.read(SERVER, "incoming/f"), None);
+    });
+}
