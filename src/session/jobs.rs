@@ -348,9 +348,9 @@ impl Session {
         }
         self.is_mid_job = true;
         let prompt = self.listener.latest_lines().next().unwrap_or_default();
-        let is_inside =
-            std::mem::replace(&mut self.is_in_file_area, true) || prompt.contains(":\\");
+        let is_inside = self.is_in_file_area || prompt.contains(":\\");
         if let Some(enter) = self.software.file_area.filter(|_| !is_inside) {
+            self.is_in_file_area = true;
             steps.extend([Step::Say(enter.into()), Step::AwaitPrompt]);
         }
         let lines =

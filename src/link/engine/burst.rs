@@ -1,6 +1,6 @@
 //! The frames of one transmission, as they are collected.
 
-use std::time::Duration;
+use std::{ops::Range, time::Duration};
 
 use crate::wire::airtime::Airtime;
 
@@ -30,6 +30,11 @@ impl Burst {
     pub fn push(&mut self, frame: Vec<u8>) {
         self.air += self.airtime.of_frame(&frame);
         self.frames.push(frame);
+    }
+
+    /// Moves frames behind all the others.
+    pub fn postpone(&mut self, frames: Range<usize>) {
+        self.frames[frames.start..].rotate_left(frames.len());
     }
 
     /// Takes back the last frame.

@@ -7,6 +7,7 @@ mod transmit;
 
 use std::{
     hash::{DefaultHasher, Hash, Hasher},
+    ops::Range,
     time::{Duration, Instant},
 };
 
@@ -92,9 +93,12 @@ pub struct Link {
     final_due: bool,
     /// Our busy state has changed and the peer has not been told.
     report_due: bool,
+    /// Where in the burst being built our response to it is.
+    report_in_burst: Range<usize>,
     /// The peer should be asked where it stands.
     poll_due: bool,
     xids_to_send: u8,
+    xid_in_burst: bool,
     xid_unanswered: bool,
 
     /// The peer is probably still transmitting: wait until then, but not past the second time.
@@ -145,8 +149,10 @@ impl Link {
             replies: Vec::new(),
             final_due: false,
             report_due: false,
+            report_in_burst: 0..0,
             poll_due: false,
             xids_to_send: 0,
+            xid_in_burst: false,
             xid_unanswered: false,
             hold: None,
             last_heard: now,

@@ -3,6 +3,7 @@
 mod conversations;
 mod crowds;
 mod faults;
+mod speed;
 
 use std::{
     fs,

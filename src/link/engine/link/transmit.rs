@@ -28,22 +28,30 @@ const LOSS_WORTH_A_POLL: f64 = 0.02;
 impl Link {
     /// Adds the responses that cannot wait.
     pub fn respond(&mut self, burst: &mut Burst) {
+        (self.report_in_burst, self.xid_in_burst) = (0..0, false);
         if !self.has_room_for_control(burst) {
             return;
         }
         for frame in self.take_replies() {
             burst.push(frame);
         }
-        if self.final_due || self.hold.is_none() && self.inbound.has_new_gap() {
+        let start = burst.frames.len();
+        let has_gap_to_report = self.hold.is_none() && self.inbound.has_new_gap();
+        if (self.final_due || has_gap_to_report) && !self.is_leaving() {
             self.report(burst);
+        }
+        self.report_in_burst = start..burst.frames.len();
+        if !self.report_in_burst.is_empty() {
+            self.offer_terms(burst);
         }
     }
 
     /// Adds an acknowledgement, if one is due and found no data to ride on.
     pub fn acknowledge(&mut self, burst: &mut Burst) {
-        let is_due = self.report_due || self.inbound.unacknowledged() > 0;
+        let is_due = self.final_due || self.report_due || self.inbound.unacknowledged() > 0;
         if is_due && self.hold.is_none() && self.has_room_for_control(burst) {
             self.report(burst);
+            self.offer_terms(burst);
         }
     }
 
@@ -78,7 +86,7 @@ impl Link {
                     self.poll(burst);
                     return true;
                 }
-                if self.inbound.unacknowledged() > 0 {
+                if self.final_due || self.inbound.unacknowledged() > 0 {
                     self.report(burst);
                 }
                 self.phase = Phase::Releasing(reason);
@@ -158,6 +166,10 @@ impl Link {
             }
             None => return self.enquire(burst),
         }
+        if !self.backlogged {
+            // Our F sets the peer off on its next burst, so it had better hear an abort first.
+            burst.postpone(self.report_in_burst.clone());
+        }
         self.poll_due = false;
         self.stalls = self.stalls.saturating_add(1);
         true
@@ -187,9 +199,9 @@ impl Link {
 
     /// Sends our XID with the first acknowledgement or data, so that it costs no turn-round.
     fn offer_terms(&mut self, burst: &mut Burst) {
-        if self.xids_to_send > 0 && self.phase == Phase::Connected {
+        if self.xids_to_send > 0 && self.phase == Phase::Connected && !self.xid_in_burst {
             self.xids_to_send -= 1;
-            self.xid_unanswered = true;
+            (self.xid_in_burst, self.xid_unanswered) = (true, true);
             let offer = self.terms.xid(self.modulus).encode(true);
             self.command(burst, &Body::unnumbered(Unnumbered::Xid, true, offer));
         }
@@ -216,9 +228,6 @@ impl Link {
                 if burst.has_room_for(self.frame_overhead() + body.info.len()) {
                     burst.push(self.route.frame(Role::Response, &body, self.modulus));
                 }
-            }
-            if !self.xid_unanswered {
-                self.offer_terms(burst);
             }
         }
         (self.final_due, self.report_due) = (false, false);

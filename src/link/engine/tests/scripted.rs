@@ -268,6 +268,14 @@ fn an_acknowledgement_rides_on_data() {
 }
 
 #[test]
+fn a_few_words_of_ours_go_before_the_answer_to_a_poll() {
+    let mut script = Script::connected();
+    script.hear(Command, i(0, false));
+    script.node.write(PEER, b"stop");
+    assert_eq!(script.hear(Command, i(1, true)), ["I0,2 P", "Rr2 F"]);
+}
+
+#[test]
 fn a_gap_draws_one_rej() {
     let mut script = Script::connected();
     script.hear(Command, i(0, false));

@@ -1,0 +1,117 @@
+"""hashbin against Dire Wolf's own engine, through the same two modems with the same seeds."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from pathlib import Path
+from statistics import mean
+from typing import NamedTuple
+
+import direwolf_engine
+from harness import DireWolves, Event, Hashbin, noise
+
+# Quotations from English literature, in Debian's fortunes-min.
+PROSE = Path("/usr/share/games/fortunes/literature")
+CALL_A, CALL_B = "N0CALL-1", "N0CALL-2"
+
+
+class Case(NamedTuple):
+    name: str
+    baud: int
+    size: int
+    target: float
+    loss: float = 0.0
+    is_text: bool = False
+    old_peer: bool = False
+    seeds: int = 3
+
+    def payload(self, seed: int) -> bytes:
+        return PROSE.read_bytes()[: self.size] if self.is_text else noise(self.size, seed)
+
+
+CASES = [
+    Case("9600, 48 KiB random, clean", 9600, 49152, 1.05),
+    Case("9600, 48 KiB random, 10% loss", 9600, 49152, 1.15, loss=0.1, seeds=5),
+    Case("9600, 48 KiB English text", 9600, 49152, 2.5, is_text=True),
+    Case("1200, 8 KiB random, clean", 1200, 8192, 0.97),
+    Case("1200, 8 KiB English text", 1200, 8192, 2.2, is_text=True),
+    Case("9600, 48 KiB random, to a 2.0 peer", 9600, 49152, 1.3, old_peer=True),
+]
+
+
+class Run(NamedTuple):
+    transfer_seconds: float
+    link_seconds: float
+    longest_burst: float
+
+
+def seconds_between(first: Event, last: Event) -> float:
+    return (datetime.fromisoformat(last["time"]) - datetime.fromisoformat(first["time"])).total_seconds()
+
+
+def by_direwolf(case: Case, payload: bytes, modems: DireWolves, _: Path) -> tuple[float, float]:
+    host, deadline = modems.ready["host"], time.monotonic() + 600
+    a = direwolf_engine.Agw(host, modems.ready["a"]["agw"], CALL_A, CALL_B, deadline)
+    b = direwolf_engine.Agw(host, modems.ready["b"]["agw"], CALL_B, CALL_A, deadline)
+    with a.sock, b.sock:
+        return direwolf_engine.transfer(a, b, payload, 4 if case.old_peer else 32)
+
+
+def by_hashbin(case: Case, payload: bytes, modems: DireWolves, folder: Path) -> tuple[float, float]:
+    (folder / "file").write_bytes(payload)
+    (folder / "served").mkdir()
+    # The old peer is Dire Wolf's engine at modulo 8, under a program without our extension.
+    old = 'ax25 = "2.0"\nextension = false' if case.old_peer else ""
+    (folder / "callsigns.toml").write_text(f'[default]\naccess = "write"\n{old}\n')
+    common = ["--baud", str(case.baud), "--trace"]
+    far_tnc = modems.url("b", "agw" if case.old_peer else "kiss")
+    server = Hashbin(["serve", "--call", CALL_B, "--tnc", far_tnc, "--dir", "served", *common], folder)
+    try:
+        server.wait_for("tnc", up=True)
+        time.sleep(1.5)  # Dire Wolf takes up to a second to notice a new client.
+        sending = ["send", CALL_B, "file", "--call", CALL_A, "--tnc", modems.url("a"), *common]
+        sender = Hashbin(sending, folder).finish()
+        stored = server.wait_for("transfer", ok=True)
+    finally:
+        server.stop()
+    sender.errors.rename(folder / "sender.trace")
+    assert (folder / stored["path"]).read_bytes() == payload
+    link = seconds_between(sender.wait_for("tnc"), sender.wait_for("disconnected"))
+    return seconds_between(sender.wait_for("started"), stored), link
+
+
+def measure(case: Case, seed: int, ours: bool, logs: Path) -> Run:
+    folder = logs / f"{CASES.index(case) + 1}-{'hashbin' if ours else 'direwolf'}-{seed}"
+    folder.mkdir(parents=True)
+    options = [f"--baud={case.baud}", f"--loss={case.loss}", f"--seed={seed}", f"--log-dir={folder}"]
+    with DireWolves(*options, *(["--conf=MAXV22 0"] if case.old_peer else [])) as modems:
+        seconds = (by_hashbin if ours else by_direwolf)(case, case.payload(seed), modems, folder)
+    bursts = map(json.loads, (folder / "air.jsonl").read_text().splitlines())
+    return Run(*seconds, max(burst["seconds"] for burst in bursts))
+
+
+def report(words: list[str], jobs: int, logs: Path | None) -> None:
+    cases = [case for case in CASES if not words or any(word in case.name for word in words)]
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(jobs) as pool:
+        runs = {
+            (case, ours): [
+                pool.submit(measure, case, seed, ours, logs or Path(scratch))
+                for seed in range(1, case.seeds + 1)
+            ]
+            for case in cases
+            for ours in (False, True)
+        }
+        print("| Case | Dire Wolf, bytes/s | hashbin, bytes/s | Ratio | Target |", end="")
+        print(" Connect to disconnect, s | Longest burst, s |\n" + "|---" * 7 + "|")
+        for case in cases:
+            sides = [[run.result() for run in runs[case, ours]] for ours in (False, True)]
+            rates = [[case.size / run.transfer_seconds for run in side] for side in sides]
+            cells = [f"{mean(rate):.0f} ({min(rate):.0f}-{max(rate):.0f})" for rate in rates]
+            cells += [f"**{mean(rates[1]) / mean(rates[0]):.2f}**", str(case.target)]
+            cells += [" / ".join(f"{mean(run.link_seconds for run in s):.0f}" for s in sides)]
+            cells += [" / ".join(f"{max(run.longest_burst for run in s):.1f}" for s in sides)]
+            print(f"| {case.name} | {' | '.join(cells)} |", flush=True)

@@ -1,0 +1,138 @@
+"""The memory and processor time of hashbin, on a channel that takes no time."""
+
+from __future__ import annotations
+
+import contextlib
+import filecmp
+import os
+import random
+import re
+import selectors
+import socket
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from air import PROSE, seconds_between
+from harness import Hashbin
+
+SERVER = "N0SERV"
+IDLE_SECONDS = 60
+SETTINGS = """
+[station]
+baud = 10_000_000
+[server]
+max_links = 100
+[default]
+access = "write"
+"""
+
+
+class Switch:
+    """A KISS port that passes each frame at once to the client that has used its address."""
+
+    def __init__(self) -> None:
+        self.listener = socket.create_server(("127.0.0.1", 0), backlog=128)
+        self.url = f"kiss://127.0.0.1:{self.listener.getsockname()[1]}"
+        self.clients: dict[bytes, socket.socket] = {}
+        self.unfinished: dict[socket.socket, bytes] = {}
+        threading.Thread(target=self.run, daemon=True).start()
+
+    def run(self) -> None:
+        selector = selectors.DefaultSelector()
+        selector.register(self.listener, selectors.EVENT_READ)
+        while True:
+            for key, _ in selector.select():
+                if key.fileobj is self.listener:
+                    client = self.listener.accept()[0]
+                    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    selector.register(client, selectors.EVENT_READ, client)
+                    self.unfinished[client] = b""
+                elif not self.pass_on(key.data):
+                    selector.unregister(key.data)
+                    key.data.close()
+
+    def pass_on(self, client: socket.socket) -> bool:
+        data = b""
+        with contextlib.suppress(OSError):
+            data = client.recv(1 << 16)
+        *frames, self.unfinished[client] = (self.unfinished[client] + data).split(b"\xc0")
+        batches: dict[socket.socket, list[bytes]] = {}
+        for frame in filter(None, frames):
+            self.clients[frame[8:14]] = client
+            # The server, which connected first, is not heard until it has been called.
+            target = self.clients.get(frame[1:7]) or next(iter(self.unfinished))
+            batches.setdefault(target, []).append(b"\xc0" + frame + b"\xc0")
+        for target, batch in batches.items():
+            with contextlib.suppress(OSError):
+                target.sendall(b"".join(batch))
+        return bool(data)
+
+
+def peak_megabytes(hashbin: Hashbin) -> float:
+    status = Path(f"/proc/{hashbin.process.pid}/status").read_text()
+    found = re.search(r"VmHWM:\s*(\d+)", status)
+    return int(found[1]) * 1024 / 1e6 if found else 0.0
+
+
+def processor_seconds(hashbin: Hashbin) -> float:
+    tasks = Path(f"/proc/{hashbin.process.pid}/task").glob("*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+
+
+@contextlib.contextmanager
+def serving(extension: bool) -> Iterator[tuple[Hashbin, Path, str]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, url = Path(scratch), Switch().url
+        (folder / "callsigns.toml").write_text(f"{SETTINGS}extension = {str(extension).lower()}")
+        server = Hashbin(["serve", "--call", SERVER, "--tnc", url], folder)
+        try:
+            server.wait_for("tnc", up=True)
+            yield server, folder, url
+        finally:
+            server.stop()
+
+
+def write_file(path: Path, size: int, is_text: bool) -> None:
+    words, chance = PROSE.read_bytes().split(), random.Random(1)
+    with path.open("wb") as file:
+        while file.tell() < size:
+            file.write(b" ".join(chance.choices(words, k=100_000)) if is_text else os.urandom(1 << 20))
+        file.truncate(size)
+
+
+def idle() -> str:
+    with serving(extension=True) as (server, _, _):
+        before = processor_seconds(server)
+        time.sleep(IDLE_SECONDS)
+        share = (processor_seconds(server) - before) / IDLE_SECONDS
+        return f"| Idle server | {peak_megabytes(server):.1f} | | {share:.3%} of a core |"
+
+
+def fetching(name: str, size: int, compressed: bool, links: int = 1) -> str:
+    with serving(extension=compressed) as (server, folder, url):
+        write_file(folder / "file", size, is_text=compressed)
+        fetch = ["get", SERVER, "file", "--tnc", url]
+        clients = [Hashbin([*fetch, "--call", f"N{n}C", "--dir", f"c{n}"], folder) for n in range(links)]
+        client_peak = 0.0
+        while running := [client for client in clients if client.process.poll() is None]:
+            with contextlib.suppress(OSError):
+                client_peak = max(client_peak, peak_megabytes(running[0]))
+            time.sleep(0.05)
+        for n, client in enumerate(clients):
+            client.finish()
+            assert filecmp.cmp(folder / "file", folder / f"c{n}/file", shallow=False)
+        seconds = seconds_between(server.wait_for("connected"), server.wait_for("transfer", links))
+        time_taken = f"{seconds:.1f} s; the server's processor time {processor_seconds(server):.1f} s"
+        return f"| {name} | {peak_megabytes(server):.1f} | {client_peak:.1f} | {time_taken} |"
+
+
+def report() -> None:
+    print("| Case | Server, MB | Client, MB | Time |\n|---|---|---|---|")
+    print(idle(), flush=True)
+    for kind, compressed in (("plain", False), ("compressed", True)):
+        for megabytes in (10, 100):
+            print(fetching(f"{megabytes} MB, {kind}", megabytes * 10**6, compressed), flush=True)
+        print(fetching(f"100 links, 3 MB each, {kind}", 3 * 10**6, compressed, 100), flush=True)
