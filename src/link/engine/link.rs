@@ -103,6 +103,8 @@ pub struct Link {
 
     /// The peer is probably still transmitting: wait until then, but not past the second time.
     hold: Option<(Instant, Instant)>,
+    /// Our last words have gone, and DISC waits until then.
+    linger: Option<Instant>,
     last_heard: Instant,
     /// The peer's last burst of data ended in a poll, as is assumed until one does not.
     peer_polls: bool,
@@ -155,6 +157,7 @@ impl Link {
             xid_in_burst: false,
             xid_unanswered: false,
             hold: None,
+            linger: None,
             last_heard: now,
             peer_polls: true,
             peer_busy_since: None,
@@ -201,6 +204,7 @@ impl Link {
         if self.hold.take_if(|(until, _)| *until <= now).is_some() {
             self.peer_polls &= self.inbound.unacknowledged() == 0;
         }
+        self.linger.take_if(|until| *until <= now);
         if self.idle_deadline().is_some_and(|at| at <= now) {
             self.poll_due = true;
         }
@@ -226,7 +230,7 @@ impl Link {
 
     pub fn poll_timeout(&self) -> Option<Instant> {
         let hold = self.hold.map(|(until, _)| until);
-        [self.timer.deadline(), self.idle_deadline(), hold].into_iter().flatten().min()
+        [self.timer.deadline(), self.idle_deadline(), hold, self.linger].into_iter().flatten().min()
     }
 
     /// Until when the other links should keep off the channel.

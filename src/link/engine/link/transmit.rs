@@ -22,6 +22,8 @@ use crate::{
 const SHORT_INFO: usize = 80;
 /// Room for an XID and for a list of every gap.
 const LONGEST_CONTROL_INFO: usize = 64;
+/// `bput` deletes an aborted file only if it is left running for two seconds more.
+const TIME_TO_READ: Duration = Duration::from_secs(3);
 /// From this much loss on, a poll of its own is cheaper than the time-outs that it prevents.
 const LOSS_WORTH_A_POLL: f64 = 0.02;
 
@@ -64,7 +66,7 @@ impl Link {
     /// Adds commands that end in a question to the peer. Returns whether there were any; if
     /// so, [`await_answer`](Self::await_answer) must follow.
     pub fn ask(&mut self, burst: &mut Burst, host: &mut dyn Host, burst_limit: Duration) -> bool {
-        if self.timer.is_running() || !self.has_room_for_control(burst) {
+        if self.timer.is_running() || self.linger.is_some() || !self.has_room_for_control(burst) {
             return false;
         }
         if self.phase == Phase::Connected && self.stalls > self.terms.retries() {
@@ -101,6 +103,9 @@ impl Link {
 
     /// Starts T1 for a burst that lasts `air` and leaves the TNC at `sent_at`.
     pub fn await_answer(&mut self, sent_at: Instant, air: Duration, rivals: usize) {
+        if matches!(self.phase, Phase::Leaving(_)) {
+            self.linger = Some(sent_at + TIME_TO_READ);
+        }
         // Whatever is on the air shows only when it ends, and may be a full frame.
         let answer = self.airtime.of_info(match self.phase {
             Phase::Connected => self.terms.max_info(),
@@ -118,7 +123,7 @@ impl Link {
 
     /// Whether the link wants to disconnect, which need not wait for the peer's burst to end.
     pub fn is_leaving(&self) -> bool {
-        matches!(self.phase, Phase::Leaving(_)) && !self.timer.is_running()
+        matches!(self.phase, Phase::Leaving(_)) && !self.timer.is_running() && self.linger.is_none()
     }
 
     fn send_data(&mut self, burst: &mut Burst, host: &mut dyn Host, limit: Duration) -> bool {
