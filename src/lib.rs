@@ -12,6 +12,10 @@ mod cli;
 mod client;
 mod config;
 mod console;
+#[cfg(fuzzing)]
+pub mod fuzz;
+#[cfg(all(test, not(fuzzing)))]
+mod fuzz;
 mod link;
 mod monitor;
 mod session;

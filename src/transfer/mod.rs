@@ -8,7 +8,7 @@ pub mod bplus;
 mod dos_time;
 #[cfg(test)]
 mod recordings;
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
 pub mod testing;
 pub mod xmodem;
 pub mod yapp;

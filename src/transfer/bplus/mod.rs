@@ -107,6 +107,13 @@ pub fn answer_enq(inbox: Box<dyn Inbox>, settings: Settings) -> Box<dyn Transfer
     Box::new(FileTransfer::new(connect(Role::Responder, settings), job).unasked())
 }
 
+/// Any packet, with a check that is right. `number` counts modulo 10.
+#[cfg(any(test, fuzzing))]
+pub fn forge(check: Check, number: u8, kind: u8, body: &[u8]) -> Vec<u8> {
+    let seq = packet::Seq::from_digit(b'0' + number % 10).unwrap_or_default();
+    packet::Packet { seq, kind, body: body.into() }.encode(check, quoting::QuoteSet::LOW)
+}
+
 fn connect(role: Role, settings: Settings) -> Connection {
     Connection::new(role, Parameters::for_files(&settings), settings)
 }

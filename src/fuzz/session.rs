@@ -1,0 +1,291 @@
+//! A whole session that serves a real folder: text, remote commands, offers and transfers.
+
+use std::{
+    collections::BTreeMap,
+    fs,
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use super::{
+    Target, assert_printable, protocols,
+    script::{self, Step},
+    seeds::{self, stations},
+};
+use crate::{
+    config::Config,
+    link::FrameSize,
+    monitor::Heard,
+    session::{FileStation, Request, Session, SessionEvent, Surroundings, UnaskedOffers},
+};
+
+pub const SESSION: Target = Target {
+    name: "session",
+    run,
+    seeds,
+    words: &[
+        b"//",
+        b"../",
+        b"..\\",
+        b"private.txt",
+        b"callsigns.toml",
+        b".hidden",
+        b"link",
+        b"incoming/",
+        b"sub/",
+        b"a.$xt",
+        b"CON",
+        b"/EX\r",
+        b"#BIN#9#|48879#$1CBFB0D7?#a.txt\r",
+        b"123456789",
+        b"#OK#\r",
+        b"#NO#\r",
+        b"\r#ABORT#\r",
+        b"SP\\-",
+        b"#HB1#raw#15e2b0d3c33891ebb0f1ef609ec41942\r",
+        b"[hashbin-1-Z]\r",
+        b"[FBB-7.0.11-AB1FHMRX$]\r",
+        b"\x1B[1;38;5;200m",
+        b"\x1B]0;",
+        b"\xE2\x80\xAE",
+        b"\xC2\x9B",
+    ],
+};
+
+/// In every file that callers must not read.
+const SECRET: &str = "for the operator's eyes only";
+const QUOTA: usize = 4096;
+/// More frames than the replies to any input fill.
+const MOST_FRAMES: usize = 10_000;
+/// How many time-outs it may take to get rid of a silent caller.
+const MOST_SILENCES: usize = 50;
+
+#[derive(Debug, Clone, Copy)]
+enum Action {
+    /// A frame that comes after ours have been delivered.
+    Answer,
+    /// A frame that does not wait for them.
+    Interrupt,
+    /// A line or a packet whose length and check are right.
+    Seal,
+    /// Delivers a few of our frames.
+    Deliver,
+    Wait,
+    Redial,
+}
+
+const ACTIONS: [Action; 6] = {
+    use Action::*;
+    [Answer, Interrupt, Seal, Deliver, Wait, Redial]
+};
+
+/// The scene is the caller's access, software and character set, then the frame size.
+fn run(input: &[u8]) {
+    let (mut scene, steps) = script::read(input);
+    let access =
+        scene.pick(&["'write'", "'read'", "'none'", "'write'\npassword = 'correct horse'"]);
+    let software = scene.pick(&["", "software = 'hashbin'", "software = 'linpac'", "chat = true"]);
+    let charset = scene.pick(&["auto", "cp437", "utf-8"]);
+    let limit = scene.pick(&[256, 32]);
+
+    let root = tempfile::tempdir().unwrap();
+    let served = furnish(root.path());
+    let settings = format!(
+        "# {SECRET}\n[server]\nquota_total = {QUOTA}\nmin_free_disk = 0\n\
+         [calls.N0CALL]\naccess = {access}\n{software}\ncharset = '{charset}'"
+    );
+    fs::write(served.join("callsigns.toml"), settings).unwrap();
+    let mut config = Config::load(&served.join("callsigns.toml")).unwrap();
+    config.station.dir.clone_from(&served);
+    let before = contents(root.path());
+
+    let files = FileStation::open(&served, &config, stations()[0]).unwrap();
+    let mut call = Call::new(config, files, FrameSize { preferred: limit, limit });
+    steps.into_iter().for_each(|step| call.perform(step));
+    call.fall_silent();
+    assert!(!String::from_utf8_lossy(&call.sent).contains(SECRET), "a private file was sent");
+
+    let (uploads, rest): (BTreeMap<_, _>, _) = contents(root.path())
+        .into_iter()
+        .partition(|(path, _)| path.starts_with(served.join("incoming")));
+    assert_eq!(before, rest, "something outside incoming/ has changed");
+    assert!(access == "'write'" || uploads.values().all(Option::is_none), "stored without access");
+    let is_visible = |path: &Path| {
+        path.iter().skip(served.iter().count()).all(|part| !part.to_string_lossy().starts_with('.'))
+    };
+    let stored = uploads.iter().filter(|(path, _)| is_visible(path)).flat_map(|(_, bytes)| bytes);
+    assert!(stored.map(Vec::len).sum::<usize>() <= QUOTA, "stored beyond the quota");
+}
+
+/// Makes the served folder, with things in and beside it that are not for callers.
+fn furnish(root: &Path) -> PathBuf {
+    let served = root.join("served");
+    fs::create_dir_all(served.join("sub")).unwrap();
+    let sample: Vec<_> = (0..=u8::MAX).cycle().take(700).collect();
+    fs::write(served.join("sample.bin"), sample).unwrap();
+    fs::write(served.join("sub/a.txt"), "one\r\ntwo\n").unwrap();
+    for private in ["private.txt", "served/.hidden", "served/a.$xt"] {
+        fs::write(root.join(private), SECRET).unwrap();
+    }
+    // Windows lets only administrators make links.
+    #[cfg(unix)]
+    std::os::unix::fs::symlink("../private.txt", served.join("link")).unwrap();
+    served
+}
+
+/// Everything below `folder`: files with their bytes, and folders.
+fn contents(folder: &Path) -> BTreeMap<PathBuf, Option<Vec<u8>>> {
+    let mut found = BTreeMap::new();
+    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.is_dir() {
+            found.extend(contents(&path));
+        }
+        found.insert(path.clone(), fs::read(path).ok());
+    }
+    found
+}
+
+/// One caller's links to the station, one after the other.
+struct Call {
+    session: Session,
+    around: Surroundings,
+    size: FrameSize,
+    sent: Vec<u8>,
+    is_transferring: bool,
+}
+
+impl Call {
+    fn new(config: Config, files: FileStation, size: FrameSize) -> Self {
+        let mut around = Surroundings {
+            now: Instant::now(),
+            channel_busy: Duration::ZERO,
+            config,
+            files: Some(files),
+            connected: vec![stations()[1]],
+            heard: Heard::default(),
+        };
+        let session = answer(&mut around);
+        Self { session, around, size, sent: Vec::new(), is_transferring: false }
+    }
+
+    fn perform(&mut self, mut step: Step) {
+        let action = step.pick(&ACTIONS);
+        if matches!(action, Action::Answer | Action::Seal | Action::Wait) {
+            self.deliver_all();
+        }
+        self.around.now += Duration::from_secs(1);
+        match action {
+            Action::Answer | Action::Interrupt => self.hear(step.data()),
+            Action::Seal => self.hear(&step.pick(&protocols::SEALS)(step)),
+            Action::Deliver => _ = self.deliver(1 + usize::from(step.byte() % 8)),
+            Action::Wait => self.wait(),
+            Action::Redial => self.session.handle_request(Request::HangUp, &mut self.around),
+        }
+        self.check_events();
+        if self.session.wants_disconnect() {
+            self.close();
+            self.session = answer(&mut self.around);
+        }
+    }
+
+    fn hear(&mut self, frame: &[u8]) {
+        self.session.handle_frame(frame, &mut self.around);
+    }
+
+    /// Whether there were as many as `most` frames to deliver.
+    fn deliver(&mut self, most: usize) -> bool {
+        let pull = || self.session.poll_frame(self.size, &mut self.around);
+        let frames: Vec<_> = std::iter::from_fn(pull).take(most).collect();
+        assert!(frames.iter().all(|frame| (1..=self.size.limit).contains(&frame.len())));
+        self.sent.extend(frames.concat());
+        if !frames.is_empty() {
+            self.session.handle_acknowledged(frames.len(), &mut self.around);
+        }
+        frames.len() == most
+    }
+
+    fn deliver_all(&mut self) {
+        assert!((0..MOST_FRAMES).any(|_| !self.deliver(1)), "it does not stop sending");
+    }
+
+    fn wait(&mut self) {
+        if !self.session.wants_disconnect() {
+            let due = self.session.poll_timeout(&self.around).expect("it would wait for ever");
+            self.around.now = self.around.now.max(due);
+            self.session.handle_timeout(&mut self.around);
+        }
+    }
+
+    fn fall_silent(&mut self) {
+        for _ in 0..MOST_SILENCES {
+            self.deliver_all();
+            self.wait();
+        }
+        assert!(self.session.wants_disconnect(), "a silent caller keeps its link");
+        self.close();
+    }
+
+    fn close(&mut self) {
+        self.session.handle_closed(&mut self.around);
+        self.check_events();
+        assert!(!self.is_transferring, "a transfer has no outcome");
+    }
+
+    fn check_events(&mut self) {
+        while let Some(event) = self.session.poll_event() {
+            match event {
+                SessionEvent::Text(text) => text.to_string().split('\n').for_each(assert_printable),
+                SessionEvent::Said(line) | SessionEvent::Notice(line) => assert_printable(&line),
+                SessionEvent::Offer { name, .. } => panic!("nobody is there to accept {name:?}"),
+                SessionEvent::Started(info) => {
+                    assert_printable(&info.name);
+                    self.is_transferring = true;
+                }
+                SessionEvent::Progress(_) => assert!(self.is_transferring, "stray progress"),
+                SessionEvent::Finished(report) => {
+                    assert_printable(&report.info.name);
+                    report.outcome.err().inspect(|failure| assert_printable(&failure.to_string()));
+                    self.is_transferring = false;
+                }
+            }
+        }
+    }
+}
+
+fn answer(around: &mut Surroundings) -> Session {
+    let mut session = Session::new(stations()[1], UnaskedOffers::Refuse, around);
+    session.handle_connected(true, around);
+    session
+}
+
+fn seeds() -> Vec<Vec<u8>> {
+    let dialogue = |frames: Vec<Vec<u8>>| {
+        script::write(
+            b"",
+            frames.into_iter().map(|frame| [vec![Action::Answer as u8], frame].concat()),
+        )
+    };
+    let typed = [
+        "help\rhelp dir\rinfo\rnews\rversion\rmheard\rusers\rrtt\rauth 00\rquit\r",
+        "dir\rdir sub/*.t?t\rcd sub\rread a.txt\rabort\rcd ..\rdisconnect\r",
+        "name Op\recho hello\rwrite b.txt\rtext\r/EX\rread incoming/b.txt\r",
+    ];
+    let mut seeds: Vec<_> =
+        typed.map(|lines| dialogue(lines.split_inclusive('\r').map(Vec::from).collect())).into();
+    let transfers = [
+        ("rprg sample.bin", "bget"),
+        ("wprg", "autobin"),
+        ("ryapp sample.bin", "axcall-yapp-receive"),
+        ("wyapp", "axcall-yapp-send"),
+        ("rxmodem sample.bin", "rx-crc"),
+        ("rx1k sample.bin", "rx-crc"),
+        ("wxmodem b.bin", "sx-crc"),
+        ("rbplus sample.bin", "rlogin-download-crc16"),
+        ("wbplus b.bin", "rlogin-upload-crc16"),
+    ];
+    for (command, recording) in transfers {
+        let after_command = |side| dialogue([vec![format!("//{command}\r").into()], side].concat());
+        seeds.extend(seeds::recorded(&[recording]).into_iter().map(after_command));
+    }
+    seeds
+}
