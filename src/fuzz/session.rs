@@ -1,4 +1,4 @@
-//! A whole session that serves a real folder: text, remote commands, offers and transfers.
+//! A whole session on a real folder: text, remote commands, offers and transfers.
 
 use std::{
     collections::BTreeMap,
@@ -13,10 +13,12 @@ use super::{
     seeds::{self, stations},
 };
 use crate::{
-    config::Config,
+    config::{Config, Protocol},
     link::FrameSize,
     monitor::Heard,
-    session::{FileStation, Request, Session, SessionEvent, Surroundings, UnaskedOffers},
+    session::{
+        FileStation, Request, Session, SessionEvent, Surroundings, TransferOptions, UnaskedOffers,
+    },
 };
 
 pub const SESSION: Target = Target {
@@ -72,19 +74,32 @@ enum Action {
     Deliver,
     Wait,
     Redial,
+    /// Something that an operator asks for, if there is one.
+    Request,
 }
 
-const ACTIONS: [Action; 6] = {
+/// What our end of the link is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Part {
+    Server,
+    /// It serves the folder too, but has an operator.
+    Console,
+    /// It has made the call.
+    Client,
+}
+
+const ACTIONS: [Action; 7] = {
     use Action::*;
-    [Answer, Interrupt, Seal, Deliver, Wait, Redial]
+    [Answer, Interrupt, Seal, Deliver, Wait, Redial, Request]
 };
 
-/// The scene is the caller's access, software and character set, then the frame size.
+/// The scene is our part, the peer's access, habits and character set, then the frame size.
 fn run(input: &[u8]) {
     let (mut scene, steps) = script::read(input);
+    let part = scene.pick(&[Part::Server, Part::Server, Part::Console, Part::Client]);
     let access =
         scene.pick(&["'write'", "'read'", "'none'", "'write'\npassword = 'correct horse'"]);
-    let software = scene.pick(&["", "software = 'hashbin'", "software = 'linpac'", "chat = true"]);
+    let habits = scene.pick(&["", "software = 'linpac'", "auto_bin = true", "auto_bplus = true"]);
     let charset = scene.pick(&["auto", "cp437", "utf-8"]);
     let limit = scene.pick(&[256, 32]);
 
@@ -92,21 +107,23 @@ fn run(input: &[u8]) {
     let served = furnish(root.path());
     let settings = format!(
         "# {SECRET}\n[server]\nquota_total = {QUOTA}\nmin_free_disk = 0\n\
-         [calls.N0CALL]\naccess = {access}\n{software}\ncharset = '{charset}'"
+         [calls.N0CALL]\naccess = {access}\n{habits}\ncharset = '{charset}'"
     );
     fs::write(served.join("callsigns.toml"), settings).unwrap();
-    let mut config = Config::load(&served.join("callsigns.toml")).unwrap();
-    config.station.dir.clone_from(&served);
+    let mut config = Config::load(served.join("callsigns.toml")).unwrap();
+    let downloads = root.path().join("downloads");
+    config.station.dir.clone_from(if part == Part::Server { &served } else { &downloads });
     let before = contents(root.path());
 
     let files = FileStation::open(&served, &config, stations()[0]).unwrap();
-    let mut call = Call::new(config, files, FrameSize { preferred: limit, limit });
+    let mut call = Call::new(part, config, files, FrameSize { preferred: limit, limit });
     steps.into_iter().for_each(|step| call.perform(step));
     call.fall_silent();
     assert!(!String::from_utf8_lossy(&call.sent).contains(SECRET), "a private file was sent");
 
     let (uploads, rest): (BTreeMap<_, _>, _) = contents(root.path())
         .into_iter()
+        .filter(|(path, _)| !path.starts_with(&downloads))
         .partition(|(path, _)| path.starts_with(served.join("incoming")));
     assert_eq!(before, rest, "something outside incoming/ has changed");
     assert!(access == "'write'" || uploads.values().all(Option::is_none), "stored without access");
@@ -147,6 +164,7 @@ fn contents(folder: &Path) -> BTreeMap<PathBuf, Option<Vec<u8>>> {
 
 /// One caller's links to the station, one after the other.
 struct Call {
+    part: Part,
     session: Session,
     around: Surroundings,
     size: FrameSize,
@@ -155,7 +173,7 @@ struct Call {
 }
 
 impl Call {
-    fn new(config: Config, files: FileStation, size: FrameSize) -> Self {
+    fn new(part: Part, config: Config, files: FileStation, size: FrameSize) -> Self {
         let mut around = Surroundings {
             now: Instant::now(),
             channel_busy: Duration::ZERO,
@@ -164,8 +182,8 @@ impl Call {
             connected: vec![stations()[1]],
             heard: Heard::default(),
         };
-        let session = answer(&mut around);
-        Self { session, around, size, sent: Vec::new(), is_transferring: false }
+        let session = connect(part, &mut around);
+        Self { part, session, around, size, sent: Vec::new(), is_transferring: false }
     }
 
     fn perform(&mut self, mut step: Step) {
@@ -180,12 +198,31 @@ impl Call {
             Action::Deliver => _ = self.deliver(1 + usize::from(step.byte() % 8)),
             Action::Wait => self.wait(),
             Action::Redial => self.session.handle_request(Request::HangUp, &mut self.around),
+            Action::Request if self.part == Part::Server => {}
+            Action::Request => self.request(step),
         }
         self.check_events();
         if self.session.wants_disconnect() {
             self.close();
-            self.session = answer(&mut self.around);
+            self.session = connect(self.part, &mut self.around);
         }
+    }
+
+    fn request(&mut self, mut step: Step) {
+        use Protocol::*;
+        let (choice, protocol) = (step.byte(), Some(step.pick(&[Bin, BPlus, Xmodem, Yapp])));
+        let options = TransferOptions { protocol, host: step.flag(), ..Default::default() };
+        let path = self.around.config.station.dir.with_file_name("served").join("sample.bin");
+        let request = match choice % 8 {
+            0 => Request::Fetch { name: Some("a.bin".into()), options },
+            1 => Request::ReceiveAll { options },
+            2 => Request::Send { path, options },
+            3 => Request::Say("hello".into()),
+            4 => Request::Abort,
+            5 => Request::Finish,
+            answer => Request::Answer { accept: answer == 6 },
+        };
+        self.session.handle_request(request, &mut self.around);
     }
 
     fn hear(&mut self, frame: &[u8]) {
@@ -209,8 +246,7 @@ impl Call {
     }
 
     fn wait(&mut self) {
-        if !self.session.wants_disconnect() {
-            let due = self.session.poll_timeout(&self.around).expect("it would wait for ever");
+        if let Some(due) = self.session.poll_timeout(&self.around) {
             self.around.now = self.around.now.max(due);
             self.session.handle_timeout(&mut self.around);
         }
@@ -221,7 +257,8 @@ impl Call {
             self.deliver_all();
             self.wait();
         }
-        assert!(self.session.wants_disconnect(), "a silent caller keeps its link");
+        let may_stay = self.part != Part::Server;
+        assert!(may_stay || self.session.wants_disconnect(), "a silent caller keeps its link");
         self.close();
     }
 
@@ -236,7 +273,7 @@ impl Call {
             match event {
                 SessionEvent::Text(text) => text.to_string().split('\n').for_each(assert_printable),
                 SessionEvent::Said(line) | SessionEvent::Notice(line) => assert_printable(&line),
-                SessionEvent::Offer { name, .. } => panic!("nobody is there to accept {name:?}"),
+                SessionEvent::Offer { name, .. } => assert_printable(&name),
                 SessionEvent::Started(info) => {
                     assert_printable(&info.name);
                     self.is_transferring = true;
@@ -252,19 +289,18 @@ impl Call {
     }
 }
 
-fn answer(around: &mut Surroundings) -> Session {
-    let mut session = Session::new(stations()[1], UnaskedOffers::Refuse, around);
-    session.handle_connected(true, around);
+fn connect(part: Part, around: &mut Surroundings) -> Session {
+    let offers = if part == Part::Console { UnaskedOffers::Ask } else { UnaskedOffers::Refuse };
+    let mut session = Session::new(stations()[1], offers, around);
+    session.handle_connected(part != Part::Client, around);
     session
 }
 
 fn seeds() -> Vec<Vec<u8>> {
-    let dialogue = |frames: Vec<Vec<u8>>| {
-        script::write(
-            b"",
-            frames.into_iter().map(|frame| [vec![Action::Answer as u8], frame].concat()),
-        )
+    let answers = |frames: Vec<Vec<u8>>| {
+        frames.into_iter().map(|frame| [vec![Action::Answer as u8], frame].concat())
     };
+    let dialogue = |frames| script::write(b"", answers(frames));
     let typed = [
         "help\rhelp dir\rinfo\rnews\rversion\rmheard\rusers\rrtt\rauth 00\rquit\r",
         "dir\rdir sub/*.t?t\rcd sub\rread a.txt\rabort\rcd ..\rdisconnect\r",
@@ -286,6 +322,12 @@ fn seeds() -> Vec<Vec<u8>> {
     for (command, recording) in transfers {
         let after_command = |side| dialogue([vec![format!("//{command}\r").into()], side].concat());
         seeds.extend(seeds::recorded(&[recording]).into_iter().map(after_command));
+    }
+    // As a client, which fetches by #BIN#, fetches by YAPP and sends by YAPP.
+    for (request, recording) in [([0, 0], "fbb-bget"), ([0, 3], "fbb-yget"), ([2, 3], "fbb-yput")] {
+        let request = [&[Action::Request as u8], &request[..]].concat();
+        let mailbox = answers(seeds::recorded(&[recording]).remove(0));
+        seeds.push(script::write(&[3], [request].into_iter().chain(mailbox)));
     }
     seeds
 }

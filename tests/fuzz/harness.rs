@@ -2,9 +2,14 @@
 
 #![no_main]
 
-use std::{env, fs, path::Path, process, sync::LazyLock};
+use std::{alloc::System, env, fs, path::Path, process, sync::LazyLock};
 
+use cap::Cap;
 use hashbin::fuzz::{TARGETS, Target};
+
+/// libFuzzer's `-malloc_limit_mb` sees nothing without a sanitizer, so the limit is set here.
+#[global_allocator]
+static HEAP: Cap<System> = Cap::new(System, 64 << 20);
 
 static TARGET: LazyLock<&Target> = LazyLock::new(|| {
     let Ok(name) = env::var("FUZZ_TARGET") else {
