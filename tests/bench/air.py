@@ -50,7 +50,9 @@ class Run(NamedTuple):
 
 
 def seconds_between(first: Event, last: Event) -> float:
-    return (datetime.fromisoformat(last["time"]) - datetime.fromisoformat(first["time"])).total_seconds()
+    return (
+        datetime.fromisoformat(last["time"]) - datetime.fromisoformat(first["time"])
+    ).total_seconds()
 
 
 def by_direwolf(case: Case, payload: bytes, modems: DireWolves, _: Path) -> tuple[float, float]:
@@ -69,7 +71,9 @@ def by_hashbin(case: Case, payload: bytes, modems: DireWolves, folder: Path) -> 
     (folder / "callsigns.toml").write_text(f'[default]\naccess = "write"\n{old}\n')
     common = ["--baud", str(case.baud), "--trace"]
     far_tnc = modems.url("b", "agw" if case.old_peer else "kiss")
-    server = Hashbin(["serve", "--call", CALL_B, "--tnc", far_tnc, "--dir", "served", *common], folder)
+    server = Hashbin(
+        ["serve", "--call", CALL_B, "--tnc", far_tnc, "--dir", "served", *common], folder
+    )
     try:
         server.wait_for("tnc", up=True)
         time.sleep(1.5)  # Dire Wolf takes up to a second to notice a new client.
@@ -87,7 +91,12 @@ def by_hashbin(case: Case, payload: bytes, modems: DireWolves, folder: Path) -> 
 def measure(case: Case, seed: int, ours: bool, logs: Path) -> Run:
     folder = logs / f"{CASES.index(case) + 1}-{'hashbin' if ours else 'direwolf'}-{seed}"
     folder.mkdir(parents=True)
-    options = [f"--baud={case.baud}", f"--loss={case.loss}", f"--seed={seed}", f"--log-dir={folder}"]
+    options = [
+        f"--baud={case.baud}",
+        f"--loss={case.loss}",
+        f"--seed={seed}",
+        f"--log-dir={folder}",
+    ]
     with DireWolves(*options, *(["--conf=MAXV22 0"] if case.old_peer else [])) as modems:
         seconds = (by_hashbin if ours else by_direwolf)(case, case.payload(seed), modems, folder)
     bursts = map(json.loads, (folder / "air.jsonl").read_text().splitlines())

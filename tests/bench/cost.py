@@ -99,7 +99,9 @@ def write_file(path: Path, size: int, is_text: bool) -> None:
     words, chance = PROSE.read_bytes().split(), random.Random(1)
     with path.open("wb") as file:
         while file.tell() < size:
-            file.write(b" ".join(chance.choices(words, k=100_000)) if is_text else os.urandom(1 << 20))
+            file.write(
+                b" ".join(chance.choices(words, k=100_000)) if is_text else os.urandom(1 << 20)
+            )
         file.truncate(size)
 
 
@@ -115,7 +117,9 @@ def fetching(name: str, size: int, compressed: bool, links: int = 1) -> str:
     with serving(extension=compressed) as (server, folder, url):
         write_file(folder / "file", size, is_text=compressed)
         fetch = ["get", SERVER, "file", "--tnc", url]
-        clients = [Hashbin([*fetch, "--call", f"N{n}C", "--dir", f"c{n}"], folder) for n in range(links)]
+        clients = [
+            Hashbin([*fetch, "--call", f"N{n}C", "--dir", f"c{n}"], folder) for n in range(links)
+        ]
         client_peak = 0.0
         while running := [client for client in clients if client.process.poll() is None]:
             with contextlib.suppress(OSError):
@@ -125,7 +129,9 @@ def fetching(name: str, size: int, compressed: bool, links: int = 1) -> str:
             client.finish()
             assert filecmp.cmp(folder / "file", folder / f"c{n}/file", shallow=False)
         seconds = seconds_between(server.wait_for("connected"), server.wait_for("transfer", links))
-        time_taken = f"{seconds:.1f} s; the server's processor time {processor_seconds(server):.1f} s"
+        time_taken = (
+            f"{seconds:.1f} s; the server's processor time {processor_seconds(server):.1f} s"
+        )
         return f"| {name} | {peak_megabytes(server):.1f} | {client_peak:.1f} | {time_taken} |"
 
 

@@ -58,3 +58,33 @@ class XmodemToFarAway(XmodemCase):
     def test_rx_receives_over_a_ten_second_round_trip(self) -> None:
         with Tap(self.linux.kiss_port, delay=5) as tap:
             self.upload(RX_CRC, "xmodem-1k", 2048, tnc=tap.url)
+
+
+class FourProtocolsOverKiss(Case):
+    interface = "kiss"
+
+    def test_one_link_fetches_a_file_by_each_in_turn(self) -> None:
+        modems = self.enterContext(DireWolves("--baud=9600"))
+        server = self.serve("N0CALL-2", "--tnc", modems.url("b", self.interface), "--baud", 9600)
+        protocols = ["bin", "bplus", "xmodem", "yapp"]
+        files = {name: noise(512, seed) for seed, name in enumerate(protocols)}
+        for name, content in files.items():
+            self.write(f"served/{name}.dat", content)
+
+        command = [str(HASHBIN), "console", "N0CALL-2", "--call", "N0CALL-1", "--baud", "9600"]
+        command += ["--tnc", modems.url("a", self.interface)]
+        command += ["--config", str(self.write("client.toml", b'[station]\nlog_dir = "logs"'))]
+        typed = "".join(f":get {name} {name}.dat\n" for name in protocols) + "version\n"
+        console = subprocess.run(
+            command, input=typed, text=True, cwd=self.folder, capture_output=True, timeout=TIMEOUT
+        )
+        self.assertEqual(console.returncode, 0, console.stdout + console.stderr)
+        for name, content in files.items():
+            self.assert_holds(f"{name}.dat", content)
+        self.assertIn("Version", console.stdout)
+        self.assertEqual(len(server.find("connected")), 1)
+        self.assertEqual([sent["protocol"] for sent in server.find("transfer", ok=True)], protocols)
+
+
+class FourProtocolsOverAgwpe(FourProtocolsOverKiss):
+    interface = "agw"

@@ -166,17 +166,20 @@ class LostTnc(TncCase):
         self.write("served/news.bin", content)
         kinds = ["kiss", "agw", "agw"]
         ports = [free_port(socket.SOCK_STREAM) for _ in kinds]
-        urls = [f"{kind}://127.0.0.1:{port}" for kind, port in zip(kinds, ports)]
+        urls = [f"{kind}://127.0.0.1:{port}" for kind, port in zip(kinds, ports, strict=True)]
 
         def start_modems() -> DireWolves:
             modems = self.enterContext(DireWolves("--baud=9600"))
-            for kind, port in zip(kinds, ports):
+            for kind, port in zip(kinds, ports, strict=True):
                 self.relay(port, modems.url("b", kind))
             return modems
 
         modems = start_modems()
         calls = ["N0KISS", "N0AGW"]
-        users = [self.serve(call, "--tnc", url, "--baud", 9600) for call, url in zip(calls, urls)]
+        users = [
+            self.serve(call, "--tnc", url, "--baud", 9600)
+            for call, url in zip(calls, urls[:2], strict=True)
+        ]
         users.append(monitor := self.start("monitor", "--tnc", urls[2]))
         monitor.wait_for("tnc", up=True)
 
