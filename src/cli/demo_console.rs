@@ -40,6 +40,8 @@ No radio is used: this channel is simulated. Try these:
   :get SAMPLE.LZH    download; typing meanwhile is chat
   :abort             stop; the same :get then resumes
   :quit              leave
+
+The speed is true to life; start with --baud 9600 for more.
 ";
 
 pub fn run(globals: &Globals, scratch: &Path) -> Result<(), Fault> {
@@ -54,8 +56,7 @@ pub fn run(globals: &Globals, scratch: &Path) -> Result<(), Fault> {
     stock(&served).map_err(demo::no_scratch)?;
     let files = FileStation::open(&served, &theirs, own_call(&theirs)?).map_err(Fault::usage)?;
 
-    let kept =
-        if globals.dir.is_some() { "" } else { "\nDownloads are kept only with --dir DIR.\n" };
+    let kept = if globals.dir.is_some() { "" } else { "Downloads are kept only with --dir DIR.\n" };
     let options = Options {
         tnc_name: Some(format!("simulated, {} bit/s", ours.station.radio.baud)),
         advice: Some(format!("{ADVICE}{kept}")),

@@ -10,6 +10,7 @@ use ratatui::{
 use super::{Console, Link, Output, Progress, Trouble};
 use crate::{
     callsign::Callsign,
+    config::Protocol,
     console::entry::{Entry, Kind, utc},
     link::{CloseReason, LinkState},
     session::{Direction, SessionEvent, TransferInfo, TransferReport},
@@ -170,8 +171,10 @@ impl Console {
         };
         self.tell(index, kind, &verdict(report));
         if let Some(name) = report.fragment.as_ref().and_then(|path| path.file_name()) {
-            let note = format!("{} is kept; :get the file again to resume", name.display());
-            self.tell(index, Kind::Note, &note);
+            let can_resume = report.requested
+                && !matches!(report.info.protocol, Protocol::Xmodem | Protocol::Xmodem1k);
+            let advice = if can_resume { "; :get the file again to resume" } else { "" };
+            self.tell(index, Kind::Note, &format!("{} is kept{advice}", name.display()));
         }
         self.mark_unread(index);
     }
@@ -212,9 +215,10 @@ fn verdict(report: &TransferReport) -> String {
         Ok(success) => {
             let name = success.path.as_ref().map_or(name.into(), |path| path.to_string_lossy());
             let check = match (success.verified, info.direction) {
-                (true, _) => "checked",
+                (true, Direction::Send) => "confirmed",
+                (true, Direction::Receive) => "checked",
                 (false, Direction::Send) => "not confirmed",
-                (false, Direction::Receive) => "no checksum given",
+                (false, Direction::Receive) => "with no check of the whole file",
             };
             let (size, time) = (text::bytes(success.size), text::duration(*elapsed));
             format!("{verb} {name}: {size} in {time}, {check}")

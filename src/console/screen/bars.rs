@@ -67,6 +67,11 @@ fn width(spans: &[Span]) -> usize {
     spans.iter().map(Span::width).sum()
 }
 
+/// Whether there is anything for [`activity`] to show.
+pub fn has_activity(tab: &Tab) -> bool {
+    tab.link.as_ref().is_some_and(|link| link.offer.is_some() || link.has_transfers())
+}
+
 /// The open question, or else the transfer.
 pub fn activity(tab: &Tab, area: Rect, buffer: &mut Buffer) {
     if let Some(offer) = tab.offer() {
@@ -74,6 +79,8 @@ pub fn activity(tab: &Tab, area: Rect, buffer: &mut Buffer) {
         Line::styled(question, ALERT).render(area, buffer);
     } else if let Some(transfer) = tab.transfer() {
         gauge(transfer, area, buffer);
+    } else {
+        " waiting for the other station to start the transfer".dim().render(area, buffer);
     }
 }
 
@@ -135,16 +142,19 @@ fn keys(screen: &Screen) -> Vec<(&'static str, &'static str)> {
         };
         return vec![("Esc", back), ("PgUp PgDn", "Scroll"), ("F7", "Find")];
     }
-    let mut keys = vec![("F1", "Help"), ("F2", "Monitor"), ("F3", "Heard")];
+    let mut keys = vec![("F1", "Help")];
+    if screen.console.tabs().iter().any(|tab| tab.unread) {
+        keys.push(("Ctrl-N", "Next tab"));
+    } else {
+        keys.extend([("F2", "Monitor"), ("F3", "Heard")]);
+    }
     match &screen.console.tab().link {
         Some(link) if link.has_transfers() => keys.extend([("F4", "Disconnect"), ("F8", "Abort")]),
         Some(_) => keys.extend([("F4", "Disconnect"), ("F5", "Send"), ("F6", "Get")]),
-        None => keys.extend([("F4", "Connect"), ("F7", "Find")]),
+        None => keys.push(("F4", "Connect")),
     }
     keys.push(("F10", "Quit"));
-    if screen.console.tabs().len() > 1 {
-        keys.push(("Tab", "Next"));
-    }
+    keys.push(("F7", "Find"));
     keys
 }
 

@@ -21,11 +21,10 @@ impl Screen {
         let tab = self.console.tab();
         // As the screen shrinks, the bars give way to the conversation one by one.
         let row_from = |height| Constraint::Length((frame.area().height >= height).into());
-        let has_activity = tab.offer().is_some() || tab.transfer().is_some();
         let [tabs, body, activity, status, input, hints] = Layout::vertical([
             row_from(6),
             Constraint::Fill(1),
-            row_from(if has_activity { 4 } else { u16::MAX }),
+            row_from(if bars::has_activity(tab) { 4 } else { u16::MAX }),
             row_from(3),
             row_from(1),
             row_from(8),

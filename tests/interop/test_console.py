@@ -1,0 +1,55 @@
+"""The console, in line mode, against the real F6FBB."""
+
+import os
+import subprocess
+
+from harness import HASHBIN, TIMEOUT, LinuxCase
+
+
+class ConsoleWithFbb(LinuxCase):
+    def console(self, script: str, options: list[str], code: int = 0) -> str:
+        """Call the mailbox, type `script`, and return what was printed."""
+        folder = str(self.folder)
+        result = subprocess.run(
+            [HASHBIN, "console", "N0BBS", *options],
+            cwd=folder,
+            env={**os.environ, "XDG_CONFIG_HOME": folder, "XDG_DATA_HOME": folder},
+            input=script,
+            capture_output=True,
+            encoding="utf-8",
+            timeout=TIMEOUT,
+            check=False,
+        )
+        self.assertEqual(result.returncode, code, result.stdout + result.stderr)
+        return result.stdout
+
+    def test_mail_is_written_and_read_back(self) -> None:
+        options = self.station()
+        prompt = ":wait for help) >"
+        script = [
+            prompt,
+            f"SP {options[1]}",
+            "Mast",
+            "Grüße from the roof",
+            "/EX",
+            prompt,
+            "RM",
+        ]
+        output = self.console("\n".join(script), options)
+        # The input ends with RM, whose reply must still be waited for.
+        reply = output.partition("> RM\n")[2]
+        self.assertRegex(reply, r"Subject +: Mast\n")
+        self.assertIn("\nGrüße from the roof\n", reply)
+        (log,) = self.folder.glob("hashbin/logs/*-N0BBS.log")
+        self.assertRegex(
+            log.read_text("utf-8"), r"\d\d:\d\d:\d\dZ < Grüße from the roof\n"
+        )
+
+    def test_files_are_fetched_by_bin_and_by_yapp(self) -> None:
+        self.console(":get sample.bin\n:get yapp long.bin\n", self.station())
+        for name in ("sample.bin", "long.bin"):
+            self.assert_holds(name, self.guest_file(name))
+
+    def test_a_missing_file_fails_the_script(self) -> None:
+        output = self.console(":get missing.bin\n", self.station(), code=1)
+        self.assertIn("missing.bin was not received", output)
