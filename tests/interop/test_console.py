@@ -25,10 +25,11 @@ class ConsoleWithFbb(LinuxCase):
 
     def test_mail_is_written_and_read_back(self) -> None:
         options = self.station()
+        call = options[1].partition("-")[0]
         prompt = ":wait for help) >"
         script = [
             prompt,
-            f"SP {options[1]}",
+            f"SP {call}",
             "Mast",
             "Grüße from the roof",
             "/EX",

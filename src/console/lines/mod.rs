@@ -131,8 +131,9 @@ impl<W: Write> LineMode<W> {
     }
 
     fn wants_input(&self) -> bool {
-        // A person may type :quit a second time; a script has had its say.
-        let is_heard = self.console.is_running() || !self.is_script;
+        // A script would outrun the TNC at the start. At the end a person may :quit again.
+        let is_ready = self.console.tnc_is_up.is_some() && self.console.is_running();
+        let is_heard = is_ready || !self.is_script;
         is_heard && self.pause.is_none() && !self.input_has_ended
     }
 

@@ -86,7 +86,7 @@ impl Pacer {
     /// Whether everything has been delivered and answered.
     pub fn quiet(&self, console: &Console, now: Instant) -> Verdict {
         let links = || console.tabs().iter().filter_map(|tab| tab.link.as_ref());
-        if console.tnc_is_up.is_none() || links().any(is_busy) {
+        if links().any(is_busy) {
             return Verdict::NotYet(None);
         }
         let round_trips = links().map(|link| link.status.round_trip.unwrap_or_default());

@@ -15,6 +15,7 @@ impl<'a> Script<'a> {
         let mode =
             LineMode::new(console(&config()), output, true, Pacer::new(&Radio::default(), now));
         let mut script = Self { mode, now, orders: Vec::new() };
+        assert!(!script.mode.wants_input());
         script.hear(Event::TncUp);
         script.read(Some(":c n0bbs"));
         script.hear(connected("N0BBS", false));

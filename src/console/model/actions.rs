@@ -85,6 +85,12 @@ impl Console {
     }
 
     fn request(&mut self, request: Request) {
+        // A mistyped name must not leave the other station waiting for a file.
+        if let Request::Send { path, .. } | Request::SendText(path) = &request
+            && let Err(error) = store::open_file(path)
+        {
+            return self.complain(Trouble::Usage, &error.to_string());
+        }
         let Some(link) = self.link_or_complain() else { return };
         match &request {
             Request::Say(line) => self.tell(self.current, Kind::Sent, line),

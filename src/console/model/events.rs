@@ -112,7 +112,14 @@ impl Console {
             self.note_trouble(Trouble::NoLink);
         }
         let kind = if is_orderly { Kind::Note } else { Kind::Problem };
-        self.tell(index, kind, &reason.describe(peer));
+        let state = self.tabs[index].link.as_ref().map(|link| link.status.state);
+        let sentence = match (reason, state) {
+            (CloseReason::TncLost, Some(LinkState::Calling)) => {
+                format!("{peer} cannot be called without the TNC")
+            }
+            _ => reason.describe(peer),
+        };
+        self.tell(index, kind, &sentence);
         self.mark_unread(index);
         self.tabs[index].link = None;
         self.tabs[index].log = None;

@@ -86,6 +86,14 @@ fn y_is_an_answer_only_while_a_file_is_on_offer() {
 }
 
 #[test]
+fn nothing_is_transmitted_for_a_file_that_is_not_there() {
+    let mut console = linked(&config());
+    console.enter(":send no such file");
+    assert!(console.effects().is_empty());
+    assert!(console.last_line().contains("cannot read no such file"));
+}
+
+#[test]
 fn disconnect_is_gentle_the_first_time() {
     let mut console = linked(&config());
     console.hear(starts("N0BBS"));
