@@ -14,7 +14,8 @@ fn every_example_of_settings_loads() {
     let mut checked = 0;
     for (path, page) in pages() {
         for block in page.split("```toml\n").skip(1).filter_map(|rest| rest.split("```").next()) {
-            let table = if block.lines().any(|line| line.starts_with('[')) { "" } else { "[station]\n" };
+            let table =
+                if block.lines().any(|line| line.starts_with('[')) { "" } else { "[station]\n" };
             if let Err(error) = format!("{table}{block}").parse::<hashbin::Config>() {
                 panic!("{}: {error}", path.display());
             }
@@ -30,7 +31,11 @@ fn every_link_leads_to_a_file() {
         for target in page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
             // The fuzz crate is left out of the package.
             let is_checked = !target.contains("://") && !target.contains("tests/fuzz");
-            assert!(!is_checked || path.with_file_name(target).exists(), "{}: {target}", path.display());
+            assert!(
+                !is_checked || path.with_file_name(target).exists(),
+                "{}: {target}",
+                path.display()
+            );
         }
     }
 }

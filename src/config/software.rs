@@ -18,7 +18,9 @@ pub struct Habits {
     pub is_bbs: bool,
     /// Whether it knows `SP\-` chat. `None`: only its headers can tell.
     pub chats: Option<bool>,
-    /// It may replay a `?` from stored mail, yet neither resumes nor waits for our answer.
+    /// It sends a file's data straight behind the offer, whatever we answer.
+    pub does_not_wait: bool,
+    /// It may replay a `?` from stored mail, though it cannot resume.
     pub replays_headers: bool,
     /// It stores an abort as data, so only a disconnect ends an upload early.
     pub ignores_abort: bool,
@@ -28,6 +30,8 @@ pub struct Habits {
     pub gives_verdict: bool,
     /// After a #BIN# transfer it goes on only when it has been sent a line.
     pub wants_line_after_bin: bool,
+    /// Its offer has no CRC, but a `BIN-TX OK` line always follows the data.
+    pub states_crc_afterwards: bool,
     /// It misses a command or an offer that no CR precedes.
     pub wants_leading_cr: bool,
     /// The command that enters its file area.
@@ -103,11 +107,13 @@ pub const UNKNOWN: Habits = Habits {
     greeting: None,
     is_bbs: false,
     chats: None,
+    does_not_wait: false,
     replays_headers: false,
     ignores_abort: false,
     finds_abort_in_data: false,
     gives_verdict: false,
     wants_line_after_bin: false,
+    states_crc_afterwards: false,
     wants_leading_cr: false,
     file_area: None,
     slow_to_listen: false,
@@ -166,6 +172,7 @@ static KNOWN: &[Habits] = &[
     },
     Habits {
         name: "axcall",
+        does_not_wait: true,
         commands: &[commands(Bin, UNASKED, UNASKED), commands(Yapp, UNASKED, UNASKED)],
         ..TERMINAL
     },
@@ -181,6 +188,7 @@ static KNOWN: &[Habits] = &[
         identifiers: &["FBB"],
         gives_verdict: true,
         wants_line_after_bin: true,
+        states_crc_afterwards: true,
         file_area: Some("D"),
         // The second line of the YAPP upload is the description that it asks for.
         commands: &[BGET, commands(Yapp, &["YGET {}"], &["YPUT {}", "{}"])],
@@ -189,6 +197,7 @@ static KNOWN: &[Habits] = &[
     Habits {
         name: "openbcm",
         identifiers: &["OpenBCM", "BayCom"],
+        does_not_wait: true,
         replays_headers: true,
         gives_verdict: true,
         file_area: Some("FILESURF"),
@@ -197,11 +206,18 @@ static KNOWN: &[Habits] = &[
     Habits {
         name: "dpbox",
         identifiers: &["DP"],
+        does_not_wait: true,
         replays_headers: true,
         file_area: Some("FILESERVER"),
         ..OTHER_BBS
     },
-    Habits { name: "thebox", identifiers: &["TheBox"], replays_headers: true, ..OTHER_BBS },
+    Habits {
+        name: "thebox",
+        identifiers: &["TheBox"],
+        does_not_wait: true,
+        replays_headers: true,
+        ..OTHER_BBS
+    },
     Habits {
         name: "bpq",
         identifiers: &["BPQ"],

@@ -1,12 +1,15 @@
 //! One conversation: text, remote commands, and at most one transfer at a time.
 //!
 //! A [`Session`] is a state machine over one link. Its work is spread by what sets it off:
-//! `hearing` has the peer's text, `jobs` the operator's queue, `serving` a caller's commands,
-//! `offers` the #BIN# offers, and `running` the transfer in progress.
+//! `hearing` has the peer's text, `steps` the operator's queue, `serving` a caller's commands,
+//! `offers` the #BIN# offers, and `running` the transfer in progress. The other modules are the
+//! parts that it is made of.
 
+mod acquaintance;
+mod agenda;
 mod api;
 mod hearing;
-mod jobs;
+mod job;
 mod listener;
 mod login;
 mod meter;
@@ -16,6 +19,7 @@ mod running;
 mod serving;
 mod silence;
 mod speech;
+mod steps;
 #[cfg(test)]
 mod tests;
 
@@ -24,19 +28,22 @@ use std::{
     time::{Duration, Instant},
 };
 
-pub use self::{api::*, meter::Meter, remote::FileStation};
 use self::{
-    jobs::Step,
+    acquaintance::Acquaintance,
+    agenda::{Agenda, Step},
+    job::Kind,
     listener::Listener,
     offers::{Expected, Question},
     remote::Shell,
-    running::Running,
+    running::{Running, Ticket},
+    serving::Rebuff,
     silence::Silence,
     speech::Speech,
 };
+pub use self::{api::*, meter::Meter, remote::FileStation};
 use crate::{
     callsign::Callsign,
-    config::{Config, PeerSettings, Software, UNKNOWN},
+    config::{Config, PeerSettings, Software},
     link::FrameSize,
     monitor::Heard,
     store,
@@ -73,6 +80,17 @@ enum Activity {
     Transfer(Running),
 }
 
+impl Activity {
+    /// The transfer that is running or expected.
+    fn ticket(&self) -> Option<&Ticket> {
+        match self {
+            Self::Expecting(expected) => Some(&expected.ticket),
+            Self::Transfer(running) => Some(&running.ticket),
+            Self::Text | Self::Asking(_) => None,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Stage {
     Calling,
@@ -87,13 +105,14 @@ enum Stage {
 pub struct Session {
     peer: Callsign,
     settings: PeerSettings,
-    software: Software,
+    acquaintance: Acquaintance,
     unasked_offers: UnaskedOffers,
     stage: Stage,
     is_incoming: bool,
     activity: Activity,
-    steps: VecDeque<Step>,
+    agenda: Agenda,
     shell: Option<Shell>,
+    rebuff: Option<Rebuff>,
     events: VecDeque<SessionEvent>,
 
     listener: Listener,
@@ -107,24 +126,6 @@ pub struct Session {
     has_nothing_to_send: bool,
     frame_size: FrameSize,
     round_trip: Option<Duration>,
-
-    /// The peer's greeting is over, or none is to be expected.
-    is_greeted: bool,
-    is_in_file_area: bool,
-    /// A BBS owes us a prompt for the last transfer.
-    is_mid_job: bool,
-    script_has_failed: bool,
-    /// Nothing has been said since a #BIN# download that we asked for.
-    has_just_fetched: bool,
-    has_logged_in: bool,
-    has_announced: bool,
-    peer_has_extension: bool,
-    /// From the line that hashbin sends before an offer.
-    terms: Option<bin::extension::Terms>,
-    /// Why the offer that follows a refused command is refused too.
-    refusal: Option<String>,
-    /// A frame that the peer's protocol sends before it learns that its command was refused.
-    stray: Option<&'static [u8]>,
 }
 
 impl Session {
@@ -134,13 +135,14 @@ impl Session {
         let airtime = Airtime::new(&around.config.station.radio);
         Self {
             peer,
-            software: settings.software.unwrap_or(&UNKNOWN),
+            acquaintance: Acquaintance::new(&settings),
             unasked_offers,
             stage: Stage::Calling,
             is_incoming: false,
             activity: Activity::Text,
-            steps: VecDeque::new(),
+            agenda: Agenda::default(),
             shell: None,
+            rebuff: None,
             events: VecDeque::new(),
             listener: Listener::new(settings.charset, around.config.server.max_line),
             speech: Speech::default(),
@@ -150,17 +152,6 @@ impl Session {
             has_nothing_to_send: false,
             frame_size: FrameSize { preferred: 256, limit: 256 },
             round_trip: None,
-            is_greeted: false,
-            is_in_file_area: false,
-            is_mid_job: false,
-            script_has_failed: false,
-            has_just_fetched: false,
-            has_logged_in: false,
-            has_announced: false,
-            peer_has_extension: false,
-            terms: None,
-            refusal: None,
-            stray: None,
             settings,
         }
     }
@@ -175,10 +166,10 @@ impl Session {
         }
         self.is_incoming = incoming;
         if incoming {
-            self.is_greeted = true;
+            self.agenda.is_greeted = true;
             self.welcome(around);
         } else {
-            self.begin_connect_script();
+            self.agenda.do_next(self.settings.script.iter().cloned().map(Step::Script).collect());
         }
         self.carry_on(around);
     }
@@ -186,13 +177,13 @@ impl Session {
     pub fn handle_request(&mut self, request: Request, around: &mut Surroundings) {
         match request {
             Request::Say(line) => self.handle_operators_line(line),
-            Request::Send { path, options } => self.queue_sending(path, options),
-            Request::Fetch { name, options } => self.queue_fetching(name, options),
-            Request::ReceiveAll { options } => self.queue_receiving_all(options),
-            Request::SendText(path) => self.steps.push_back(Step::SendText(path)),
+            Request::Send { path, options } => self.queue(Kind::Send(path), options),
+            Request::Fetch { name, options } => self.queue(Kind::Fetch(name), options),
+            Request::ReceiveAll { options } => self.queue(Kind::ReceiveAll, options),
+            Request::SendText(path) => self.agenda.steps.push_back(Step::SendText(path)),
             Request::Answer { accept } => self.answer_question(accept, around),
             Request::Abort => self.abort(around),
-            Request::Finish => self.steps.push_back(Step::Finish),
+            Request::Finish => self.agenda.steps.push_back(Step::Finish),
             Request::HangUp => {
                 self.stage = Stage::Leaving;
                 self.abort(around);
@@ -203,10 +194,18 @@ impl Session {
 
     /// Takes the information field of one frame.
     pub fn handle_frame(&mut self, frame: &[u8], around: &mut Surroundings) {
-        if !frame.is_empty() && self.stray.take() != Some(frame) {
-            self.dispatch(frame.to_vec(), around);
-            self.carry_on(around);
+        let stray = self.rebuff.take_if(|rebuff| matches!(rebuff, Rebuff::Frame(_)));
+        if frame.is_empty() || matches!(stray, Some(Rebuff::Frame(opening)) if opening == frame) {
+            return;
         }
+        if !self.speech.is_backed_up() {
+            self.dispatch(frame.to_vec(), around);
+        } else {
+            self.notify("disconnecting: it asks for replies faster than they can go");
+            self.speech = Speech::default();
+            self.stage = Stage::Leaving;
+        }
+        self.carry_on(around);
     }
 
     pub fn handle_acknowledged(&mut self, frames: usize, around: &mut Surroundings) {
@@ -238,7 +237,7 @@ impl Session {
                 self.drive_transfer(around, |transfer, now| transfer.handle_silence(now));
             }
             Activity::Expecting(_) => self.give_up_expecting(Failure::TimedOut("an offer"), around),
-            Activity::Text if self.steps.is_empty() => self.dismiss_idle_caller(),
+            Activity::Text if self.agenda.steps.is_empty() => self.dismiss_idle_caller(),
             Activity::Text => self.handle_step_silence(),
             Activity::Asking(_) => {}
         }
@@ -252,7 +251,7 @@ impl Session {
         let patience = match &self.activity {
             Activity::Transfer(running) => running.transfer.patience(),
             Activity::Expecting(_) => self.settings.timeout,
-            Activity::Text if self.steps.is_empty() && self.is_unattended() => {
+            Activity::Text if self.agenda.steps.is_empty() && self.is_unattended() => {
                 around.config.server.idle
             }
             Activity::Text => self.step_patience()?,
@@ -270,6 +269,7 @@ impl Session {
         self.has_nothing_to_send = next.is_none();
         let (frame, position) = next?;
         self.in_flight.push_back(position);
+        self.speech.note_sent(&frame);
         Some(frame)
     }
 
@@ -287,7 +287,7 @@ impl Session {
 
     /// Whether the link got only as far as a node.
     pub fn never_reached_peer(&self) -> bool {
-        self.script_has_failed
+        self.agenda.script_has_failed
     }
 
     /// Whether the peer should be asked to hold its data.
@@ -326,8 +326,8 @@ impl Session {
             Activity::Expecting(expected) if expected.is_ours() => false,
             Activity::Asking(_) => false,
             Activity::Text | Activity::Expecting(_) => {
-                self.is_greeted = self.stage != Stage::Calling;
-                (self.is_in_file_area, self.is_mid_job) = (false, false);
+                self.agenda.is_greeted = self.stage != Stage::Calling;
+                self.agenda.lose_track();
                 return self.say_unseen(&line);
             }
         };
@@ -372,11 +372,14 @@ impl Session {
     fn say_unseen(&mut self, line: &str) {
         self.speech.push_line(self.listener.reply_charset().encode(line));
         self.listener.mark_spoken();
-        self.has_just_fetched = false;
     }
 
     fn notify(&mut self, notice: impl Into<String>) {
         self.events.push_back(SessionEvent::Notice(notice.into()));
+    }
+
+    fn software(&self) -> Software {
+        self.acquaintance.software
     }
 
     fn is_delivered(&self) -> bool {
@@ -391,9 +394,9 @@ impl Session {
     fn dialect(&self) -> bin::Dialect {
         bin::Dialect {
             charset: self.listener.reply_charset(),
-            extension: self.settings.extension && self.peer_has_extension,
+            extension: self.acquaintance.shares_extension(),
             is_caller: self.is_unattended(),
-            ..bin::Dialect::new(&self.settings, self.software)
+            ..bin::Dialect::new(&self.settings, self.software())
         }
     }
 }

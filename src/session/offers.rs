@@ -1,8 +1,9 @@
 //! What becomes of a #BIN# offer: it is taken, refused, or put to the operator.
 
 use super::{
-    Activity, Direction, Session, SessionEvent, Surroundings, TransferInfo, UnaskedOffers,
+    Activity, Direction, Session, SessionEvent, Stage, Surroundings, TransferInfo, UnaskedOffers,
     running::{Origin, Ticket},
+    serving::Rebuff,
 };
 use crate::{
     config::Protocol,
@@ -56,16 +57,19 @@ impl Session {
         around: &mut Surroundings,
     ) -> Vec<Vec<u8>> {
         let unasked = self.ticket_for(&offer);
-        let refusal = self.refusal.take();
+        let rebuff = self.rebuff.take();
         let (ticket, inbox, resume) = match std::mem::replace(&mut self.activity, Activity::Text) {
             Activity::Expecting(Expected { ticket, inbox }) => {
                 (ticket, Ok(inbox), Resume::IfPossible)
             }
-            _ if let Some(reason) = refusal => {
+            _ if self.stage != Stage::Open => {
+                (unasked, Err(StoreError::refusal("disconnecting")), Resume::Never)
+            }
+            _ if let Some(Rebuff::Offer(reason)) = rebuff => {
                 (unasked, Err(StoreError::refusal(reason)), Resume::Never)
             }
-            _ if let Some(Expected { ticket, inbox }) = self.job_awaiting(&offer, around) => {
-                (ticket, Ok(inbox), Resume::IfPossible)
+            _ if let Some(job) = self.agenda.take_job_wanting(&offer.name) => {
+                (job.ticket(), Ok(self.inbox_for(&job, around)), Resume::IfPossible)
             }
             _ if let Some(inbox) = self.automatic_inbox(around) => (unasked, inbox, Resume::Never),
             _ if self.unasked_offers == UnaskedOffers::Ask => {
@@ -165,7 +169,7 @@ impl Session {
         around: &Surroundings,
     ) -> Option<Result<Box<dyn Inbox>, StoreError>> {
         let downloads = self.downloads(around).limited(&around.config.server);
-        if let Some(options) = self.receiving_all() {
+        if let Some(options) = self.agenda.receiving_all() {
             return Some(Ok(Box::new(downloads.overwrite(options.overwrite))));
         }
         self.settings.auto_bin.then(|| match self.shell.as_ref().zip(around.files.as_ref()) {

@@ -7,7 +7,7 @@ use std::{
 
 use super::{
     Activity, Direction, Session, SessionEvent, Stage, Surroundings, TransferInfo, TransferOptions,
-    TransferReport, hearing::unstarred, jobs::Job, offers::Expected,
+    TransferReport, hearing::unstarred, job::Job, offers::Expected,
 };
 use crate::{
     config::Protocol,
@@ -86,7 +86,10 @@ impl Session {
                 ticket.info.size = Some(source.size());
                 match protocol {
                     Protocol::Bin => match bin::Sender::new(source, self.dialect()) {
-                        Ok(sender) => Box::new(sender),
+                        Ok(sender) => {
+                            self.speech.end_line();
+                            Box::new(sender)
+                        }
                         Err(error) => {
                             self.report_failure(&ticket, error.into(), None);
                             return self.return_to_text(around);
@@ -222,16 +225,12 @@ impl Session {
 
     /// Ends the wait for a transfer that the peer has turned down in plain words.
     pub(super) fn look_for_refusal(&mut self, around: &mut Surroundings) {
-        let ticket = match &self.activity {
-            Activity::Expecting(expected) => &expected.ticket,
-            Activity::Transfer(running) => &running.ticket,
-            Activity::Text | Activity::Asking(_) => return,
-        };
+        let Some(ticket) = self.activity.ticket() else { return };
         // A station that is no BBS answers an offer with an element, which must be waited for.
         let awaits_element = ticket.info.protocol == Protocol::Bin
             && ticket.info.direction == Direction::Send
-            && !self.software.is_bbs;
-        if ticket.unstarted_job().is_some_and(Job::has_commands)
+            && !self.software().is_bbs;
+        if ticket.unstarted_job().is_some_and(|job| job.has_commands)
             && !awaits_element
             && self.speech.is_empty()
             && let Some(reason) = self.refusal_heard()
@@ -279,9 +278,6 @@ impl Session {
         let Activity::Transfer(running) = &mut self.activity else { return };
         let ticket = running.ticket.clone();
         running.succeeded = Some(outcome.is_ok());
-        self.has_just_fetched = outcome.is_ok()
-            && matches!(&ticket.origin, Origin::Job(job) if job.is_single())
-            && (ticket.info.protocol, ticket.info.direction) == (Protocol::Bin, Direction::Receive);
         running.ticket.reports += 1;
         running.ticket.started = None;
         self.in_flight.iter_mut().for_each(|position| *position = None);
@@ -307,7 +303,7 @@ impl Session {
         let mut requested = false;
         if let Origin::Job(job) = &ticket.origin {
             requested = job.is_single() && ticket.reports == 0;
-            if !self.follow_up(job, ticket.started.is_some(), &outcome) {
+            if !self.agenda.conclude(job, ticket.started.is_some(), &outcome) {
                 return;
             }
         }

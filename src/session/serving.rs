@@ -5,7 +5,15 @@ use super::{
     remote::{Action, Context, Shell},
     running::{Material, Origin, Ticket},
 };
-use crate::config::{Protocol, UNKNOWN};
+use crate::config::Protocol;
+
+/// A caller's program opens its protocol without waiting to hear that its command was refused.
+pub enum Rebuff {
+    /// The #BIN# offer that follows is refused for this reason.
+    Offer(String),
+    /// If this frame follows, it is dropped.
+    Frame(&'static [u8]),
+}
 
 impl Session {
     /// Greets a station that has called us.
@@ -14,15 +22,17 @@ impl Session {
         let is_served = around.files.is_some();
         self.shell = is_served.then(|| Shell::new(self.peer, &self.settings).attended(is_attended));
         // A BBS would take every line for a command.
-        if self.software.is_bbs {
+        if self.software().is_bbs {
             return;
         }
-        let may_be_hashbin = self.software == &UNKNOWN || self.software.is_hashbin();
-        let may_use_bin = self.receiving_all().is_none_or(|options| {
+        let may_use_bin = self.agenda.receiving_all().is_none_or(|options| {
             options.protocol.unwrap_or(self.settings.protocol) == Protocol::Bin
         });
-        if may_be_hashbin && (is_served || self.settings.extension && may_use_bin) {
-            self.announce();
+        if self.acquaintance.may_be_hashbin()
+            && (is_served || self.settings.extension && may_use_bin)
+            && let Some(identifier) = self.acquaintance.announce()
+        {
+            self.say_unseen(&identifier);
         }
         self.consult_shell(around, Shell::greet);
     }
@@ -42,21 +52,14 @@ impl Session {
     /// Takes a line for a command, if it is one.
     pub(super) fn obey(&mut self, line: &str, around: &mut Surroundings) {
         // In a BBS's text, a `//` line is part of somebody's mail.
-        if self.software.is_bbs || self.stage != Stage::Open {
-            return;
+        if !self.software().is_bbs && self.stage == Stage::Open {
+            self.consult_shell(around, |shell, context| shell.handle_line(line, context));
         }
-        if self.speech.is_backed_up() {
-            self.notify("disconnecting: it sends commands faster than the replies can go");
-            self.speech.drop_text();
-            self.stage = Stage::Leaving;
-            return;
-        }
-        self.consult_shell(around, |shell, context| shell.handle_line(line, context));
     }
 
     pub(super) fn prompt(&mut self, around: &Surroundings) {
         let shell =
-            self.shell.as_ref().filter(|_| self.stage == Stage::Open && !self.software.is_bbs);
+            self.shell.as_ref().filter(|_| self.stage == Stage::Open && !self.software().is_bbs);
         if let Some(prompt) =
             shell.zip(around.files.as_ref()).and_then(|(s, files)| s.prompt(files))
         {
@@ -66,7 +69,7 @@ impl Session {
 
     pub(super) fn dismiss_idle_caller(&mut self) {
         self.notify("disconnecting: idle for too long");
-        if !self.software.is_bbs {
+        if !self.software().is_bbs {
             self.say("*** idle for too long, 73");
         }
         self.stage = Stage::Closing;
@@ -88,7 +91,7 @@ impl Session {
         };
         let actions = ask(shell, &mut context);
         if !actions.is_empty() {
-            self.refusal = None;
+            self.rebuff = None;
             // A new command withdraws a WPRG that no offer has followed.
             if matches!(&self.activity, Activity::Expecting(expected) if !expected.is_ours()) {
                 self.activity = Activity::Text;
@@ -121,15 +124,14 @@ impl Session {
                 self.notify(format!("refused: {reason}"));
                 self.say(format!("*** {reason}"));
                 self.prompt(around);
-                // The caller's program does not wait to hear that before it opens its protocol.
-                match (protocol, direction) {
-                    (Protocol::Bin, Direction::Receive) => self.refusal = Some(reason),
-                    (Protocol::Yapp, Direction::Receive) => self.stray = Some(b"\x05\x01"),
+                self.rebuff = match (protocol, direction) {
+                    (Protocol::Bin, Direction::Receive) => Some(Rebuff::Offer(reason)),
+                    (Protocol::Yapp, Direction::Receive) => Some(Rebuff::Frame(b"\x05\x01")),
                     (Protocol::Xmodem | Protocol::Xmodem1k, Direction::Send) => {
-                        self.stray = Some(b"C")
+                        Some(Rebuff::Frame(b"C"))
                     }
-                    _ => {}
-                }
+                    _ => None,
+                };
             }
             Action::StopOutput => {
                 self.speech.drop_text();

@@ -43,60 +43,79 @@ impl TextFile {
 
 /// A queue of text and frames.
 #[derive(Default)]
-pub struct Speech(VecDeque<Item>);
+pub struct Speech {
+    items: VecDeque<Item>,
+    /// The last frame on the link, a transfer's included, did not end a line.
+    is_mid_line: bool,
+}
 
 impl Speech {
     pub fn push_line(&mut self, mut line: Vec<u8>) {
         line.push(b'\r');
-        match self.0.back_mut() {
+        match self.items.back_mut() {
             Some(Item::Lines(lines)) => lines.extend(line),
-            _ => self.0.push_back(Item::Lines(line.into())),
+            _ => self.items.push_back(Item::Lines(line.into())),
         }
     }
 
     pub fn push_frame(&mut self, frame: Vec<u8>) {
-        self.0.push_back(Item::Frame(frame.into()));
+        self.items.push_back(Item::Frame(frame.into()));
     }
 
     pub fn push_file(&mut self, source: Box<dyn Source>) {
-        self.0.push_back(Item::File(TextFile { source, offset: 0, last: b'\r' }));
+        self.items.push_back(Item::File(TextFile { source, offset: 0, last: b'\r' }));
     }
 
     pub fn drop_text(&mut self) {
-        self.0.retain(|item| matches!(item, Item::Frame(_)));
+        self.items.retain(|item| matches!(item, Item::Frame(_)));
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.items.is_empty()
     }
 
-    /// Whether so much is waiting that a caller should get no further replies for now.
+    pub fn has_text(&self) -> bool {
+        !self.items.iter().all(|item| matches!(item, Item::Frame(_)))
+    }
+
+    pub fn note_sent(&mut self, frame: &[u8]) {
+        self.is_mid_line = !frame.ends_with(b"\r");
+    }
+
+    /// Sees to it that what follows starts a line, as a #BIN# offer must.
+    pub fn end_line(&mut self) {
+        if self.is_mid_line && self.is_empty() {
+            self.push_line(Vec::new());
+        }
+    }
+
+    /// Whether the peer has drawn more replies than any station that reads them would.
     pub fn is_backed_up(&self) -> bool {
-        const MOST_BYTES: usize = 32 * 1024;
+        const MOST_BYTES: usize = 256 * 1024;
         let weight = |item: &Item| match item {
-            Item::Lines(bytes) | Item::Frame(bytes) => bytes.len(),
-            Item::File(_) => TextFile::PIECE,
+            Item::Lines(bytes) | Item::Frame(bytes) => bytes.len().max(256),
+            Item::File(_) => 2 * TextFile::PIECE,
         };
-        self.0.iter().map(weight).sum::<usize>() > MOST_BYTES
+        self.items.iter().map(weight).sum::<usize>() > MOST_BYTES
     }
 
     /// The next frame. A file that cannot be read is dropped, and the error returned.
     pub fn poll_frame(&mut self, size: FrameSize) -> Result<Option<Vec<u8>>, StoreError> {
         let mut frame = Vec::new();
         while frame.len() < size.preferred
-            && let Some(item) = self.0.pop_front()
+            && let Some(item) = self.items.pop_front()
         {
             match item {
                 Item::File(mut file) => {
                     if let Some(piece) = file.next_piece()? {
-                        self.0.push_front(Item::File(file));
-                        self.0.push_front(Item::Lines(piece));
+                        self.items.push_front(Item::File(file));
+                        self.items.push_front(Item::Lines(piece));
                     }
                 }
                 Item::Lines(mut lines) => {
                     frame.extend(lines.drain(..lines.len().min(size.preferred - frame.len())));
                     if !lines.is_empty() {
-                        self.0.push_front(Item::Lines(lines));
+                        self.items.push_front(Item::Lines(lines));
                     }
                 }
                 Item::Frame(mut bytes) => {
@@ -104,7 +123,7 @@ impl Speech {
                         frame.extend(bytes.drain(..bytes.len().min(size.limit)));
                     }
                     if !bytes.is_empty() {
-                        self.0.push_front(Item::Frame(bytes));
+                        self.items.push_front(Item::Frame(bytes));
                     }
                     break;
                 }

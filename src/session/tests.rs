@@ -214,7 +214,7 @@ fn an_endless_line_and_a_flood_of_commands_meet_their_limits() {
     script.hear("//ECHO ");
     (0..100).for_each(|_| _ = script.hear([b'x'; 256]));
     assert!(script.hear("\r")[0].starts_with("*** line"));
-    (0..100).for_each(|_| script.session.handle_frame(&b"//HELP\r".repeat(30), &mut script.around));
+    (0..200).for_each(|_| script.session.handle_frame(&b"//HELP\r".repeat(30), &mut script.around));
     assert!(script.session.wants_disconnect() && script.frames().is_empty());
 }
 
@@ -233,4 +233,47 @@ fn replies_use_the_character_set_that_the_peer_has_used() {
     script.session.handle_request(Request::Say("für".into()), &mut script.around);
     let frame = script.session.poll_frame(script.session.frame_size, &mut script.around);
     assert_eq!((script.text(), frame), ("Grüße\n".into(), Some(b"f\x81r\r".into())));
+}
+
+#[test]
+fn a_late_offer_is_not_stored_under_the_next_name() {
+    let mut script = Script::calling("");
+    script.fetch("a.txt");
+    script.fetch("b.txt");
+    script.wait();
+    assert_eq!(script.wait(), ["//RPRG b.txt\r"]);
+    assert_eq!(script.hear(format!("{OFFER}123456789")), ["#NO#\r"]);
+    assert_eq!(script.file("b.txt"), None);
+}
+
+#[test]
+fn a_caller_that_is_turned_away_can_store_nothing() {
+    let mut script = Script::calling("[default]\nauto_bin = true");
+    script.session.turn_away("full");
+    script.hear(format!("{OFFER}123456789"));
+    assert_eq!(script.file("a.txt"), None);
+}
+
+#[test]
+fn a_text_upload_is_stored_whatever_it_quotes() {
+    let mut script = Script::serving("[default]\naccess = 'write'");
+    script.hear(format!("write t\r{FBB}{OFFER}/EX\r"));
+    assert_eq!(script.file("incoming/t").unwrap().lines().count(), 3);
+}
+
+#[test]
+fn a_flood_of_offers_meets_the_limit_on_replies() {
+    let mut script = Script::serving("");
+    (0..50).for_each(|_| script.session.handle_frame(&b"#BIN#0\r".repeat(36), &mut script.around));
+    assert!(script.session.wants_disconnect());
+}
+
+#[test]
+fn an_offer_behind_the_data_of_another_file_starts_a_line() {
+    let mut script = Script::calling("[default]\nsoftware = 'axcall'\nsuccess_message = false");
+    script.send(b"one");
+    script.wait();
+    assert_eq!(script.hear("#OK#\r"), ["one"]);
+    script.wait();
+    assert_eq!(script.send(b"two")[0], "\r");
 }

@@ -28,6 +28,7 @@ class Case(NamedTuple):
     is_text: bool = False
     old_peer: bool = False
     seeds: int = 3
+    max_burst: int | None = None
 
     def payload(self, seed: int) -> bytes:
         return PROSE.read_bytes()[: self.size] if self.is_text else noise(self.size, seed)
@@ -38,6 +39,7 @@ CASES = [
     Case("9600, 48 KiB random, 10% loss", 9600, 49152, 1.15, loss=0.1, seeds=5),
     Case("9600, 48 KiB English text", 9600, 49152, 2.5, is_text=True),
     Case("1200, 8 KiB random, clean", 1200, 8192, 0.97),
+    Case("the same with `max_burst = 32`", 1200, 8192, 0.97, max_burst=32),
     Case("1200, 8 KiB English text", 1200, 8192, 2.2, is_text=True),
     Case("9600, 48 KiB random, to a 2.0 peer", 9600, 49152, 1.3, old_peer=True),
 ]
@@ -68,7 +70,8 @@ def by_hashbin(case: Case, payload: bytes, modems: DireWolves, folder: Path) -> 
     (folder / "served").mkdir()
     # The old peer is Dire Wolf's engine at modulo 8, under a program without our extension.
     old = 'ax25 = "2.0"\nextension = false' if case.old_peer else ""
-    (folder / "callsigns.toml").write_text(f'[default]\naccess = "write"\n{old}\n')
+    station = f"[station]\nmax_burst = {case.max_burst}" if case.max_burst else ""
+    (folder / "callsigns.toml").write_text(f'[default]\naccess = "write"\n{old}\n{station}\n')
     common = ["--baud", str(case.baud), "--trace"]
     far_tnc = modems.url("b", "agw" if case.old_peer else "kiss")
     server = Hashbin(

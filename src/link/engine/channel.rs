@@ -28,6 +28,7 @@ const MOST_RIVALS: usize = 32;
 #[derive(Debug, Clone, Copy)]
 struct Queued {
     air: Duration,
+    first_added: Instant,
     last_added: Instant,
     /// The earliest that the transmitter can have been keyed.
     free_since: Instant,
@@ -41,6 +42,8 @@ pub struct Channel {
     pub burst_limit: Duration,
     ackmode: bool,
     queued: Option<Queued>,
+    /// A whole burst has been acknowledged sooner than its bits allow: `baud` is set too low.
+    is_outpaced: bool,
     busy: Duration,
     last_heard: Option<Instant>,
     /// Stations with links of their own on this channel, the latest heard first.
@@ -58,6 +61,7 @@ impl Channel {
             burst_limit,
             ackmode,
             queued: None,
+            is_outpaced: false,
             busy: Duration::ZERO,
             last_heard: None,
             rivals: VecDeque::new(),
@@ -90,8 +94,12 @@ impl Channel {
     /// Records frames given to the TNC.
     pub fn queue(&mut self, now: Instant, air: Duration) {
         self.busy += air;
-        let mut queued =
-            self.queued.unwrap_or(Queued { air: Duration::ZERO, last_added: now, free_since: now });
+        let mut queued = self.queued.unwrap_or(Queued {
+            air: Duration::ZERO,
+            first_added: now,
+            last_added: now,
+            free_since: now,
+        });
         // What has probably gone already still counts against the burst, but delays nothing.
         let gone_since = now.checked_sub(queued.air).unwrap_or(now);
         queued.free_since = queued.free_since.max(gone_since);
@@ -123,6 +131,15 @@ impl Channel {
 
     pub fn rivals(&self) -> usize {
         self.rivals.len()
+    }
+
+    /// Whether an answer that has just come can be the one to our last burst. If that is not
+    /// plain from its `acknowledging_all`, it may be an old one while the burst has yet to leave.
+    pub fn believes_answer(&mut self, now: Instant, acknowledging_all: bool) -> bool {
+        let is_early =
+            self.queued.is_some_and(|queued| now < queued.first_added + queued.air * 3 / 4);
+        self.is_outpaced |= is_early && acknowledging_all;
+        !is_early || self.is_outpaced
     }
 
     /// Records proof that the TNC is empty, such as an answer to the last frame.

@@ -195,6 +195,11 @@ impl Link {
         }
     }
 
+    /// Follows a peer that calls again by another path.
+    pub fn reroute(&mut self, route: Route) {
+        self.route = route;
+    }
+
     pub fn set_busy(&mut self, busy: bool) {
         self.report_due |= busy != self.own_busy;
         self.own_busy = busy;

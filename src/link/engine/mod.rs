@@ -102,14 +102,22 @@ impl Engine {
             return;
         }
         let peer = header.from;
-        let is_test = body.first().is_some_and(|&first| first & !0x10 == Unnumbered::Test as u8);
-        let link = self.links.get_mut(&peer).filter(|_| !is_test);
+        let is = |kind: Unnumbered| body.first().is_some_and(|&first| first & !0x10 == kind as u8);
+        let mut link = self.links.get_mut(&peer).filter(|_| !is(Unnumbered::Test));
+        if let Some(link) = link.as_mut().filter(|_| is(Unnumbered::Sabm) || is(Unnumbered::Sabme))
+        {
+            link.reroute(Route::back(&header));
+        }
         let arrival = Arrival { now, role: header.role, body, air, ours_waiting };
         let evidence = link.map(|link| link.handle_frame(arrival));
         self.settle(peer);
         let had_last_turn = self.last_turn.is_some_and(|(last, _)| last == peer);
         match evidence {
-            Some(Evidence::Answered) if had_last_turn => self.confirm_empty(),
+            Some(Evidence::Answered { acknowledging_all })
+                if had_last_turn && self.channel.believes_answer(now, acknowledging_all) =>
+            {
+                self.confirm_empty()
+            }
             Some(Evidence::NewData) if !self.commands_queued => self.confirm_empty(),
             Some(Evidence::Restarted) | None => self.handle_stranger(now, &header, body, host),
             Some(_) => {}

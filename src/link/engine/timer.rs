@@ -34,7 +34,8 @@ pub struct AnswerTimer {
     /// Questions sent since the last answer.
     asked: u8,
     first_asked: Option<Instant>,
-    /// Answers that may still come to questions that no longer matter.
+    /// Answers that may still come to questions that no longer matter: every question is counted
+    /// in `asked` or here, until an answer to a later one shows that it was lost.
     stragglers: u8,
     /// The round trip, should a straggler show that we asked again too soon.
     suspected: Option<Duration>,

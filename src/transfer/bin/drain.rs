@@ -28,11 +28,12 @@ pub struct Drain {
 }
 
 impl Drain {
-    pub fn after_refusal(size: Option<u64>) -> Self {
-        Self { may_be_waiting: true, ..Self::after_abort(size.unwrap_or(u64::MAX)) }
+    /// For `remaining` bytes that only some senders send. A typed line shows that this one does not.
+    pub fn in_case(remaining: u64) -> Self {
+        Self { may_be_waiting: true, ..Self::of(remaining) }
     }
 
-    pub fn after_abort(remaining: u64) -> Self {
+    pub fn of(remaining: u64) -> Self {
         Self { remaining, may_be_waiting: false, ignored: 0 }
     }
 

@@ -9,6 +9,8 @@ pub const ABORT: &[u8] = b"\r#ABORT#\r";
 pub const BARE_ABORT: &[u8] = b"#ABORT#\r";
 const LINPAC_ABORT: &[u8] = b"\n#ABORT#\n";
 
+/// A frame of file data is longer than this, unless it is the last.
+const SHORT: usize = 100;
 /// A longer line is no element.
 const LONGEST_LINE: usize = 512;
 
@@ -19,31 +21,41 @@ pub fn is_abort(frame: &[u8]) -> bool {
 /// Whether a frame is a little plain text, as a person or a node would send it.
 pub fn is_short_text(frame: &[u8]) -> bool {
     let is_text = |byte: &u8| matches!(byte, b'\r' | b'\n' | b' '..=b'~');
-    frame.len() <= 100 && frame.iter().all(is_text)
+    frame.len() <= SHORT && frame.iter().all(is_text)
 }
 
 /// Whether a frame is a typed line. The data of a file of `size` would fill it, or be all there.
 pub fn is_typed(frame: &[u8], size: u64) -> bool {
-    is_short_text(frame) && frame.ends_with(b"\r") && frame.len() as u64 != size
+    let Some(line) = frame.strip_suffix(b"\r") else { return false };
+    let is_text = line.iter().all(|&byte| byte >= b' ' || byte == b'\r');
+    let is_one_command = line.starts_with(b"//") && !line.contains(&b'\r');
+    is_text && (frame.len() <= SHORT || is_one_command) && frame.len() as u64 != size
 }
 
 /// Whether a frame looks like a node's report that the link beyond it has ended.
 pub fn is_status_line(frame: &[u8]) -> bool {
-    const REPORTS: [&str; 6] =
-        ["reconnected to", "returned to", "disconnected", "failure", "link reset", "link closed"];
+    const RETURNS: [&str; 2] = ["reconnected to ", "returned to node"];
+    const ENDS: [&str; 4] = ["disconnected", "failure", "link reset", "link closed"];
     if !is_short_text(frame) {
         return false;
     }
     let text = String::from_utf8_lossy(frame).to_ascii_lowercase();
     let text = text.trim_start();
-    let is_from_node = text.starts_with("***") || text.contains("} ") || text.contains("> ");
-    REPORTS.iter().any(|report| text.starts_with(report) || is_from_node && text.contains(report))
+    let first_word = text.split(' ').next().unwrap_or_default();
+    let is_from_node = first_word.starts_with("***") || first_word.ends_with(['}', '>']);
+    RETURNS.iter().any(|words| text.starts_with(words))
+        || is_from_node && RETURNS.iter().chain(&ENDS).any(|words| text.contains(words))
 }
 
 /// How much of `data` can go into one frame without being taken for anything but data.
 pub fn safe_length(data: &[u8]) -> usize {
     // Two bytes, since one would leave a bare abort behind a lone CR.
     if data.starts_with(CHAT) || is_abort(data) || is_status_line(data) { 2 } else { data.len() }
+}
+
+/// Whether a line starts something new: it is a remote command, or belongs to an offer.
+pub fn is_new_business(line: &[u8]) -> bool {
+    line.starts_with(b"//") || super::Offer::is_begun_by(line)
 }
 
 /// A receiver's answer to an offer.

@@ -4,6 +4,7 @@
 //! their own, so both ends mind where frames begin and end.
 
 mod crc;
+mod doubt;
 mod drain;
 mod element;
 pub mod extension;

@@ -7,8 +7,9 @@ use std::{
 
 use super::{
     Dialect, Offer,
+    doubt::Doubt,
     drain::{Drain, Flow},
-    element::{CHAT, Lines, is_abort, is_short_text, is_status_line},
+    element::{CHAT, Lines, is_abort, is_new_business, is_status_line},
     extension,
     outbox::{Element, Outbox},
     payload::Incoming,
@@ -24,8 +25,6 @@ use crate::{
 
 /// How long to wait for what usually comes straight away, or not at all.
 const BRIEFLY: Duration = Duration::from_secs(5);
-/// Behind a node's status line come at most a few lines of its prompt.
-const MOST_DOUBTFUL: usize = 512;
 
 /// Whether a fragment from an earlier attempt may be used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,8 +51,7 @@ pub struct Receiver {
     state: State,
     outbox: Outbox,
     lines: Lines,
-    /// Frames that are data only if data follows: a lone CR, or what a node might say.
-    doubtful: Vec<u8>,
+    doubt: Doubt,
     resumed_from: u64,
     position: u64,
 }
@@ -94,7 +92,7 @@ impl Receiver {
             state: State::Ended,
             outbox: Outbox::default(),
             lines: Lines::default(),
-            doubtful: Vec::new(),
+            doubt: Doubt::default(),
             resumed_from: 0,
             position: 0,
         }
@@ -108,7 +106,12 @@ impl Receiver {
         };
         self.outbox.send_bytes(format!("#NO#{reason}\r"));
         self.outbox.report(Event::Failed { failure: why, fragment: None });
-        self.drain(Drain::after_refusal(self.offer.size));
+        let size = self.offer.size.unwrap_or(u64::MAX);
+        self.drain(if self.dialect.software.does_not_wait {
+            Drain::of(size)
+        } else {
+            Drain::in_case(size)
+        });
         self.handle_text(data);
     }
 
@@ -117,6 +120,10 @@ impl Receiver {
             Ok(file) => file,
             Err(error) => return self.turn_down(error.into(), data),
         };
+        if file.held() > 0 && file.is_complete() && file.judge(&self.offer) != Some(Ok(())) {
+            // It is another file of the same size, which needs no turn-round to find out.
+            return self.begin(file.into_sink(), false, data);
+        }
         (self.resumed_from, self.position) = (file.held(), file.held());
         if self.offer.terms.is_some() {
             self.outbox.send_bytes([extension::AGREED, b"\r"].concat());
@@ -136,7 +143,7 @@ impl Receiver {
 
     fn handle_data_frame(&mut self, file: Incoming, frame: &[u8]) {
         if is_abort(frame) {
-            self.doubtful.clear();
+            self.doubt.take();
             if self.resumed_from > 0 && file.held() == self.resumed_from {
                 self.state = State::AwaitingNewOffer(file);
             } else {
@@ -151,18 +158,15 @@ impl Receiver {
         }
         // hashbin aborts in one frame, and its data may be compressed.
         let is_plain = self.offer.terms.is_none();
-        let follows_status = self.doubtful.len() > 1 && self.doubtful.len() < MOST_DOUBTFUL;
-        let is_doubtful = if self.doubtful.len() > 1 {
-            follows_status && is_short_text(frame)
-        } else {
-            is_plain && frame == b"\r" || is_status_line(frame)
-        };
-        let mut bytes = std::mem::take(&mut self.doubtful);
-        bytes.extend(frame);
-        if is_doubtful && !(is_plain && file.would_pass_with(&bytes, &self.offer)) {
-            self.doubtful = bytes;
+        let is_doubtful = self.doubt.weigh(frame, is_plain);
+        // What completes the file can be left to its check, if there is one.
+        let is_checked = is_doubtful && file.would_pass_with(self.doubt.bytes(), &self.offer)
+            || self.dialect.software.states_crc_afterwards
+                && file.missing() == self.doubt.bytes().len() as u64;
+        if is_doubtful && !(is_plain && is_checked) {
             self.state = State::Receiving(file);
         } else {
+            let bytes = self.doubt.take();
             self.store(file, &bytes);
         }
     }
@@ -225,7 +229,7 @@ impl Receiver {
         self.fail(failure, None);
         if self.offer.terms.is_none() {
             // A sender that took our request to resume for a plain `#OK#` has this much to go.
-            self.drain(Drain::after_abort(self.resumed_from));
+            self.drain(Drain::in_case(self.resumed_from));
         }
     }
 
@@ -246,7 +250,7 @@ impl Receiver {
         }
         self.fail(failure, file.keep());
         // With the extension, the sender's own abort marks the end.
-        self.drain(Drain::after_abort(self.offer.terms.map_or(remaining, |_| u64::MAX)));
+        self.drain(Drain::of(self.offer.terms.map_or(remaining, |_| u64::MAX)));
     }
 
     fn drain(&mut self, drain: Drain) {
@@ -286,19 +290,30 @@ impl Receiver {
     fn handle_line(&mut self, line: Vec<u8>) {
         match self.take_state() {
             State::AwaitingNewOffer(file) => {
-                let facts = |offer: &Offer| (offer.size, offer.checksum, offer.name.clone());
-                let offer = Offer::parse(line.trim_ascii_end());
-                if offer.is_some_and(|offer| facts(&offer) == facts(&self.offer)) {
+                // The name may be cut elsewhere now, and without `?` a CRC of 0 reads as none.
+                let is_same = |new: Offer| {
+                    new.size == self.offer.size
+                        && new.checksum.is_none_or(|crc| Some(crc) == self.offer.checksum)
+                };
+                if Offer::parse(line.trim_ascii_end()).is_some_and(is_same) {
                     return self.begin(file.into_sink(), false, &[]);
+                } else if !is_new_business(&line) {
+                    self.state = State::AwaitingNewOffer(file);
+                    return self.outbox.report(Event::Text(line));
                 }
                 self.fail(Failure::Aborted(String::new()), file.keep());
             }
             State::AwaitingCheck(file) => match verdict::stated_crc(&line, "BIN-TX OK").flatten() {
-                Some(stated) if stated != file.crc() => {
+                Some(stated) if stated == file.crc() => self.commit(file, true),
+                Some(stated) => {
                     let reason = format!("CRC error, {} instead of {stated}", file.crc());
                     self.discard(file, reason);
                 }
-                stated => self.commit(file, stated.is_some()),
+                None if self.dialect.software.states_crc_afterwards => {
+                    self.state = State::AwaitingCheck(file);
+                    return self.outbox.report(Event::Text(line));
+                }
+                None => self.commit(file, false),
             },
             state => self.state = state,
         }
@@ -307,12 +322,17 @@ impl Receiver {
 
     /// Ends the wait for a check. Only from a program that always gives one is it missed.
     fn give_up_on_check(&mut self, file: Incoming, failure: Failure) {
-        if self.dialect.software.wants_line_after_bin {
+        if self.dialect.software.states_crc_afterwards {
             self.fail(failure, file.keep());
         } else {
             self.commit(file, false);
         }
         self.outbox.report(Event::Leftover(self.lines.take()));
+    }
+
+    /// Whether a lone CR completes the file, unless it is the start of an abort.
+    fn is_last_byte_in_doubt(&self, file: &Incoming) -> bool {
+        !self.doubt.is_status() && self.doubt.bytes().len() as u64 >= file.missing()
     }
 
     fn take_state(&mut self) -> State {
@@ -336,17 +356,17 @@ impl Transfer for Receiver {
     }
 
     fn handle_silence(&mut self, _now: Instant) {
-        let doubtful = std::mem::take(&mut self.doubtful);
         match self.take_state() {
-            State::Receiving(file) if doubtful == b"\r" && file.missing() == 1 => {
-                self.store(file, &doubtful);
+            State::Receiving(file) if self.doubt.is_status() => {
+                self.fail(Failure::Aborted(printable(self.doubt.bytes())), file.keep());
             }
-            State::Receiving(file) if doubtful.len() > 1 => {
-                let status = printable(&doubtful);
-                self.fail(Failure::Aborted(status), file.keep());
+            State::Receiving(file) if self.is_last_byte_in_doubt(&file) => {
+                let last = self.doubt.take();
+                self.store(file, &last);
             }
             State::Receiving(file) => {
-                self.abort(file, Failure::TimedOut("the rest of the file"), 0)
+                let missing = file.missing();
+                self.abort(file, Failure::TimedOut("the rest of the file"), missing);
             }
             State::AwaitingNewOffer(file) => {
                 self.fail(Failure::Aborted(String::new()), file.keep())
@@ -373,7 +393,7 @@ impl Transfer for Receiver {
     fn cancel(&mut self) {
         match self.take_state() {
             State::Receiving(file) | State::AwaitingNewOffer(file) => {
-                let remaining = file.missing().saturating_sub(self.doubtful.len() as u64);
+                let remaining = file.missing().saturating_sub(self.doubt.bytes().len() as u64);
                 self.abort(file, Failure::Cancelled, remaining);
             }
             State::AwaitingCheck(file) => self.fail(Failure::Cancelled, file.keep()),
@@ -386,7 +406,7 @@ impl Transfer for Receiver {
             && matches!(self.state, State::Receiving(_));
         if is_possible {
             // A receiver's text needs no prefix, unless it could pass for an element.
-            let prefix = if line.starts_with(b"#") { CHAT } else { b"" };
+            let prefix = if line.starts_with(b"#") || is_status_line(line) { CHAT } else { b"" };
             self.outbox.send_bytes([prefix, line, b"\r"].concat());
         }
         is_possible
@@ -402,10 +422,10 @@ impl Transfer for Receiver {
 
     fn patience(&self) -> Duration {
         match &self.state {
-            State::Receiving(file) if self.doubtful == b"\r" && file.missing() == 1 => BRIEFLY,
-            State::Receiving(_) if self.doubtful.len() > 1 => self.dialect.patience / 4,
+            State::Receiving(file) if self.is_last_byte_in_doubt(file) => BRIEFLY,
+            State::Receiving(_) if self.doubt.is_status() => self.dialect.patience / 4,
             State::AwaitingNewOffer(_) => self.dialect.patience / 4,
-            State::AwaitingCheck(_) if !self.dialect.software.wants_line_after_bin => BRIEFLY,
+            State::AwaitingCheck(_) if !self.dialect.software.states_crc_afterwards => BRIEFLY,
             State::Draining(drain) => drain.patience(),
             _ => self.dialect.patience,
         }

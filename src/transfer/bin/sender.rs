@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::{
     Dialect, Offer,
-    element::{ABORT, Answer, CHAT, Lines, is_abort, is_status_line, refusal_in},
+    element::{ABORT, Answer, CHAT, Lines, is_abort, is_new_business, is_status_line, refusal_in},
     extension,
     outbox::Outbox,
     payload::Outgoing,
@@ -26,15 +26,9 @@ const LONGEST_SEQUEL: usize = 4096;
 
 #[derive(Debug, PartialEq, Eq)]
 enum State {
-    Offering {
-        can_resume: bool,
-    },
+    Offering { can_resume: bool },
     Sending,
     AwaitingVerdict,
-    /// The peer has gone on to other business without a verdict.
-    Delivering {
-        sequel: Vec<u8>,
-    },
     Ended,
 }
 
@@ -47,6 +41,8 @@ pub struct Sender {
     lines: Lines,
     /// Chat that goes out before the next data.
     chat: Vec<u8>,
+    /// What the peer has gone on to without a verdict, kept until our data has reached it.
+    sequel: Vec<u8>,
     has_offered: bool,
     is_extended: bool,
     terms_agreed: bool,
@@ -68,6 +64,7 @@ impl Sender {
             outbox: Outbox::default(),
             lines: Lines::default(),
             chat: Vec::new(),
+            sequel: Vec::new(),
             has_offered: false,
             is_extended: false,
             terms_agreed: false,
@@ -147,12 +144,12 @@ impl Sender {
 
     fn handle_closing_line(&mut self, line: Vec<u8>) {
         let verdict = verdict::parse(&line, self.file.crc);
-        let is_business = line.starts_with(b"//")
-            || Offer::parse(line.trim_ascii_end()).is_some()
-            || self.dialect.is_caller && !is_about_transfer(&line);
-        if verdict.is_none() && is_business && !self.verdict_is_due() {
-            self.state = State::Delivering { sequel: line };
-            return;
+        // Until our data has reached a caller, what it types without `//` is chat.
+        let is_command =
+            self.dialect.is_caller && self.outbox.is_delivered() && !is_about_transfer(&line);
+        let has_gone_on = !self.sequel.is_empty() || is_command || is_new_business(&line);
+        if verdict.is_none() && has_gone_on && !self.verdict_is_due() {
+            return self.keep_as_sequel(&line);
         }
         if !line.starts_with(extension::PREFIX) {
             self.outbox.report(Event::Text(line));
@@ -165,6 +162,12 @@ impl Sender {
         if self.dialect.software.wants_line_after_bin {
             self.outbox.send_bytes(b"\r");
         }
+    }
+
+    fn keep_as_sequel(&mut self, bytes: &[u8]) {
+        self.sequel.extend(bytes);
+        self.sequel.truncate(LONGEST_SEQUEL);
+        self.succeed_if_delivered();
     }
 
     fn verdict_is_due(&self) -> bool {
@@ -188,7 +191,7 @@ impl Sender {
         let may_complete = !self.is_extended && missing <= ABORT.len() as u64;
         match self.state {
             State::Offering { .. } if !self.has_offered => {}
-            State::AwaitingVerdict | State::Delivering { .. } => {}
+            State::AwaitingVerdict => {}
             _ if self.dialect.software.ignores_abort || may_complete => {
                 self.outbox.report(Event::Stuck);
             }
@@ -208,13 +211,14 @@ impl Sender {
 
     fn end(&mut self, outcome: Event) {
         self.outbox.report(outcome);
-        if let State::Delivering { sequel } = std::mem::replace(&mut self.state, State::Ended) {
-            self.outbox.report(Event::Leftover(sequel));
-        }
+        self.state = State::Ended;
+        self.outbox.report(Event::Leftover(
+            [std::mem::take(&mut self.sequel), self.lines.take()].concat(),
+        ));
     }
 
     fn succeed_if_delivered(&mut self) {
-        if matches!(self.state, State::Delivering { .. }) && self.outbox.is_delivered() {
+        if !self.sequel.is_empty() && self.outbox.is_delivered() {
             self.succeed(false);
         }
     }
@@ -233,27 +237,20 @@ impl Transfer for Sender {
             return self.handle_abort(String::new());
         } else if is_under_way && let Some(chat) = frame.strip_prefix(CHAT) {
             return self.outbox.report(Event::Text(chat.into()));
-        } else if is_under_way && !self.is_extended && is_status_line(frame) {
+        } else if is_under_way && is_status_line(frame) {
             // The rest of the file would be typed at the node.
             self.outbox.clear();
             self.outbox.report(Event::Text(frame.into()));
+            self.outbox.report(Event::Stuck);
             return self.fail(Failure::LinkLost);
         }
         let mut rest = frame;
-        loop {
-            match &mut self.state {
-                State::Ended => return self.outbox.report(Event::Leftover(rest.into())),
-                State::Delivering { sequel } => {
-                    sequel.extend(rest);
-                    sequel.truncate(LONGEST_SEQUEL);
-                    return self.succeed_if_delivered();
-                }
-                _ => match self.lines.next(&mut rest) {
-                    Some(line) => self.handle_line(line),
-                    None => break,
-                },
-            }
+        while self.state != State::Ended
+            && let Some(line) = self.lines.next(&mut rest)
+        {
+            self.handle_line(line);
         }
+        self.outbox.report(Event::Leftover(rest.into()));
         // A prompt has no line end to wait for.
         if self.lines.partial().trim_ascii_end().ends_with(b">") {
             self.outbox.report(Event::Text(self.lines.take()));
@@ -268,20 +265,23 @@ impl Transfer for Sender {
     fn handle_silence(&mut self, _now: Instant) {
         let partial = self.lines.take();
         if !partial.is_empty() {
-            self.handle_line(partial);
-            return self.succeed_if_delivered();
+            return self.handle_line(partial);
         }
         match self.state {
             State::Offering { .. } => self.abort(Failure::TimedOut("an answer to the offer")),
             State::AwaitingVerdict if self.verdict_is_due() => {
                 self.fail(Failure::TimedOut("the other station's check of the file"));
             }
-            State::AwaitingVerdict | State::Delivering { .. } => self.succeed(false),
+            State::AwaitingVerdict => self.succeed(false),
             State::Sending | State::Ended => {}
         }
     }
 
     fn handle_link_lost(&mut self) {
+        let partial = self.lines.take();
+        if self.state == State::AwaitingVerdict {
+            self.handle_closing_line(partial);
+        }
         let is_delivered = self.outbox.is_delivered();
         match self.state {
             State::Ended => {}

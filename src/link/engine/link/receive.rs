@@ -45,7 +45,9 @@ pub enum Evidence {
     /// The peer is going on with its data, as it does once it has our response.
     NewData,
     /// The peer has answered our last burst.
-    Answered,
+    Answered {
+        acknowledging_all: bool,
+    },
     /// The peer has started the link afresh. This one is closed, and the frame is a new call.
     Restarted,
 }
@@ -53,7 +55,7 @@ pub enum Evidence {
 impl Link {
     pub fn handle_frame(&mut self, arrival: Arrival<'_>) -> Evidence {
         self.pace = None;
-        let was_waiting = self.timer.is_running();
+        let (was_waiting, had_data) = (self.timer.is_running(), !self.outbound.is_empty());
         let evidence = match Body::decode(arrival.body, self.modulus) {
             Ok(body) => match body.control {
                 Control::U(kind) => self.handle_unnumbered(arrival, kind, body),
@@ -64,7 +66,10 @@ impl Link {
             Err(FrameError::UnknownControl) => self.reject(arrival, Fault::UnknownControl),
             Err(_) => Evidence::None,
         };
-        if was_waiting && !self.timer.is_running() { Evidence::Answered } else { evidence }
+        if was_waiting && !self.timer.is_running() && evidence != Evidence::Restarted {
+            return Evidence::Answered { acknowledging_all: had_data && self.outbound.is_empty() };
+        }
+        evidence
     }
 
     fn handle_unnumbered(&mut self, arrival: Arrival, kind: Unnumbered, body: Body) -> Evidence {
@@ -109,10 +114,7 @@ impl Link {
             // answer to a SABM that we repeated too soon.
             (Ua, _) => _ = self.timer.take_straggler(),
             // Some stations take SABME and then choke on XID; the defaults will do for them.
-            (Frmr, _) if self.xid_unanswered && rejects_xid(&body.info) => {
-                self.xid_unanswered = false;
-                self.xids_to_send = 0;
-            }
+            (Frmr, _) if self.xid_unanswered && rejects_xid(&body.info) => self.xids_to_send = 0,
             (Frmr, _) => self.phase = Leaving(CloseReason::Reset),
             (Xid, _) => self.handle_xid(arrival.role, &body),
             (Ui, _) => self.final_due |= bit && arrival.role == Role::Command,
@@ -247,7 +249,8 @@ impl Link {
         }
 
         // An answer to an earlier poll would make the burst since then look lost.
-        let has_news = self.stalls == 0 && self.timer.has_asked();
+        let last_burst_got_through = self.stalls == 0;
+        let has_news = last_burst_got_through && self.timer.has_asked();
         if is_final && !has_news && self.timer.take_straggler() {
             return;
         }

@@ -183,7 +183,8 @@ impl Link {
     /// Returns whether the host had any.
     fn send_last_words(&mut self, burst: &mut Burst, host: &mut dyn Host) -> bool {
         let (limit, before) = (self.terms.max_info(), burst.frames.len());
-        while self.has_room_for_data(burst, limit)
+        while self.peer_busy_since.is_none()
+            && self.has_room_for_data(burst, limit)
             && let Some((ns, info)) = self.pull(host, FrameSize { preferred: limit, limit })
         {
             let body = Body::information(ns, self.inbound.acknowledge(), false, info);

@@ -327,6 +327,21 @@ fn a_late_answer_to_an_earlier_poll_causes_no_resend() {
 }
 
 #[test]
+fn a_duplicate_of_an_answer_does_not_put_a_second_burst_into_the_tnc() {
+    let mut script = Script::connected();
+    script.write_frames(50);
+    script.frames();
+    script.now += Duration::from_secs(15);
+    let mut queued = script.hear(Response, s(Rr, 7)).len();
+    for _ in 0..5 {
+        queued += script.hear(Response, s(Rr, 7)).len();
+        script.now += Duration::from_secs(1);
+        queued += script.frames().len();
+    }
+    assert!((7..=18).contains(&queued), "{queued} frames");
+}
+
+#[test]
 fn a_busy_peer_gets_polls_but_no_data_until_it_is_ready() {
     let mut script = Script::connected();
     script.write_frames(1);

@@ -148,8 +148,8 @@ fn a_refused_file_that_comes_anyway_is_swallowed_but_a_command_is_not() {
 
     let mut end = refusing("#BIN#1000");
     end.frames();
-    end.hear("//HELP\r");
-    assert_eq!(end.text(), b"//HELP\r");
+    end.hear("//WPRG grüße\r");
+    assert_eq!(end.text(), "//WPRG grüße\r".as_bytes());
 }
 
 #[test]
@@ -162,4 +162,44 @@ fn after_our_abort_data_is_swallowed_and_an_endless_sender_is_cut_off() {
     (0..5000).for_each(|_| end.hear("//QUIT\r"));
     assert!(end.text().is_empty() && end.events.contains(&Event::Stuck));
     assert_eq!(inbox.contents().fragment, b"12");
+}
+
+#[test]
+fn the_new_offer_is_recognised_behind_chat_and_with_its_name_cut_elsewhere() {
+    let inbox = holding(b"x");
+    let mut end = receiver(offer("#BIN#2#|0#$1CBFB0D7?#lon.txt"), &inbox, dialect(""));
+    ["\r#ABORT#\r", "oops\r", "#BIN#2#|0#$1CBFB0D7#long.txt\r", "\0\0"]
+        .iter()
+        .for_each(|frame| end.hear(frame));
+    assert_eq!(inbox.files(), [[0, 0]]);
+}
+
+#[test]
+fn a_wrong_fragment_of_the_full_size_is_replaced_at_once() {
+    let mut end = receiver(offer(OFFER), &holding(b"xxxxxxxxx"), dialect(""));
+    assert_eq!(said(&mut end), ["#OK#Test.TXT\r"]);
+}
+
+#[test]
+fn without_fbbs_closing_line_there_is_no_file_and_with_it_any_ending_will_do() {
+    let inbox = MemoryInbox::default();
+    let mut end = receiver(offer("#BIN#9"), &inbox, dialect("fbb"));
+    end.hear("12345BIN-TX OK #1  \r");
+    end.wait();
+    assert!(end.outcome().unwrap().is_err() && inbox.files().is_empty());
+
+    let log = b"*** Disconnected\r";
+    let mut end = receiver(offer("#BIN#17"), &inbox, dialect("fbb"));
+    end.hear(log);
+    end.hear(format!("BIN-TX OK #{}\r", super::super::crc::update(0, log)));
+    assert_eq!(inbox.files(), [log]);
+}
+
+#[test]
+fn a_sender_that_wakes_up_after_our_time_out_is_not_obeyed() {
+    let mut end = receiver(offer("#BIN#1000"), &MemoryInbox::default(), dialect(""));
+    end.wait();
+    end.frames();
+    end.hear("//QUIT\r");
+    assert!(end.outcome().unwrap().is_err() && end.text().is_empty());
 }

@@ -113,7 +113,7 @@ fn the_form_of_our_abort_suits_the_peer() {
 fn only_an_abort_or_a_nodes_report_stops_the_data() {
     for stop in [&["\r#ABORT#\r"][..], &["\r", "#ABORT#\r"], &["*** reconnected to N0NODE\r"]] {
         let mut end = answered(&[0; 1000], dialect(""), "#OK#\r");
-        end.hear("how do I #ABORT#\r#NO#\r");
+        end.hear("Disconnected earlier, how do I #ABORT#\r#NO#\r");
         assert_eq!(end.burst(1), [[0; 256]]);
         stop.iter().for_each(|frame| end.hear(frame));
         assert_eq!(said(&mut end), NOTHING);
@@ -138,4 +138,15 @@ fn a_verdict_that_is_due_and_does_not_come_is_a_failure() {
     assert_eq!(said(&mut end), ["123456789"]);
     end.wait();
     assert!(matches!(end.outcome(), Some(Err(Failure::TimedOut(_)))));
+}
+
+#[test]
+fn a_callers_chat_is_not_a_command_and_hides_no_verdict() {
+    let mut end = answered(DIGITS, Dialect { is_caller: true, ..dialect("") }, "#OK#\r");
+    while end.transfer.poll_frame(end.size).is_some() {}
+    end.hear("quit\r");
+    assert_eq!(end.events.last(), Some(&Event::Text(b"quit\r".into())));
+    end.hear("//DIR\rCRC error");
+    end.act(|transfer, _| transfer.handle_link_lost());
+    assert!(matches!(end.outcome(), Some(Err(Failure::Damaged(_)))));
 }
