@@ -186,7 +186,7 @@ impl Agenda {
 fn usual_commands(job: &Job, software: Software) -> Result<&'static [&'static str], StoreError> {
     let commands = software.commands(job.protocol).ok_or_else(|| {
         StoreError::refusal(format!(
-            "{} is not known to speak {}: choose another --protocol, or give --command",
+            "{} is not known to speak {}: choose another protocol, or give the command that starts it",
             software.name, job.protocol
         ))
     })?;

@@ -144,10 +144,12 @@ impl Sender {
 
     fn handle_closing_line(&mut self, line: Vec<u8>) {
         let verdict = verdict::parse(&line, self.file.crc);
-        // Until our data has reached a caller, what it types without `//` is chat.
-        let is_command =
-            self.dialect.is_caller && self.outbox.is_delivered() && !is_about_transfer(&line);
-        let has_gone_on = !self.sequel.is_empty() || is_command || is_new_business(&line);
+        let is_command = self.dialect.is_caller && !is_about_transfer(&line);
+        let is_prompt = self.tells_of_failure() && line.trim_ascii_end().ends_with(b">");
+        // Until our data has reached the peer, either can only be chat.
+        let has_gone_on = (is_command || is_prompt) && self.outbox.is_delivered()
+            || is_new_business(&line)
+            || !self.sequel.is_empty();
         if verdict.is_none() && has_gone_on && !self.verdict_is_due() {
             return self.keep_as_sequel(&line);
         }
@@ -172,6 +174,11 @@ impl Sender {
 
     fn verdict_is_due(&self) -> bool {
         self.terms_agreed || self.dialect.software.gives_verdict
+    }
+
+    /// Whether the peer would surely say so if the file were bad, even if not that it is good.
+    fn tells_of_failure(&self) -> bool {
+        self.dialect.software.is_hashbin() && !self.dialect.is_caller
     }
 
     fn handle_abort(&mut self, reason: String) {
@@ -282,10 +289,12 @@ impl Transfer for Sender {
         if self.state == State::AwaitingVerdict {
             self.handle_closing_line(partial);
         }
-        let is_delivered = self.outbox.is_delivered();
+        let may_have_lost_verdict = self.verdict_is_due() || self.tells_of_failure();
         match self.state {
             State::Ended => {}
-            State::AwaitingVerdict if is_delivered && !self.verdict_is_due() => self.succeed(false),
+            State::AwaitingVerdict if self.outbox.is_delivered() && !may_have_lost_verdict => {
+                self.succeed(false)
+            }
             _ => self.fail(Failure::LinkLost),
         }
         self.outbox.clear();
@@ -343,6 +352,7 @@ impl Transfer for Sender {
             State::Offering { .. } if Answer::parse(self.lines.partial()).is_some() => BRIEFLY,
             State::AwaitingVerdict if self.verdict_is_due() => self.dialect.patience,
             State::AwaitingVerdict if self.dialect.is_caller => BRIEFLY,
+            State::AwaitingVerdict if self.tells_of_failure() => self.dialect.patience / 4,
             State::AwaitingVerdict => POSSIBLE_VERDICT,
             _ => self.dialect.patience,
         }

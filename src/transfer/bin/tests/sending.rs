@@ -150,3 +150,16 @@ fn a_callers_chat_is_not_a_command_and_hides_no_verdict() {
     end.act(|transfer, _| transfer.handle_link_lost());
     assert!(matches!(end.outcome(), Some(Err(Failure::Damaged(_)))));
 }
+
+#[test]
+fn a_hashbin_without_success_messages_shows_by_its_prompt_that_nothing_failed() {
+    for prompts in [true, false] {
+        let mut end = answered(DIGITS, dialect("hashbin"), "#OK#Test.TXT\r");
+        end.frames();
+        if prompts {
+            end.hear("N0CALL:/>\r");
+        }
+        end.act(|transfer, _| transfer.handle_link_lost());
+        assert_eq!(end.outcome().unwrap().is_ok(), prompts);
+    }
+}
