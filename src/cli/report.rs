@@ -81,13 +81,7 @@ fn finished(peer: Callsign, report: &TransferReport) -> String {
         let moved = done.size.saturating_sub(info.resumed_from);
         sentence += &format!(", {:.0} B/s", moved as f64 / elapsed.as_secs_f64());
     }
-    sentence
-        + match (done.verified, info.direction) {
-            (true, Direction::Send) => ", confirmed",
-            (true, Direction::Receive) => ", checked",
-            (false, Direction::Send) => ", delivered but not confirmed",
-            (false, Direction::Receive) => ", with no check of the whole file",
-        }
+    format!("{sentence}, {}", info.direction.assurance(done.verified))
 }
 
 /// Joins each peer's text into lines.

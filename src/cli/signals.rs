@@ -36,6 +36,7 @@ fn listen(stop: &UnboundedSender<()>, hangup: &UnboundedSender<()>) {
     use tokio::signal::unix::{SignalKind, signal};
     forward!(signal(SignalKind::interrupt()), stop);
     forward!(signal(SignalKind::terminate()), stop);
+    forward!(signal(SignalKind::quit()), stop);
     forward!(signal(SignalKind::hangup()), hangup);
 }
 

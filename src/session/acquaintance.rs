@@ -9,6 +9,8 @@ use crate::{
 
 pub struct Acquaintance {
     pub software: Software,
+    /// It is a hashbin that has prompted us.
+    pub is_file_station: bool,
     is_configured: bool,
     /// Our settings allow the extension with this peer.
     may_extend: bool,
@@ -24,6 +26,7 @@ impl Acquaintance {
     pub fn new(settings: &PeerSettings) -> Self {
         Self {
             software: settings.software.unwrap_or(&UNKNOWN),
+            is_file_station: false,
             is_configured: settings.software.is_some(),
             may_extend: settings.extension,
             has_announced: false,
@@ -40,6 +43,7 @@ impl Acquaintance {
         let announced = Habits::announced_by(line).filter(|_| is_open);
         self.software = announced.unwrap_or(self.software);
         self.peer_has_extension |= self.software.is_hashbin() && extension::is_announced_by(line);
+        self.is_file_station |= self.software.is_hashbin() && line.ends_with(":/>");
         announced.is_some_and(|software| software.is_bbs)
     }
 

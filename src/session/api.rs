@@ -120,3 +120,15 @@ pub struct TransferReport {
     /// It answers a [`Request::Send`] or a [`Request::Fetch`], each of which gets one report.
     pub requested: bool,
 }
+
+impl Direction {
+    /// What it means, in a few words, that a file which went this way is `verified` or is not.
+    pub fn assurance(self, verified: bool) -> &'static str {
+        match (self, verified) {
+            (Self::Send, true) => "confirmed",
+            (Self::Send, false) => "delivered but not confirmed",
+            (Self::Receive, true) => "checked",
+            (Self::Receive, false) => "with no check of the whole file",
+        }
+    }
+}

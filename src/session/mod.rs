@@ -396,6 +396,7 @@ impl Session {
             charset: self.listener.reply_charset(),
             extension: self.acquaintance.shares_extension(),
             is_caller: self.is_unattended(),
+            prompts_afterwards: self.acquaintance.is_file_station,
             ..bin::Dialect::new(&self.settings, self.software())
         }
     }

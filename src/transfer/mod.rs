@@ -6,10 +6,13 @@
 pub mod bin;
 pub mod bplus;
 mod dos_time;
+mod port;
 #[cfg(test)]
 mod recordings;
 #[cfg(any(test, fuzzing))]
 pub mod testing;
+#[cfg(test)]
+mod trials;
 pub mod xmodem;
 pub mod yapp;
 
@@ -114,6 +117,8 @@ pub enum Failure {
     TimedOut(&'static str),
     #[error("the file arrived damaged{}", reason(.0))]
     Damaged(String),
+    #[error("the other station could not complete the file: {0}")]
+    Rejected(String),
     #[error("the other station broke the protocol{}", reason(.0))]
     Protocol(String),
     #[error(transparent)]

@@ -221,12 +221,7 @@ fn verdict(report: &TransferReport) -> String {
     match outcome {
         Ok(success) => {
             let name = success.path.as_ref().map_or(name.into(), |path| path.to_string_lossy());
-            let check = match (success.verified, info.direction) {
-                (true, Direction::Send) => "confirmed",
-                (true, Direction::Receive) => "checked",
-                (false, Direction::Send) => "not confirmed",
-                (false, Direction::Receive) => "with no check of the whole file",
-            };
+            let check = info.direction.assurance(success.verified);
             let (size, time) = (text::bytes(success.size), text::duration(*elapsed));
             format!("{verb} {name}: {size} in {time}, {check}")
         }

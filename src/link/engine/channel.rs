@@ -34,6 +34,12 @@ struct Queued {
     free_since: Instant,
 }
 
+impl Queued {
+    fn is_early(&self, now: Instant) -> bool {
+        now < self.first_added + self.air * 3 / 4
+    }
+}
+
 /// The air time of one radio port, shared by all links.
 #[derive(Debug)]
 pub struct Channel {
@@ -133,13 +139,18 @@ impl Channel {
         self.rivals.len()
     }
 
-    /// Whether an answer that has just come can be the one to our last burst. If that is not
-    /// plain from its `acknowledging_all`, it may be an old one while the burst has yet to leave.
-    pub fn believes_answer(&mut self, now: Instant, acknowledging_all: bool) -> bool {
-        let is_early =
-            self.queued.is_some_and(|queued| now < queued.first_added + queued.air * 3 / 4);
-        self.is_outpaced |= is_early && acknowledging_all;
-        !is_early || self.is_outpaced
+    /// Whether our last burst cannot have left yet, so that what is heard now answers another.
+    pub fn is_too_early(&self, now: Instant) -> bool {
+        !self.is_outpaced && self.queued.is_some_and(|queued| queued.is_early(now))
+    }
+
+    /// Learns from an acknowledgement of all that we have sent whether `baud` is to be believed.
+    pub fn note_full_acknowledgement(&mut self, now: Instant) {
+        // A short burst that was answered late may only have met a slow peer.
+        let is_telling = |queued: &Queued| queued.is_early(now) || queued.air > SLOT_LUCK;
+        if let Some(queued) = self.queued.filter(is_telling) {
+            self.is_outpaced = queued.is_early(now);
+        }
     }
 
     /// Records proof that the TNC is empty, such as an answer to the last frame.

@@ -72,6 +72,15 @@ enum Phase {
     Closed,
 }
 
+/// What went before our latest poll.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Sent {
+    NoData,
+    /// The peer may have these frames from an earlier burst.
+    OnlyAgain,
+    NewData,
+}
+
 /// The state of the link to one station.
 #[derive(Debug)]
 pub struct Link {
@@ -97,6 +106,7 @@ pub struct Link {
     report_in_burst: Range<usize>,
     /// The peer should be asked where it stands.
     poll_due: bool,
+    last_burst: Sent,
     xids_to_send: u8,
     xid_in_burst: bool,
     xid_unanswered: bool,
@@ -153,6 +163,7 @@ impl Link {
             report_due: false,
             report_in_burst: 0..0,
             poll_due: false,
+            last_burst: Sent::NoData,
             xids_to_send: 0,
             xid_in_burst: false,
             xid_unanswered: false,

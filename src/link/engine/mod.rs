@@ -108,15 +108,19 @@ impl Engine {
         {
             link.reroute(Route::back(&header));
         }
-        let arrival = Arrival { now, role: header.role, body, air, ours_waiting };
+        let is_too_early = self.channel.is_too_early(now);
+        let arrival = Arrival { now, role: header.role, body, air, ours_waiting, is_too_early };
         let evidence = link.map(|link| link.handle_frame(arrival));
         self.settle(peer);
         let had_last_turn = self.last_turn.is_some_and(|(last, _)| last == peer);
         match evidence {
-            Some(Evidence::Answered { acknowledging_all })
-                if had_last_turn && self.channel.believes_answer(now, acknowledging_all) =>
-            {
-                self.confirm_empty()
+            Some(Evidence::Answered { is_proof }) if had_last_turn => {
+                if is_proof {
+                    self.channel.note_full_acknowledgement(now);
+                }
+                if !self.channel.is_too_early(now) {
+                    self.confirm_empty();
+                }
             }
             Some(Evidence::NewData) if !self.commands_queued => self.confirm_empty(),
             Some(Evidence::Restarted) | None => self.handle_stranger(now, &header, body, host),

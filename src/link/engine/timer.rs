@@ -78,7 +78,8 @@ impl AnswerTimer {
         self.wait = Some(Wait {
             since: arrival,
             latest_since: arrival + LONGEST_PAUSE,
-            turn,
+            // A peer that keeps silent has probably gone, and must not hold up the others.
+            turn: if retries > 1 { 2 * self.round_trip.unwrap_or_default() + extra } else { turn },
             timeout: turn.mul_f64(1.0 + growth),
             overtaken_at: None,
         });

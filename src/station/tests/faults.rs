@@ -38,6 +38,22 @@ struct Trial {
     mishap: Option<(Mishap, f64)>,
 }
 
+/// What the client saw, printed if the trial fails.
+struct Trace(Vec<(Duration, Event)>, tokio::time::Instant);
+
+impl Drop for Trace {
+    fn drop(&mut self) {
+        let mut decoder = crate::monitor::Decoder::default();
+        for (time, event) in self.0.iter().filter(|_| std::thread::panicking()) {
+            match event {
+                Event::Frame { bytes, .. } => println!("{time:8.2?} {:.100}", decoder.line(bytes)),
+                Event::Status { .. } => {}
+                event => println!("{time:8.2?} {event:?}"),
+            }
+        }
+    }
+}
+
 fn mishaps() -> impl Strategy<Value = Mishap> {
     use {Mishap::*, Unnumbered::*};
     let resets = (prop::sample::select(&[Sabm, Sabme, Frmr, Dm, Disc][..]), any::<bool>());
@@ -105,8 +121,10 @@ impl Trial {
         };
 
         let client = Mutex::new(None);
-        let watch = |_: &Event, station: &Station| {
-            *client.lock().unwrap() = Some(station.commands.downgrade())
+        let mut trace = Trace(Vec::new(), tokio::time::Instant::now());
+        let watch = |event: &Event, station: &Station| {
+            trace.0.push((trace.1.elapsed(), event.clone()));
+            *client.lock().unwrap() = Some(station.commands.downgrade());
         };
         let orders = || client.lock().unwrap().as_ref().and_then(|orders| orders.upgrade());
         let first = tokio::select! {

@@ -43,6 +43,8 @@ pub struct Dialect {
     pub extension: bool,
     /// It is a caller at our prompt, whose next command must not wait for long.
     pub is_caller: bool,
+    /// It is a hashbin file station, which reports any failure and then prompts.
+    pub prompts_afterwards: bool,
 }
 
 impl Dialect {
@@ -56,6 +58,7 @@ impl Dialect {
             patience: peer.timeout,
             extension: false,
             is_caller: false,
+            prompts_afterwards: false,
         }
     }
 }

@@ -145,7 +145,7 @@ impl Sender {
     fn handle_closing_line(&mut self, line: Vec<u8>) {
         let verdict = verdict::parse(&line, self.file.crc);
         let is_command = self.dialect.is_caller && !is_about_transfer(&line);
-        let is_prompt = self.tells_of_failure() && line.trim_ascii_end().ends_with(b">");
+        let is_prompt = self.dialect.prompts_afterwards && line.trim_ascii_end().ends_with(b">");
         // Until our data has reached the peer, either can only be chat.
         let has_gone_on = (is_command || is_prompt) && self.outbox.is_delivered()
             || is_new_business(&line)
@@ -158,7 +158,7 @@ impl Sender {
         }
         match verdict {
             Some(Verdict::Good) => self.succeed(true),
-            Some(Verdict::Bad(reason)) => self.fail(Failure::Damaged(reason)),
+            Some(Verdict::Bad(reason)) => self.fail(Failure::Rejected(reason)),
             None => return,
         }
         if self.dialect.software.wants_line_after_bin {
@@ -176,9 +176,9 @@ impl Sender {
         self.terms_agreed || self.dialect.software.gives_verdict
     }
 
-    /// Whether the peer would surely say so if the file were bad, even if not that it is good.
-    fn tells_of_failure(&self) -> bool {
-        self.dialect.software.is_hashbin() && !self.dialect.is_caller
+    /// Whether silence after the data means that something has gone wrong.
+    fn sign_is_due(&self) -> bool {
+        self.verdict_is_due() || self.dialect.prompts_afterwards
     }
 
     fn handle_abort(&mut self, reason: String) {
@@ -276,7 +276,7 @@ impl Transfer for Sender {
         }
         match self.state {
             State::Offering { .. } => self.abort(Failure::TimedOut("an answer to the offer")),
-            State::AwaitingVerdict if self.verdict_is_due() => {
+            State::AwaitingVerdict if self.sign_is_due() => {
                 self.fail(Failure::TimedOut("the other station's check of the file"));
             }
             State::AwaitingVerdict => self.succeed(false),
@@ -289,10 +289,9 @@ impl Transfer for Sender {
         if self.state == State::AwaitingVerdict {
             self.handle_closing_line(partial);
         }
-        let may_have_lost_verdict = self.verdict_is_due() || self.tells_of_failure();
         match self.state {
             State::Ended => {}
-            State::AwaitingVerdict if self.outbox.is_delivered() && !may_have_lost_verdict => {
+            State::AwaitingVerdict if self.outbox.is_delivered() && !self.sign_is_due() => {
                 self.succeed(false)
             }
             _ => self.fail(Failure::LinkLost),
@@ -350,9 +349,8 @@ impl Transfer for Sender {
     fn patience(&self) -> Duration {
         match self.state {
             State::Offering { .. } if Answer::parse(self.lines.partial()).is_some() => BRIEFLY,
-            State::AwaitingVerdict if self.verdict_is_due() => self.dialect.patience,
+            State::AwaitingVerdict if self.sign_is_due() => self.dialect.patience,
             State::AwaitingVerdict if self.dialect.is_caller => BRIEFLY,
-            State::AwaitingVerdict if self.tells_of_failure() => self.dialect.patience / 4,
             State::AwaitingVerdict => POSSIBLE_VERDICT,
             _ => self.dialect.patience,
         }

@@ -5,13 +5,10 @@
 
 mod block;
 mod drain;
-pub(super) mod port;
 mod receiver;
 mod sender;
 #[cfg(test)]
 mod tests;
-#[cfg(test)]
-pub(super) mod trials;
 
 use std::time::Duration;
 

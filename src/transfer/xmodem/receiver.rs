@@ -9,12 +9,12 @@ use super::{
         WANT_CRC, is_control,
     },
     drain::{Drain, InFlight},
-    port::{LULL, MOST_SWALLOWED, Port, first_line},
 };
 use crate::{
     config::Protocol,
     link::FrameSize,
     store::{Inbox, Offered, Sink, StoreError},
+    transfer::port::{LULL, MOST_SWALLOWED, Port, first_line},
     transfer::{Event, Failure, Success, Transfer},
 };
 

@@ -6,11 +6,11 @@ use super::{
     MOST_ERRORS,
     block::{ACK, CAN, CANCEL, Check, EOT, LONG, NAK, SHORT, WANT_CRC, is_control},
     drain::{Drain, InFlight},
-    port::{Port, ROUND_TRIP, first_line},
 };
 use crate::{
     link::FrameSize,
     store::Source,
+    transfer::port::{Port, ROUND_TRIP, first_line},
     transfer::{Event, Failure, Success, Transfer},
 };
 

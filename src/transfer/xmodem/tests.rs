@@ -3,10 +3,10 @@ use std::time::Duration;
 use super::{
     Padding, Receiver, Sender,
     block::{ACK, CAN, CANCEL, Check, EOT, NAK, PAD},
-    trials::Trial,
 };
 use crate::{
     store::memory::{MemoryInbox, MemorySource},
+    transfer::trials::Trial,
     transfer::{
         Event, Failure,
         recordings::{self, replay, sample},

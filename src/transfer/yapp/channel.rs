@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::packet::{self, Framing, Packet, Signal, is_lead};
 use crate::transfer::{
     Event, Failure,
-    xmodem::port::{LULL, MOST_SWALLOWED, Port, ROUND_TRIP},
+    port::{LULL, MOST_SWALLOWED, Port, ROUND_TRIP},
 };
 
 /// What the peer may still send once the transfer is over.

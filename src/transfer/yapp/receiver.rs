@@ -10,7 +10,7 @@ use crate::{
     config::Protocol,
     link::FrameSize,
     store::{Inbox, Offered, Sink, StoreError},
-    transfer::{Event, Failure, Success, Transfer, dos_time, xmodem::port::first_line},
+    transfer::{Event, Failure, Success, Transfer, dos_time, port::first_line},
 };
 
 /// YAPP does not check a fragment, so we ask for this much of it again and compare.

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     link::FrameSize,
     store::{Source, StoreError},
-    transfer::{Event, Failure, Success, Transfer, dos_time, xmodem::port::first_line},
+    transfer::{Event, Failure, Success, Transfer, dos_time, port::first_line},
 };
 
 /// LinPac reads the length as signed, and cancels at 128 or more.

@@ -10,7 +10,7 @@ use crate::{
         Event, Failure,
         recordings::{self, replay, sample},
         testing::{End, converse, noise},
-        xmodem::trials::Trial,
+        trials::Trial,
     },
 };
 

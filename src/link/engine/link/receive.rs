@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{LONGEST_BUSY, Link, Phase, XID_TRIES};
+use super::{LONGEST_BUSY, Link, Phase, Sent, XID_TRIES};
 use crate::{
     link::{CloseReason, LinkEvent},
     wire::{
@@ -36,6 +36,8 @@ pub struct Arrival<'a> {
     pub air: Duration,
     /// Our own frames may still be in the TNC.
     pub ours_waiting: bool,
+    /// They must be.
+    pub is_too_early: bool,
 }
 
 /// What a frame proves about our own.
@@ -44,9 +46,10 @@ pub enum Evidence {
     None,
     /// The peer is going on with its data, as it does once it has our response.
     NewData,
-    /// The peer has answered our last burst.
+    /// The peer seems to have answered our last burst. It `is_proof` if it acknowledges a frame
+    /// that only the end of that burst held.
     Answered {
-        acknowledging_all: bool,
+        is_proof: bool,
     },
     /// The peer has started the link afresh. This one is closed, and the frame is a new call.
     Restarted,
@@ -55,7 +58,7 @@ pub enum Evidence {
 impl Link {
     pub fn handle_frame(&mut self, arrival: Arrival<'_>) -> Evidence {
         self.pace = None;
-        let (was_waiting, had_data) = (self.timer.is_running(), !self.outbound.is_empty());
+        let was_waiting = self.timer.is_running();
         let evidence = match Body::decode(arrival.body, self.modulus) {
             Ok(body) => match body.control {
                 Control::U(kind) => self.handle_unnumbered(arrival, kind, body),
@@ -67,7 +70,8 @@ impl Link {
             Err(_) => Evidence::None,
         };
         if was_waiting && !self.timer.is_running() && evidence != Evidence::Restarted {
-            return Evidence::Answered { acknowledging_all: had_data && self.outbound.is_empty() };
+            let is_proof = self.last_burst == Sent::NewData && self.outbound.is_empty();
+            return Evidence::Answered { is_proof };
         }
         evidence
     }
@@ -251,7 +255,9 @@ impl Link {
         // An answer to an earlier poll would make the burst since then look lost.
         let last_burst_got_through = self.stalls == 0;
         let has_news = last_burst_got_through && self.timer.has_asked();
-        if is_final && !has_news && self.timer.take_straggler() {
+        let is_stale =
+            arrival.is_too_early && self.last_burst != Sent::NoData && self.timer.is_running();
+        if !has_news && (is_final && self.timer.take_straggler() || is_stale) {
             return;
         }
         let answers_poll = is_final && self.timer.has_asked();

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Link, Phase};
+use super::{Link, Phase, Sent};
 use crate::{
     link::{
         CloseReason, FrameSize, Host,
@@ -143,7 +143,7 @@ impl Link {
         let choose = || best_pace(most, selective, &self.outbound.loss, &self.airtime, limit);
         let pace = *self.pace.get_or_insert_with(choose);
         let size = FrameSize { preferred: pace.frame_len, limit: most.frame_len };
-        let mut last = None;
+        let (mut last, outstanding) = (None, self.outbound.len());
         self.backlogged = true;
         for _ in 0..pace.frames {
             let len = self.outbound.next_lost_len().unwrap_or(size.preferred);
@@ -176,6 +176,8 @@ impl Link {
             burst.postpone(self.report_in_burst.clone());
         }
         self.poll_due = false;
+        self.last_burst =
+            if self.outbound.len() > outstanding { Sent::NewData } else { Sent::OnlyAgain };
         self.stalls = self.stalls.saturating_add(1);
         true
     }
@@ -216,6 +218,7 @@ impl Link {
     /// Asks where the peer stands. No data goes with it, so any answer will do, however old.
     fn enquire(&mut self, burst: &mut Burst) -> bool {
         self.timer.forget_stragglers();
+        self.last_burst = Sent::NoData;
         self.poll(burst);
         true
     }

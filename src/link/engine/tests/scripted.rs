@@ -90,8 +90,9 @@ impl Script {
         }
     }
 
-    /// Hears a response and returns the engine's next burst.
+    /// Hears a response once our frames have left, and returns the engine's next burst.
     fn answer(&mut self, body: Body) -> Vec<String> {
+        self.now = self.node.engine.channel.empty_at().map_or(self.now, |at| at.max(self.now));
         let frames = self.hear(Response, body);
         if frames.is_empty() { self.wait() } else { frames }
     }
@@ -338,7 +339,7 @@ fn a_duplicate_of_an_answer_does_not_put_a_second_burst_into_the_tnc() {
         script.now += Duration::from_secs(1);
         queued += script.frames().len();
     }
-    assert!((7..=18).contains(&queued), "{queued} frames");
+    assert_eq!(queued, 7);
 }
 
 #[test]

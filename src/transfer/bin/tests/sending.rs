@@ -148,13 +148,17 @@ fn a_callers_chat_is_not_a_command_and_hides_no_verdict() {
     assert_eq!(end.events.last(), Some(&Event::Text(b"quit\r".into())));
     end.hear("//DIR\rCRC error");
     end.act(|transfer, _| transfer.handle_link_lost());
-    assert!(matches!(end.outcome(), Some(Err(Failure::Damaged(_)))));
+    assert!(matches!(end.outcome(), Some(Err(Failure::Rejected(_)))));
 }
 
 #[test]
 fn a_hashbin_without_success_messages_shows_by_its_prompt_that_nothing_failed() {
     for prompts in [true, false] {
-        let mut end = answered(DIGITS, dialect("hashbin"), "#OK#Test.TXT\r");
+        let mut end = answered(
+            DIGITS,
+            Dialect { prompts_afterwards: true, ..dialect("hashbin") },
+            "#OK#Test.TXT\r",
+        );
         end.frames();
         if prompts {
             end.hear("N0CALL:/>\r");
