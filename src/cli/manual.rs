@@ -9,20 +9,18 @@ use clap_mangen::{
     roff::{Roff, roman},
 };
 
-use super::{Exit, Fault, args::Cli, output};
+use super::{Exit, Fault, args::Cli, print_result};
 
 pub fn completions(shell: Shell) -> Result<(), Fault> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "hashbin", &mut script);
-    output::out(String::from_utf8_lossy(&script));
-    Ok(())
+    print_result(String::from_utf8_lossy(&script))
 }
 
 /// Prints one page with a section for each command.
 pub fn man_page() -> Result<(), Fault> {
     let page = render().map_err(|error| Fault::new(Exit::Failed, error))?;
-    output::out(page);
-    Ok(())
+    print_result(page)
 }
 
 fn render() -> io::Result<String> {

@@ -79,11 +79,16 @@ fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
 
 fn check(globals: &Globals) -> Result<(), Fault> {
     let config = globals.config()?;
-    output::out(match globals.json {
+    print_result(match globals.json {
         true => config.describe_json().to_string(),
         false => config.describe_text().trim_end().to_owned(),
-    });
-    Ok(())
+    })
+}
+
+/// Prints all that a command is for, so that it has failed if this does.
+fn print_result(text: impl Display) -> Result<(), Fault> {
+    output::out(text);
+    if output::is_closed() { Err(Fault { exit: Exit::Failed, message: None }) } else { Ok(()) }
 }
 
 /// Runs a command in real time. One thread is plenty for a radio channel.

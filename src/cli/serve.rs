@@ -10,25 +10,25 @@ use std::{
 use super::{Exit, Fault, args::Globals, json, output, own_call, report, signals};
 use crate::{
     callsign::Callsign,
-    config::Config,
+    config::{Config, StationSettings},
     session::{FileStation, SessionEvent},
     station::{Answer, Command, Duties, Event, Station},
     tnc::Tnc,
 };
 
+const ONLY_AT_START: &str =
+    "a change to the callsign, the TNC or the radio takes effect only after a restart";
+
 pub async fn run(globals: &Globals) -> Result<(), Fault> {
-    let mut config = globals.config()?;
-    let own = own_call(&config)?;
+    let (mut config, files) = prepare(globals)?;
+    let (own, at_start) = (own_call(&config)?, config.station.clone());
     let mut log = Log::new(globals.json);
-    check_log(&config)?;
-    let dir = config.station.dir.clone();
-    let files = FileStation::open(&dir, &config, own).map_err(Fault::usage)?;
     let (mut interrupts, mut reloads) = signals::interrupts_and_reloads();
     let duties =
         Duties { answer: Answer::All, beacon: true, monitor: globals.trace, ..Duties::default() };
     let tnc = Tnc::open(&config.station, true);
     let mut station = Station::start(config.clone(), duties, Some(files), tnc);
-    log.record(&Event::Notice(format!("serving {} as {own}", dir.display())), &config);
+    log.record(&Event::Notice(format!("serving {} as {own}", at_start.dir.display())), &config);
 
     let (mut trace, mut is_stopping) = (report::Trace::new(), false);
     loop {
@@ -39,11 +39,14 @@ pub async fn run(globals: &Globals) -> Result<(), Fault> {
                 station.command(if again { Command::StopNow } else { Command::Stop });
                 Event::Notice("stopping".into())
             }
-            Some(()) = reloads.recv() => match globals.config().and_then(|new| check_log(&new).map(|()| new)) {
-                Ok(new) => {
+            Some(()) = reloads.recv() => match prepare(globals) {
+                Ok((new, _)) => {
                     station.command(Command::Reconfigure(Box::new(new.clone())));
                     config = new;
-                    continue;
+                    if !needs_restart(&at_start, &config.station) {
+                        continue;
+                    }
+                    Event::Notice(ONLY_AT_START.into())
                 }
                 Err(fault) => {
                     Event::Notice(format!("the old settings stay in force: {}", fault.message.unwrap_or_default()))
@@ -60,8 +63,21 @@ pub async fn run(globals: &Globals) -> Result<(), Fault> {
     }
 }
 
-fn check_log(config: &Config) -> Result<(), Fault> {
-    config.station.log_dir.as_deref().map_or(Ok(()), |dir| append(dir, "").map_err(Fault::usage))
+/// Reads the settings, and makes sure that they can be served with.
+fn prepare(globals: &Globals) -> Result<(Config, FileStation), Fault> {
+    let config = globals.config()?;
+    // This comes first, so that no log is begun among the served files.
+    let files = FileStation::open(&config.station.dir, &config, own_call(&config)?)
+        .map_err(Fault::usage)?;
+    if let Some(dir) = &config.station.log_dir {
+        append(dir, "").map_err(Fault::usage)?;
+    }
+    Ok((config, files))
+}
+
+fn needs_restart(old: &StationSettings, new: &StationSettings) -> bool {
+    (old.call, &old.tnc, old.radio, &old.kiss, &old.agw_login)
+        != (new.call, &new.tnc, new.radio, &new.kiss, &new.agw_login)
 }
 
 /// Opens the file for each line, so that it can be rotated at any time.
@@ -121,7 +137,6 @@ impl Log {
             _ => {}
         }
         let Some(line) = report::sentence(event).map(|sentence| stamped(&sentence)) else { return };
-        output::out(json::event(event).filter(|_| self.json).as_ref().unwrap_or(&line));
         if let Some(dir) = &config.station.log_dir {
             let result = append(dir, &format!("{line}\n"));
             let had_failed = std::mem::replace(&mut self.file_has_failed, result.is_err());
@@ -129,5 +144,6 @@ impl Log {
                 output::err(format!("hashbin: {error}"));
             }
         }
+        output::out(json::event(event).filter(|_| self.json).as_ref().unwrap_or(&line));
     }
 }

@@ -105,11 +105,14 @@ impl StoreError {
 
     /// A failure of `action`, such as "write a.$in".
     pub fn io(action: impl std::fmt::Display, error: &io::Error) -> Self {
-        use io::ErrorKind::{PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+        use io::ErrorKind::{
+            NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
+        };
         let (for_peer, remedy) = match error.kind() {
             StorageFull | QuotaExceeded => ("disk full".into(), "; make room and try again"),
             ReadOnlyFilesystem => ("disk is read-only".into(), "; choose another folder"),
             PermissionDenied => ("permission denied".into(), "; check the permissions"),
+            NotFound => ("no such file or folder".into(), "; check the name"),
             kind => (kind.to_string(), ""),
         };
         Self { for_operator: format!("cannot {action}: {error}{remedy}"), for_peer }
