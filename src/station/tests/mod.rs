@@ -3,6 +3,7 @@
 mod conversations;
 mod crowds;
 mod faults;
+mod month;
 mod speed;
 
 use std::{
