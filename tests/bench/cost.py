@@ -7,16 +7,14 @@ import filecmp
 import os
 import random
 import re
-import selectors
-import socket
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from air import PROSE, seconds_between
 from harness import Hashbin
+from switch import Switch
 
 SERVER = "N0SERV"
 IDLE_SECONDS = 60
@@ -28,47 +26,6 @@ max_links = 100
 [default]
 access = "write"
 """
-
-
-class Switch:
-    """A KISS port that passes each frame at once to the client that has used its address."""
-
-    def __init__(self) -> None:
-        self.listener = socket.create_server(("127.0.0.1", 0), backlog=128)
-        self.url = f"kiss://127.0.0.1:{self.listener.getsockname()[1]}"
-        self.clients: dict[bytes, socket.socket] = {}
-        self.unfinished: dict[socket.socket, bytes] = {}
-        threading.Thread(target=self.run, daemon=True).start()
-
-    def run(self) -> None:
-        selector = selectors.DefaultSelector()
-        selector.register(self.listener, selectors.EVENT_READ)
-        while True:
-            for key, _ in selector.select():
-                if key.fileobj is self.listener:
-                    client = self.listener.accept()[0]
-                    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    selector.register(client, selectors.EVENT_READ, client)
-                    self.unfinished[client] = b""
-                elif not self.pass_on(key.data):
-                    selector.unregister(key.data)
-                    key.data.close()
-
-    def pass_on(self, client: socket.socket) -> bool:
-        data = b""
-        with contextlib.suppress(OSError):
-            data = client.recv(1 << 16)
-        *frames, self.unfinished[client] = (self.unfinished[client] + data).split(b"\xc0")
-        batches: dict[socket.socket, list[bytes]] = {}
-        for frame in filter(None, frames):
-            self.clients[frame[8:14]] = client
-            # The server, which connected first, is not heard until it has been called.
-            target = self.clients.get(frame[1:7]) or next(iter(self.unfinished))
-            batches.setdefault(target, []).append(b"\xc0" + frame + b"\xc0")
-        for target, batch in batches.items():
-            with contextlib.suppress(OSError):
-                target.sendall(b"".join(batch))
-        return bool(data)
 
 
 def peak_megabytes(hashbin: Hashbin) -> float:
