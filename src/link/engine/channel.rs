@@ -19,7 +19,7 @@ const SLOT_LUCK: Duration = Duration::from_millis(1500);
 const LOST_ECHO_WAIT: Duration = Duration::from_secs(20);
 
 /// A gap this long before a frame is still use of the channel: slots, key-up and collisions.
-const LONGEST_GAP: Duration = Duration::from_secs(4);
+const LONGEST_GAP: Duration = Duration::from_secs(10);
 /// A station that has been quiet for this long no longer counts as using the channel.
 const RIVAL_MEMORY: Duration = Duration::from_secs(90);
 const MOST_RIVALS: usize = 32;
@@ -28,16 +28,9 @@ const MOST_RIVALS: usize = 32;
 #[derive(Debug, Clone, Copy)]
 struct Queued {
     air: Duration,
-    first_added: Instant,
     last_added: Instant,
     /// The earliest that the transmitter can have been keyed.
     free_since: Instant,
-}
-
-impl Queued {
-    fn is_early(&self, now: Instant) -> bool {
-        now < self.first_added + self.air * 3 / 4
-    }
 }
 
 /// The air time of one radio port, shared by all links.
@@ -48,8 +41,6 @@ pub struct Channel {
     pub burst_limit: Duration,
     ackmode: bool,
     queued: Option<Queued>,
-    /// A whole burst has been acknowledged sooner than its bits allow: `baud` is set too low.
-    is_outpaced: bool,
     busy: Duration,
     last_heard: Option<Instant>,
     /// Stations with links of their own on this channel, the latest heard first.
@@ -67,7 +58,6 @@ impl Channel {
             burst_limit,
             ackmode,
             queued: None,
-            is_outpaced: false,
             busy: Duration::ZERO,
             last_heard: None,
             rivals: VecDeque::new(),
@@ -100,12 +90,8 @@ impl Channel {
     /// Records frames given to the TNC.
     pub fn queue(&mut self, now: Instant, air: Duration) {
         self.busy += air;
-        let mut queued = self.queued.unwrap_or(Queued {
-            air: Duration::ZERO,
-            first_added: now,
-            last_added: now,
-            free_since: now,
-        });
+        let mut queued =
+            self.queued.unwrap_or(Queued { air: Duration::ZERO, last_added: now, free_since: now });
         // What has probably gone already still counts against the burst, but delays nothing.
         let gone_since = now.checked_sub(queued.air).unwrap_or(now);
         queued.free_since = queued.free_since.max(gone_since);
@@ -137,20 +123,6 @@ impl Channel {
 
     pub fn rivals(&self) -> usize {
         self.rivals.len()
-    }
-
-    /// Whether our last burst cannot have left yet, so that what is heard now answers another.
-    pub fn is_too_early(&self, now: Instant) -> bool {
-        !self.is_outpaced && self.queued.is_some_and(|queued| queued.is_early(now))
-    }
-
-    /// Learns from an acknowledgement of all that we have sent whether `baud` is to be believed.
-    pub fn note_full_acknowledgement(&mut self, now: Instant) {
-        // A short burst that was answered late may only have met a slow peer.
-        let is_telling = |queued: &Queued| queued.is_early(now) || queued.air > SLOT_LUCK;
-        if let Some(queued) = self.queued.filter(is_telling) {
-            self.is_outpaced = queued.is_early(now);
-        }
     }
 
     /// Records proof that the TNC is empty, such as an answer to the last frame.

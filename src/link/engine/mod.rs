@@ -42,6 +42,21 @@ const MOST_LOOSE_FRAMES: usize = 32;
 /// However many links share the channel, a turn is worth at least this much air time.
 const SHORTEST_TURN: Duration = Duration::from_secs(5);
 
+/// A burst that ended in a question to `peer`.
+#[derive(Clone, Copy)]
+struct Turn {
+    peer: Callsign,
+    queued_at: Instant,
+    air: Duration,
+}
+
+impl Turn {
+    /// Whether it cannot have been transmitted yet, at the configured bit rate.
+    fn is_under_way(&self, now: Instant) -> bool {
+        now < self.queued_at + self.air * 3 / 4
+    }
+}
+
 /// The link layer of one radio port.
 pub struct Engine {
     own: Option<Callsign>,
@@ -50,8 +65,9 @@ pub struct Engine {
     links: BTreeMap<Callsign, Link>,
     /// Frames that belong to no open link: refusals, echoes, beacons.
     loose: VecDeque<Vec<u8>>,
-    /// The link that had the last turn, and the length of its burst.
-    last_turn: Option<(Callsign, Duration)>,
+    last_turn: Option<Turn>,
+    /// New data has been acknowledged sooner than its bits allow: `baud` is set too low.
+    is_outpaced: bool,
     /// The TNC may still hold commands, not just responses.
     commands_queued: bool,
     /// When the channel is ours again, if that is yet to come.
@@ -73,6 +89,7 @@ impl Engine {
             links: BTreeMap::new(),
             loose: VecDeque::new(),
             last_turn: None,
+            is_outpaced: false,
             commands_queued: false,
             next_turn: None,
             early_xid: None,
@@ -108,17 +125,19 @@ impl Engine {
         {
             link.reroute(Route::back(&header));
         }
-        let is_too_early = self.channel.is_too_early(now);
+        let turn = self.last_turn.filter(|turn| turn.peer == peer);
+        let is_early = turn.is_some_and(|turn| turn.is_under_way(now));
+        let is_too_early = is_early && !self.is_outpaced;
         let arrival = Arrival { now, role: header.role, body, air, ours_waiting, is_too_early };
         let evidence = link.map(|link| link.handle_frame(arrival));
         self.settle(peer);
-        let had_last_turn = self.last_turn.is_some_and(|(last, _)| last == peer);
         match evidence {
-            Some(Evidence::Answered { is_proof }) if had_last_turn => {
-                if is_proof {
-                    self.channel.note_full_acknowledgement(now);
+            Some(Evidence::Answered { is_proof }) if let Some(turn) = turn => {
+                // A short burst that was answered late may only have met a slow peer.
+                if is_proof && (is_early || turn.air > Duration::from_secs(2)) {
+                    self.is_outpaced = is_early;
                 }
-                if !self.channel.is_too_early(now) {
+                if is_proof || !is_too_early {
                     self.confirm_empty();
                 }
             }
@@ -258,7 +277,7 @@ impl Engine {
             (self.channel.burst_limit / sharing as u32).max(SHORTEST_TURN.max(2 * longest_frame));
         burst.restrict(share);
 
-        let last = self.last_turn.map(|(peer, _)| peer);
+        let last = self.last_turn.map(|turn| turn.peer);
         let (earlier, later): (Vec<_>, Vec<_>) =
             self.links.iter_mut().partition(|(peer, _)| Some(**peer) <= last);
         let limit = share.min(self.channel.burst_limit);
@@ -316,7 +335,7 @@ impl LinkLayer for Engine {
     }
 
     fn handle_transmitted(&mut self, now: Instant) {
-        if let Some((peer, air)) = self.last_turn.filter(|_| self.commands_queued)
+        if let Some(Turn { peer, air, .. }) = self.last_turn.filter(|_| self.commands_queued)
             && let Some(link) = self.links.get_mut(&peer)
         {
             link.handle_transmitted(now, air);
@@ -363,7 +382,7 @@ impl LinkLayer for Engine {
                 self.channel.rivals(),
             );
             self.next_turn = link.claim();
-            self.last_turn = Some((peer, burst.air));
+            self.last_turn = Some(Turn { peer, queued_at: now, air: burst.air });
             self.commands_queued = true;
         }
         let monitored = |frame: &Vec<u8>| LinkEvent::Monitored { frame: frame.clone(), ours: true };
