@@ -128,7 +128,9 @@ impl Link {
 
     fn send_data(&mut self, burst: &mut Burst, host: &mut dyn Host, limit: Duration) -> bool {
         let loss = self.outbound.loss.chance(self.terms.max_info());
-        let resend_is_as_cheap = self.outbound.len() == 1 && self.outbound.bytes() <= SHORT_INFO;
+        let resend_is_as_cheap = self.peer_busy_since.is_none()
+            && self.outbound.len() == 1
+            && self.outbound.bytes() <= SHORT_INFO;
         if self.poll_due && resend_is_as_cheap && (loss > LOSS_WORTH_A_POLL || self.retries > 1) {
             self.outbound.go_back();
         } else if self.poll_due {

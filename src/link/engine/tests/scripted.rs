@@ -352,6 +352,16 @@ fn a_busy_peer_gets_polls_but_no_data_until_it_is_ready() {
 }
 
 #[test]
+fn a_busy_peer_that_falls_silent_is_given_up() {
+    let mut script = Script::connected();
+    script.node.write(PEER, b"data");
+    script.frames();
+    script.answer(s(Rnr, 0));
+    script.until_it_gives_up();
+    assert_eq!(script.close_reason(), Some(CloseReason::Lost));
+}
+
+#[test]
 fn a_peer_that_never_takes_our_data_is_given_up() {
     for kind in [Rnr, Rej, Rr] {
         let mut script = Script::connected();
