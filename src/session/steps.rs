@@ -39,7 +39,7 @@ impl Session {
         let has_failed =
             matches!(&self.activity, Activity::Transfer(running) if running.has_failed());
         let is_last = matches!(self.agenda.steps.front(), Some(Step::Finish));
-        if has_failed && is_last && self.stage == Stage::Open {
+        if has_failed && is_last && self.deferred.is_empty() && self.stage == Stage::Open {
             // Disconnecting ends whatever the peer may still be sending.
             self.stage = Stage::Closing;
         }

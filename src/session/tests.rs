@@ -277,3 +277,14 @@ fn an_offer_behind_the_data_of_another_file_starts_a_line() {
     script.wait();
     assert_eq!(script.send(b"two")[0], "\r");
 }
+
+#[test]
+fn a_line_that_waits_for_a_transfer_goes_out_before_the_disconnect() {
+    let mut script = Script::calling("[default]\nauto_bin = true");
+    script.hear("#BIN#1000\rdata");
+    assert_eq!(script.request(Request::Say("73".into())), NOTHING);
+    script.request(Request::Abort);
+    script.request(Request::Finish);
+    assert!(!script.session.wants_disconnect());
+    assert_eq!(script.wait(), ["73\r"]);
+}
