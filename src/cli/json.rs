@@ -90,6 +90,7 @@ fn reason_name(reason: CloseReason) -> &'static str {
         CloseReason::Remote => "remote",
         CloseReason::Busy => "busy",
         CloseReason::NoAnswer => "no-answer",
+        CloseReason::PathTooLong => "path-too-long",
         CloseReason::Lost => "lost",
         CloseReason::Reset | CloseReason::Restarted => "reset",
         CloseReason::TncLost => "tnc-lost",

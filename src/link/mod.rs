@@ -112,6 +112,8 @@ pub enum CloseReason {
     Busy,
     /// Our call was not answered.
     NoAnswer,
+    /// Our call was not made, since the TNC cannot name so many digipeaters.
+    PathTooLong,
     /// The peer stopped answering.
     Lost,
     /// One side found an error in the link's own protocol, so data may be missing.
@@ -131,6 +133,10 @@ impl CloseReason {
             Self::NoAnswer => {
                 format!("no answer from {peer}; check the callsign, the frequency and the path")
             }
+            Self::PathTooLong => format!(
+                "cannot call {peer}: AGWPE takes at most seven digipeaters; shorten the path, or \
+                 use the TNC's KISS port"
+            ),
             Self::Lost => format!("the link failed: {peer} stopped answering"),
             Self::Reset | Self::Restarted => format!("the link to {peer} was reset"),
             Self::TncLost => format!("the link to {peer} was lost with the TNC"),

@@ -232,7 +232,7 @@ impl LinkLayer for Agwpe {
     fn call(&mut self, now: Instant, peer: Callsign, via: &[Callsign], settings: LinkSettings) {
         // Given a longer path, Dire Wolf would call without any.
         if via.len() > agwpe::MAX_VIA {
-            return self.close(peer, CloseReason::NoAnswer);
+            return self.close(peer, CloseReason::PathTooLong);
         }
         let stage = Stage::Calling { deadline: now + CALL_LIMIT * (1 + 2 * via.len() as u32) };
         self.links.insert(peer, Link::new(now, stage, settings, via.len(), self.radio));

@@ -133,7 +133,7 @@ fn a_call_without_any_notice_ends() {
 fn a_path_too_long_for_agwpe_is_not_called() {
     let mut rig = Rig::linked(&[]);
     rig.call(bbs(), &[call("RELAY"); 8]);
-    assert_eq!((rig.events, rig.written), (vec![closed(CloseReason::NoAnswer)], vec![]));
+    assert_eq!((rig.events, rig.written), (vec![closed(CloseReason::PathTooLong)], vec![]));
 }
 
 #[test]
