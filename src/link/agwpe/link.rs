@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// LinBPQ drops longer data, and Dire Wolf cuts or segments it.
-const MAX_PACLEN: usize = 256;
+pub const MAX_PACLEN: usize = 256;
 /// One of Dire Wolf's windows. More would only delay an abort, and its next key-up.
 const MAX_BACKLOG: usize = 32;
 /// Far longer than any server tries before it gives a link up by itself.

@@ -15,7 +15,7 @@ use std::{
 };
 
 use self::{
-    link::{Link, Stage},
+    link::{Link, MAX_PACLEN, Stage},
     server::Server,
 };
 use super::{CloseReason, Host, LinkEvent, LinkLayer, LinkStatus};
@@ -264,11 +264,14 @@ impl LinkLayer for Agwpe {
     /// As a raw frame: Dire Wolf cuts `M` at a NUL, and QtSoundModem has no `V`.
     fn send_unproto(&mut self, to: Callsign, via: &[Callsign], text: Vec<u8>) {
         let Some(call) = self.call else { return };
-        let body = Body::unnumbered(Unnumbered::Ui, false, text).encode(Modulus::Eight);
-        let frame = Header::new(call, to, via, Role::Command).encode(body);
-        self.outbox.push(self.server.message(Kind::Raw, None, [&[0], &frame[..]].concat()));
-        if self.monitor {
-            self.events.push_back(LinkEvent::Monitored { frame, ours: true });
+        for piece in text.chunks(MAX_PACLEN.min(self.radio.max_frame)) {
+            let body = Body::unnumbered(Unnumbered::Ui, false, piece.to_vec());
+            let frame =
+                Header::new(call, to, via, Role::Command).encode(body.encode(Modulus::Eight));
+            self.outbox.push(self.server.message(Kind::Raw, None, [&[0], &frame[..]].concat()));
+            if self.monitor {
+                self.events.push_back(LinkEvent::Monitored { frame, ours: true });
+            }
         }
     }
 

@@ -92,6 +92,15 @@ fn unproto_text_goes_out_as_a_raw_frame() {
 }
 
 #[test]
+fn long_unproto_text_is_cut_into_frames_that_every_server_takes() {
+    let mut rig = Rig::linked(&[]);
+    rig.layer.send_unproto(call("CQ"), &[], vec![b'x'; 600]);
+    rig.settle();
+    let text_len = |raw: &Message| Header::decode(&raw.data[1..]).unwrap().1.len() - 2;
+    assert_eq!(rig.written.iter().map(text_len).collect::<Vec<_>>(), [256, 256, 88]);
+}
+
+#[test]
 fn each_servers_notice_of_a_call_is_understood() {
     for text in ["*** CONNECTED To Station  N0BBS\r\0", "*** CONNECTED To Station N0BBS\0"] {
         let mut rig = Rig::linked(&[]);
