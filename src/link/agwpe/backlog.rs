@@ -4,6 +4,9 @@
 //! on some servers the answer is missing, stuck or always 0. So a count that has *changed* is
 //! believed at once. Otherwise frames are let go no faster than the channel could carry them,
 //! and never while the count says that they are still there.
+//!
+//! The last frame's acknowledgement can make a transfer a success, so the clock alone does not
+//! give it until the server has had the time to report a peer that has gone.
 
 use std::{
     collections::VecDeque,
@@ -17,19 +20,26 @@ const ASK_EVERY: Duration = Duration::from_millis(200);
 const LATENCY: Duration = Duration::from_secs(3);
 /// Each frame's share of the turn-rounds, at the usual window of four.
 const TURN_ROUND: Duration = Duration::from_millis(600);
+/// For each hop: longer than a server on its usual settings repeats a frame before it gives up.
+const RETRY_TIME: Duration = Duration::from_secs(90);
 
 pub struct Backlog {
     /// The air time of each frame, oldest first.
     frames: VecDeque<Duration>,
     /// How many frames have been let go since the link began.
+    gone: u64,
+    /// How many of them have been reported as acknowledged.
     acknowledged: u64,
-    /// How many may be, by the server's latest count.
+    /// How many may be let go, by the server's latest count.
     allowed: u64,
     last_count: Option<u32>,
     /// Since when the oldest frame has been under way.
     under_way_since: Instant,
     /// The latest frames were let go by the clock, not on the server's word.
     guessed: bool,
+    /// The peer has been heard since the newest frame was written.
+    peer_is_there: bool,
+    retry_time: Duration,
     question: Question,
 }
 
@@ -41,14 +51,17 @@ enum Question {
 }
 
 impl Backlog {
-    pub fn new(now: Instant) -> Self {
+    pub fn new(now: Instant, digipeaters: usize) -> Self {
         Self {
             frames: VecDeque::new(),
+            gone: 0,
             acknowledged: 0,
             allowed: 0,
             last_count: None,
             under_way_since: now,
             guessed: false,
+            peer_is_there: false,
+            retry_time: RETRY_TIME * (1 + 2 * digipeaters as u32),
             question: Question::Due(now),
         }
     }
@@ -80,6 +93,7 @@ impl Backlog {
             self.under_way_since = now + LATENCY;
         }
         self.frames.push_back(air_time);
+        self.peer_is_there = false;
         // Asking straight behind the frame lets us see the count rise before it falls.
         if let Question::Due(at) = &mut self.question {
             *at = now;
@@ -95,53 +109,67 @@ impl Backlog {
     }
 
     pub fn asked(&mut self, now: Instant) {
-        self.question = Question::Asked { at: now, written: self.acknowledged + self.len() as u64 };
+        self.question = Question::Asked { at: now, written: self.gone + self.len() as u64 };
     }
 
-    /// Takes the server's count and gives the number of frames that it newly acknowledges.
-    pub fn handle_count(&mut self, now: Instant, count: u32) -> usize {
-        let Question::Asked { written, .. } = self.question else { return 0 };
+    pub fn heard_peer(&mut self) {
+        self.peer_is_there = true;
+    }
+
+    /// Takes the server's answer to `Y`.
+    pub fn handle_count(&mut self, now: Instant, count: u32) {
+        let Question::Asked { written, .. } = self.question else { return };
         self.question = Question::Due(now + ASK_EVERY);
         self.allowed = written.saturating_sub(count.into());
         let has_changed = self.last_count.replace(count).is_some_and(|last| last != count);
-        let frames = self.allowed.saturating_sub(self.acknowledged) as usize;
-        if !has_changed || frames == 0 {
-            return 0;
+        let frames = self.allowed.saturating_sub(self.gone) as usize;
+        if has_changed && frames > 0 {
+            self.let_go(frames, now);
+            self.guessed = false;
         }
-        self.let_go(frames, now);
-        self.guessed = false;
-        frames
     }
 
     /// When the oldest frame is let go without the server's word, if `sharers` links are sending.
     pub fn guess_at(&self, sharers: u32) -> Option<Instant> {
         let delivered = self.under_way_since + delivery_time(*self.frames.front()?) * sharers;
         match self.question {
-            _ if self.acknowledged < self.allowed => Some(delivered),
+            _ if self.gone < self.allowed => Some(delivered),
             Question::Asked { at, .. } => Some(delivered.max(at + ANSWER_LIMIT)),
             Question::Due(_) => None,
         }
     }
 
     /// Lets the oldest frame go if its time has come.
-    pub fn guess(&mut self, now: Instant, sharers: u32) -> bool {
-        let is_due = self.guess_at(sharers).is_some_and(|at| at <= now);
-        if is_due {
+    pub fn guess(&mut self, now: Instant, sharers: u32) {
+        if self.guess_at(sharers).is_some_and(|at| at <= now) {
             self.let_go(1, now);
             self.guessed = true;
         }
-        is_due
+    }
+
+    /// Until when the last frame, which only the clock has let go, stays unacknowledged.
+    pub fn doubt_until(&self) -> Option<Instant> {
+        let is_unproven = self.guessed && !self.peer_is_there && self.acknowledged < self.gone;
+        (self.is_empty() && is_unproven).then(|| self.under_way_since + self.retry_time)
+    }
+
+    /// How many more frames count as acknowledged.
+    pub fn take_acknowledged(&mut self, now: Instant) -> usize {
+        let in_doubt = self.doubt_until().is_some_and(|until| now < until);
+        let frames = self.gone - self.acknowledged - u64::from(in_doubt);
+        self.acknowledged += frames;
+        frames as usize
     }
 
     /// Since when the server has been saying that the oldest frame is still there.
     pub fn held_since(&self) -> Option<Instant> {
-        let is_held = self.acknowledged >= self.allowed && self.ask_at().is_some();
+        let is_held = self.gone >= self.allowed && self.ask_at().is_some();
         is_held.then_some(self.under_way_since)
     }
 
     fn let_go(&mut self, frames: usize, now: Instant) {
         self.frames.drain(..frames);
-        self.acknowledged += frames as u64;
+        self.gone += frames as u64;
         self.under_way_since = now;
     }
 }

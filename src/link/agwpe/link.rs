@@ -54,7 +54,8 @@ impl Link {
         digipeaters: usize,
         radio: Radio,
     ) -> Self {
-        Self { stage, backlog: Backlog::new(now), quiet_at: now, settings, digipeaters, radio }
+        let backlog = Backlog::new(now, digipeaters);
+        Self { stage, backlog, quiet_at: now, settings, digipeaters, radio }
     }
 
     pub fn frame_size(&self) -> FrameSize {
@@ -79,6 +80,7 @@ impl Link {
 
     pub fn received_data(&mut self, now: Instant) {
         self.quiet_at = now + ACK_TIME;
+        self.backlog.heard_peer();
     }
 
     /// When the present stage ends, if the server says nothing new.

@@ -82,7 +82,9 @@ impl Agwpe {
         self.events.push_back(LinkEvent::Closed { peer, reason });
     }
 
-    fn acknowledge(&mut self, peer: Callsign, frames: usize) {
+    fn acknowledge(&mut self, now: Instant, peer: Callsign) {
+        let frames =
+            self.links.get_mut(&peer).map_or(0, |link| link.backlog.take_acknowledged(now));
         if frames > 0 {
             self.events.push_back(LinkEvent::Acknowledged { peer, frames });
         }
@@ -131,14 +133,20 @@ impl Agwpe {
                 if !self.monitor {
                     self.busy_time += link.air_time(message.data.len());
                 }
+                self.acknowledge(now, peer);
                 self.events.push_back(LinkEvent::Data { peer, bytes: message.data });
             }
             Kind::Outstanding => {
-                let frames = message.number().map(|count| link.backlog.handle_count(now, count));
-                self.acknowledge(peer, frames.unwrap_or(0));
+                let Some(count) = message.number() else { return };
+                link.backlog.handle_count(now, count);
+                self.acknowledge(now, peer);
             }
             Kind::Disconnect => {
                 let reason = link.close_reason(message.says("RETRYOUT"));
+                if reason == CloseReason::Remote {
+                    link.backlog.heard_peer();
+                    self.acknowledge(now, peer);
+                }
                 self.close(peer, reason);
             }
             _ => {}
@@ -295,10 +303,9 @@ impl LinkLayer for Agwpe {
             return self.fail(reason);
         }
         let sharers = self.sharers();
-        for (&peer, link) in &mut self.links {
-            if link.backlog.guess(now, sharers) {
-                self.events.push_back(LinkEvent::Acknowledged { peer, frames: 1 });
-            }
+        self.links.values_mut().for_each(|link| link.backlog.guess(now, sharers));
+        for peer in self.peers_where(|_| true) {
+            self.acknowledge(now, peer);
         }
         for peer in self.peers_where(|link| link.deadline().is_some_and(|at| at <= now)) {
             self.expire(now, peer);
@@ -329,8 +336,10 @@ impl LinkLayer for Agwpe {
 
     fn poll_timeout(&self) -> Option<Instant> {
         let sharers = self.sharers();
-        let timers =
-            |link: &Link| [link.deadline(), link.backlog.ask_at(), link.backlog.guess_at(sharers)];
+        let timers = |link: &Link| {
+            let backlog = &link.backlog;
+            [link.deadline(), backlog.ask_at(), backlog.guess_at(sharers), backlog.doubt_until()]
+        };
         self.links.values().flat_map(timers).chain([self.server.poll_timeout()]).flatten().min()
     }
 

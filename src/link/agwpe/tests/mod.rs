@@ -187,7 +187,28 @@ fn a_useless_count_is_replaced_by_air_time() {
             rig.run(1);
             assert!(rig.acknowledged() <= rig.delivered.len(), "{count:?}");
         }
-        assert_eq!((rig.acknowledged(), rig.longest_queue), (100, BURST), "{count:?}");
+        assert_eq!((rig.acknowledged(), rig.longest_queue), (99, BURST), "{count:?}");
+        rig.run(90);
+        assert_eq!(rig.acknowledged(), 100, "{count:?}");
+    }
+}
+
+#[test]
+fn with_a_useless_count_the_last_frame_needs_a_sign_of_the_peer() {
+    for count in [Count::Always(0), Count::Unanswered] {
+        for (kind, text, acknowledged) in [
+            (Kind::Disconnect, "*** DISCONNECTED RETRYOUT With N0BBS\r\0", 2),
+            (Kind::Disconnect, "*** DISCONNECTED From Station N0BBS\r\0", 3),
+            (Kind::Data, "thanks", 3),
+        ] {
+            let mut rig = Rig::linked(&[bbs()]);
+            rig.count = count;
+            rig.notice(Kind::Data, bbs(), "#OK#\r");
+            rig.offer(bbs(), 3);
+            rig.run(70);
+            rig.notice(kind, bbs(), text);
+            assert_eq!(rig.acknowledged(), acknowledged, "{count:?}, {text}");
+        }
     }
 }
 
