@@ -17,6 +17,7 @@ const MAX_BACKLOG: usize = 32;
 const STALL_LIMIT: Duration = Duration::from_secs(300);
 /// The time for the server to acknowledge data, which it would not do after `d`.
 const ACK_TIME: Duration = Duration::from_secs(2);
+const RELEASE_LIMIT: Duration = Duration::from_secs(20);
 
 pub struct Link {
     pub stage: Stage,
@@ -81,6 +82,12 @@ impl Link {
     pub fn received_data(&mut self, now: Instant) {
         self.quiet_at = now + ACK_TIME;
         self.backlog.heard_peer();
+    }
+
+    /// `d` makes the server discard the backlog, so a count that falls now acknowledges nothing.
+    pub fn release(&mut self, now: Instant) {
+        self.stage = Stage::Released { deadline: now + RELEASE_LIMIT };
+        self.backlog = Backlog::new(now, self.digipeaters);
     }
 
     /// When the present stage ends, if the server says nothing new.

@@ -34,7 +34,6 @@ use crate::{
 const CALL_LIMIT: Duration = Duration::from_secs(150);
 /// What a disconnect waits beyond the time that the queued frames should need.
 const DRAIN_GRACE: Duration = Duration::from_secs(10);
-const RELEASE_LIMIT: Duration = Duration::from_secs(20);
 /// An abort takes two frames, and a parting line another.
 const LAST_FRAMES: usize = 4;
 
@@ -167,7 +166,7 @@ impl Agwpe {
         let Some(link) = self.links.get_mut(&peer) else { return };
         let stage = link.stage;
         if let Stage::Draining { .. } = stage {
-            link.stage = Stage::Released { deadline: now + RELEASE_LIMIT };
+            link.release(now);
         } else {
             let reason = link.close_reason(true);
             self.close(peer, reason);

@@ -266,3 +266,13 @@ fn a_disconnect_lets_the_server_acknowledge_first_and_needs_no_answer() {
     assert_eq!(rig.kinds_written(), "d");
     assert_eq!(rig.events.last(), Some(&closed(CloseReason::Local)));
 }
+
+#[test]
+fn frames_that_a_disconnect_discards_are_not_acknowledged() {
+    let mut rig = Rig::linked(&[bbs()]);
+    (rig.deaf, rig.confirms_disconnect) = (Some(bbs()), false);
+    rig.offer(bbs(), 3);
+    rig.disconnect(bbs());
+    rig.run(60);
+    assert_eq!(rig.events, [closed(CloseReason::Local)]);
+}

@@ -55,6 +55,8 @@ pub struct Rig {
     pub registers: bool,
     pub count: Count,
     pub silent: bool,
+    /// Dire Wolf answers `d` only when the peer has.
+    pub confirms_disconnect: bool,
     /// A peer whose frames never get through.
     pub deaf: Option<Callsign>,
     queue: Vec<(Callsign, Vec<u8>)>,
@@ -78,6 +80,7 @@ impl Rig {
             registers: true,
             count: Count::True,
             silent: false,
+            confirms_disconnect: true,
             deaf: None,
             queue: Vec::new(),
             next_delivery: now,
@@ -194,7 +197,8 @@ impl Rig {
             // As LinBPQ words it, and with the callsigns in ldsped's order.
             (Kind::Disconnect, _) => {
                 self.queue.retain(|frame| !is_theirs(frame));
-                Some(b"*** DISCONNECTED RETRYOUT With N0BBS\r\0".to_vec())
+                self.confirms_disconnect
+                    .then(|| b"*** DISCONNECTED RETRYOUT With N0BBS\r\0".to_vec())
             }
             _ => None,
         }
