@@ -108,4 +108,9 @@ impl Framing for Kiss {
         });
         Ok(events.collect())
     }
+
+    /// The next delimiter would put half a frame on the air, with a good FCS.
+    fn rest_of_packet(unwritten: &[u8]) -> &[u8] {
+        unwritten.split_inclusive(|&byte| byte == kiss::FEND).next().unwrap_or_default()
+    }
 }

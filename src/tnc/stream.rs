@@ -29,6 +29,9 @@ pub trait Framing {
 
     /// Takes more of the stream and gives what it completes.
     fn decode(&mut self, bytes: &[u8]) -> io::Result<Vec<TncEvent>>;
+
+    /// The start of `unwritten` that must follow what has been written, even if nothing else does.
+    fn rest_of_packet(unwritten: &[u8]) -> &[u8];
 }
 
 impl Framing for agwpe::Decoder {
@@ -43,6 +46,11 @@ impl Framing for agwpe::Decoder {
         let messages = self.push(bytes).map_err(|_| io::Error::other("it does not speak AGWPE"))?;
         Ok(messages.into_iter().map(Packet::Agwpe).map(TncEvent::Received).collect())
     }
+
+    /// A server ignores half a message.
+    fn rest_of_packet(_unwritten: &[u8]) -> &[u8] {
+        &[]
+    }
 }
 
 /// An open stream, and the words for its failure.
@@ -55,15 +63,17 @@ pub struct Line<S> {
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Line<S> {
     /// Reports the TNC as up, then passes packets both ways until the station closes it.
-    pub async fn relay(
+    pub async fn relay<F: Framing>(
         &mut self,
-        framing: impl Framing,
+        framing: F,
         station: &mut Station,
     ) -> Result<(), String> {
         station.report_up().await;
         let unwritten = self.pump(framing, station).await.map_err(|error| self.lost(&error))?;
         // We are leaving, and whatever follows has to be tried in any case.
-        let _ = self.write(&unwritten).await;
+        let mut rest = &unwritten[..];
+        let _ = timeout(WRITE_LIMIT, self.stream.write_all_buf(&mut rest)).await;
+        let _ = self.write(F::rest_of_packet(rest)).await;
         Ok(())
     }
 
@@ -116,10 +126,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Line<S> {
     }
 
     /// Closes gently: unread input makes TCP reset, and the TNC could lose our last frames.
+    /// A serial port cannot be shut down, but Windows may still be writing to it.
     pub async fn hang_up(mut self) {
-        if self.stream.shutdown().await.is_ok() {
-            let _ = timeout(HANG_UP_LIMIT, self.skip_input(HANG_UP_LIMIT)).await;
-        }
+        let _ = self.stream.shutdown().await;
+        let _ = timeout(HANG_UP_LIMIT, self.skip_input(HANG_UP_LIMIT)).await;
     }
 
     async fn skip_input(&mut self, until_quiet_for: Duration) {

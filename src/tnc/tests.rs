@@ -5,14 +5,14 @@ use std::{net::SocketAddr, time::Duration};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt, DuplexStream},
     net::{TcpListener, TcpSocket, TcpStream, UdpSocket},
-    time::Instant,
+    time::{Instant, sleep},
 };
 
 use super::{Packet, Tnc, TncEvent, kiss, stream::Line, task};
 use crate::{
     callsign::call,
     config::{Interface, StationSettings, TncAddress, TncStep},
-    wire::{agwpe, axudp},
+    wire::{self, agwpe, axudp},
 };
 
 /// The station N0CALL with every default.
@@ -125,6 +125,25 @@ async fn without_a_callsign_no_frame_and_no_timing_is_written() {
 async fn a_close_while_entering_kiss_mode_still_leaves_it() {
     let (tnc, far_end) = serial_tnc(needs_setting_up);
     assert!(written(tnc, far_end).await.ends_with(b"\xC0\xFF\xC0"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_close_on_a_slow_line_drops_whole_frames_only() {
+    let (mut tnc, mut far_end) = serial_tnc(needs_setting_up);
+    tnc.next().await;
+    (0..100).for_each(|_| tnc.send(frame(&[b'x'; 256])));
+    let read_slowly = async {
+        let (mut decoder, mut frames) = (wire::kiss::Decoder::default(), Vec::new());
+        let mut bytes = [0; 96];
+        while let len @ 1.. = far_end.read(&mut bytes).await.unwrap() {
+            frames.extend(decoder.push(&bytes[..len]));
+            sleep(Duration::from_millis(100)).await;
+        }
+        frames
+    };
+    let ((), frames) = tokio::join!(tnc.close(), read_slowly);
+    assert!((10..30).contains(&frames.len()), "{} frames", frames.len());
+    assert!(frames.iter().all(|frame| frame.data.len() == 256));
 }
 
 #[tokio::test(start_paused = true)]

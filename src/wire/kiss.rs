@@ -6,7 +6,8 @@
 
 use super::frame::MAX_INFO;
 
-const FEND: u8 = 0xC0;
+/// The delimiter of frames.
+pub const FEND: u8 = 0xC0;
 const FESC: u8 = 0xDB;
 const TFEND: u8 = 0xDC;
 const TFESC: u8 = 0xDD;
