@@ -173,7 +173,7 @@ fn frame_fields(frame: &[u8], header: Option<Header>, line: &str) -> Value {
         "to": header.map(|header| header.to.to_string()),
         "via": header.map(|header| names(header.path.iter().map(|hop| &hop.call))),
         "line": line,
-        "hex": frame.iter().map(|byte| format!("{byte:02x}")).collect::<String>(),
+        "hex": hex::encode(frame),
     })
 }
 
