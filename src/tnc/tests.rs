@@ -1,9 +1,15 @@
 //! The TNC task against stand-ins on the loopback interface.
 
-use std::{net::SocketAddr, time::Duration};
+use std::{
+    io,
+    net::SocketAddr,
+    pin::Pin,
+    task::{Context, Poll},
+    time::Duration,
+};
 
 use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt, DuplexStream},
+    io::{AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream},
     net::{TcpListener, TcpSocket, TcpStream, UdpSocket},
     time::{Instant, sleep},
 };
@@ -144,6 +150,31 @@ async fn a_close_on_a_slow_line_drops_whole_frames_only() {
     let ((), frames) = tokio::join!(tnc.close(), read_slowly);
     assert!((10..30).contains(&frames.len()), "{} frames", frames.len());
     assert!(frames.iter().all(|frame| frame.data.len() == 256));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_port_that_cannot_be_shut_down_gets_time_for_its_last_bytes() {
+    struct Port;
+    impl AsyncWrite for Port {
+        fn poll_write(
+            self: Pin<&mut Self>,
+            _: &mut Context,
+            bytes: &[u8],
+        ) -> Poll<io::Result<usize>> {
+            Poll::Ready(Ok(bytes.len()))
+        }
+        fn poll_flush(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
+            Poll::Ready(Ok(()))
+        }
+        fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
+            Poll::Ready(Err(io::ErrorKind::Unsupported.into()))
+        }
+    }
+    let (input, _far_end) = tokio::io::duplex(1);
+    let stream = tokio::io::join(input, Port);
+    let start = Instant::now();
+    Line { stream, place: String::new(), remedy: String::new() }.hang_up().await;
+    assert_eq!(start.elapsed(), Duration::from_millis(200));
 }
 
 #[tokio::test(start_paused = true)]
