@@ -113,8 +113,6 @@ class FaultCase(Case):
 
 class Killed(FaultCase):
     POINTS = 200
-    # Trials at a time. They spend most of it waiting.
-    LANES = 10
     SIZE = 12 * 1024
     # Every call by which a receipt changes the disk, bar the many that add data.
     DISK_CALLS = "flock,ftruncate,utimensat,fsync,fdatasync,renameat2,unlinkat"
@@ -167,21 +165,20 @@ class Killed(FaultCase):
         self.assertEqual(os.listdir(self.folder / folder), [name], f"litter after {point}")
         return "resumed" if re.search('"resumed_from":[1-9]', printed) else left
 
-    def kill_everywhere(self, protocol: str, expected: set[str]) -> None:
+    def kill_everywhere(self, protocol: str, expected: set[str], lanes: int = 8) -> None:
         points: list[str | int] = [*self.disk_points(protocol)]
         points += random.Random(protocol).sample(range(self.SIZE), self.POINTS - len(points))
 
         def lane(first: int) -> list[str]:
             server = self.start_server(switch := Switch())
-            numbers = range(first, self.POINTS, self.LANES)
+            numbers = range(first, self.POINTS, lanes)
             left = [self.trial(protocol, switch, number, points[number]) for number in numbers]
             server.stop()
             return left
 
-        with ThreadPoolExecutor(self.LANES) as pool:
-            left = Counter(chain.from_iterable(pool.map(lane, range(self.LANES))))
-        print(f"{protocol}: {dict(left)}")
-        self.assertLessEqual(expected, set(left), "the points missed a stage of the receipt")
+        with ThreadPoolExecutor(lanes) as pool:
+            left = Counter(chain.from_iterable(pool.map(lane, range(lanes))))
+        self.assertLessEqual(expected, set(left), f"the points missed a stage: {left}")
 
     def test_bin(self) -> None:
         self.kill_everywhere("bin", {"nothing", "resumed", "file"})
@@ -190,7 +187,8 @@ class Killed(FaultCase):
         self.kill_everywhere("bplus", {"nothing", "resumed", "file"})
 
     def test_xmodem(self) -> None:
-        self.kill_everywhere("xmodem-1k", {"nothing", "fragment", "file"})
+        # Its sender pauses before it starts, so more trials can run at a time.
+        self.kill_everywhere("xmodem-1k", {"nothing", "fragment", "file"}, lanes=25)
 
     def test_yapp(self) -> None:
         self.kill_everywhere("yapp", {"nothing", "resumed", "file"})
@@ -213,11 +211,12 @@ class Killed(FaultCase):
         for protocol in PROTOCOLS:
             self.write(protocol, LARGE)
             self.switch.after(len(LARGE) // 2, SERVER, self.server.stop)
-            sender = self.start(*self.send(protocol, protocol), "--retries", 1)
+            sender = self.start(*self.send(protocol, protocol))
             self.server.finish(-9)
             self.assert_only("served/incoming", arrived)
             self.server = self.start_server()
-            sender.finish()
+            sender.finish(1)
+            self.start(*self.send(protocol, protocol)).finish()
             arrived[protocol] = LARGE
             self.assert_only("served/incoming", arrived)
 

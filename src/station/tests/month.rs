@@ -230,9 +230,9 @@ fn an_abandoned_upload_counts_against_the_quota_until_it_expires() {
 #[ignore = "takes minutes unless built for release"]
 fn a_whole_month() {
     const CALLS: usize = 10_000;
-    /// By then the lists of stations are full, and fragments expire as fast as they come.
+    /// By then fragments expire as fast as they come.
     const SETTLED_ON: usize = 15;
-    /// A leak of 53 bytes a call would exceed this.
+    /// About 50 bytes for each of the calls after that.
     const SLACK_KIB: u64 = 256;
 
     let resident_kib = || -> u64 {
