@@ -54,7 +54,7 @@ impl Receiver {
             }
             // FBB repeats SI after 20 s, and would cancel on a second RR.
             (AwaitingHeader, Packet::Signal(Signal::Start)) => {}
-            (BetweenFiles, Packet::Signal(Signal::Start)) => self.channel.signal(Signal::Ready),
+            (BetweenFiles, Packet::Signal(Signal::Start)) => self.invite_header(),
             (AwaitingHeader | BetweenFiles, Packet::Header(header)) => self.take_header(header),
             (AwaitingHeader | BetweenFiles, Packet::Signal(Signal::EndOfFiles)) => {
                 self.channel.signal(Signal::Finished);
@@ -83,11 +83,7 @@ impl Receiver {
 
     fn take_prompt(&mut self, packet: Packet) {
         match packet {
-            Packet::Signal(Signal::Start) => {
-                self.channel.signal(Signal::Ready);
-                self.channel.framing = Framing::Plain;
-                self.state = State::AwaitingHeader;
-            }
+            Packet::Signal(Signal::Start) => self.invite_header(),
             Packet::Refusal(reason) | Packet::Cancel(reason) => {
                 let refusal = self.channel.take_refusal(&reason);
                 self.report(refusal);
@@ -101,6 +97,12 @@ impl Receiver {
             }
             _ => {}
         }
+    }
+
+    fn invite_header(&mut self) {
+        self.channel.signal(Signal::Ready);
+        self.channel.framing = Framing::Plain;
+        self.state = State::AwaitingHeader;
     }
 
     fn take_header(&mut self, header: Header) {

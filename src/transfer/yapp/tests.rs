@@ -170,6 +170,15 @@ fn takes_several_files_and_hands_back_the_text_behind_them() {
 }
 
 #[test]
+fn a_start_between_files_is_answered_once_and_its_file_is_missed() {
+    let mut end = receiver(&MemoryInbox::default());
+    play(&mut end, &[SI, b"\x01\x04a\x000\0", EF]);
+    assert_eq!(play(&mut end, &[&SI.repeat(128), SI]), [RR]);
+    end.wait();
+    assert_eq!(end.outcome(), Some(Err(Failure::TimedOut("the file's header"))));
+}
+
+#[test]
 fn resumes_with_an_overlap() {
     let file = noise(1000, 1);
     let inbox = interrupted(&file);
