@@ -212,6 +212,17 @@ fn connect_download_with_chat_abort_resume_and_quit() {
 }
 
 #[test]
+fn an_abort_does_not_hold_up_a_quit_and_the_verdict_outlasts_the_screen() {
+    let station = FileStation::start(&noise(1 << 20));
+    station.is_slow.store(true, Ordering::Relaxed);
+    let arguments = format!("console N0BBS {}", station.caller);
+    let mut terminal = Terminal::start(station.home.path(), &arguments);
+    terminal.press(":get map.bin\r").expect("receiving map.bin");
+    terminal.press(F10).expect("waiting for the transfer").press(F8).expect_exit();
+    terminal.expect("map.bin was not received: cancelled");
+}
+
+#[test]
 fn a_signal_ends_the_link_and_restores_the_terminal() {
     let mut station = FileStation::start(b"");
     let arguments = format!("console N0BBS {}", station.caller);

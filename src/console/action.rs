@@ -67,14 +67,20 @@ pub fn first_word(text: &str) -> (&str, &str) {
 pub fn transfer_options(mut text: &str) -> Result<(TransferOptions, &str), String> {
     let mut options = TransferOptions::default();
     loop {
-        let (word, rest) = first_word(text);
+        let (word, mut rest) = first_word(text);
         match (word, Protocol::from_str(word.trim_start_matches("--"), true)) {
             ("--no-command", _) => options.commands = Some(vec![String::new()]),
             ("--text", _) => options.text = true,
             ("--host", _) => options.host = true,
+            ("--size", _) => {
+                let size;
+                (size, rest) = first_word(rest);
+                options.size = Some(size.parse().map_err(|_| "write --size BYTES, in digits")?);
+            }
             (_, Ok(protocol)) if options.protocol.is_none() => options.protocol = Some(protocol),
             _ if word.starts_with("--") => {
-                return Err(format!("{word} is not an option: try --no-command, --text or --host"));
+                let flags = "--no-command, --text, --size or --host";
+                return Err(format!("{word} is not an option: try {flags}"));
             }
             _ => return Ok((options, text)),
         }
@@ -233,12 +239,22 @@ mod tests {
     }
 
     #[test]
+    fn xmodem_can_be_given_the_size() {
+        let Ok(Action::Request(Request::Fetch { name, options })) = parse(":g --size 300 xmodem a")
+        else {
+            panic!("not a fetch");
+        };
+        assert_eq!((name.as_deref(), options.size), (Some("a"), Some(300)));
+    }
+
+    #[test]
     fn a_mistake_gets_its_remedy() {
         for (line, remedy) in [
             (":get yapp", "write :get [PROTOCOL] NAME"),
             (":unproto cq", "write :unproto TO[,DIGI...] TEXT"),
             (":D thanks", "write :disconnect"),
             (":send --zmodem a", "try --no-command"),
+            (":get --size a.zip", "write --size BYTES"),
             (":c toolongcall", "is not a callsign"),
             (":xyz", "write ::xyz to send it"),
         ] {

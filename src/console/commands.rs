@@ -74,7 +74,7 @@ const NOTES: &[&str] = &[
     "A command may be cut short, as in :c N0BBS. Any other line goes to the station;",
     "start it with :: to send one colon.",
     "PROTOCOL is bin, bplus, xmodem, xmodem-1k or yapp. Before the name may also come",
-    "--no-command (you have started the other side), --text, and for B Plus --host.",
+    "--no-command (you have started the other side), --text, --size BYTES or --host.",
 ];
 
 impl Spec {

@@ -108,12 +108,17 @@ impl Console {
                 return self.complain(Trouble::Usage, "no file is on offer");
             }
             Request::Answer { .. } => link.offer = None,
+            // An abort empties the queue, in which the disconnect was waiting.
+            Request::Abort if link.finishing => {
+                self.ask(self.current, Request::Abort);
+                return self.ask(self.current, Request::Finish);
+            }
             _ => {}
         }
         self.ask(self.current, request);
     }
 
-    fn ask(&mut self, index: usize, request: Request) {
+    pub(super) fn ask(&mut self, index: usize, request: Request) {
         let order = self.tabs[index].peer.map(|peer| Command::Link(peer, request));
         self.outputs.extend(order.map(Output::Order));
     }

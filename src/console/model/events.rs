@@ -7,13 +7,13 @@ use ratatui::{
     text::{Line, Span},
 };
 
-use super::{Console, Link, Output, Progress, Trouble};
+use super::{Console, Link, MAX_LATE_VERDICTS, Output, Progress, Trouble};
 use crate::{
     callsign::Callsign,
     config::Protocol,
     console::entry::{Entry, Kind, utc},
     link::{CloseReason, LinkState},
-    session::{Direction, SessionEvent, TransferInfo, TransferReport},
+    session::{Direction, Request, SessionEvent, TransferInfo, TransferReport},
     station::Event,
     text,
     transfer::Failure,
@@ -137,6 +137,10 @@ impl Console {
                 said.split(['\r', '\n']).for_each(|line| self.tell(index, Kind::Sent, line));
             }
             (SessionEvent::Notice(notice), _) => self.tell(index, Kind::Note, &notice),
+            // It has crossed our disconnect, which would wait for an answer that nobody gives.
+            (SessionEvent::Offer { .. }, Some(Link { finishing: true, .. })) => {
+                self.ask(index, Request::Answer { accept: false });
+            }
             (SessionEvent::Offer { name, size }, Some(link)) => {
                 let file = name + &sized(size);
                 link.offer = Some(file.clone());
@@ -176,7 +180,11 @@ impl Console {
                 Kind::Problem
             }
         };
-        self.tell(index, kind, &verdict(report));
+        let verdict = text::printable(verdict(report).as_bytes());
+        self.tell(index, kind, &verdict);
+        if !self.is_running() && self.late_verdicts.len() < MAX_LATE_VERDICTS {
+            self.late_verdicts.push(verdict);
+        }
         if let Some(name) = report.fragment.as_ref().and_then(|path| path.file_name()) {
             let can_resume = report.requested
                 && !matches!(report.info.protocol, Protocol::Xmodem | Protocol::Xmodem1k);

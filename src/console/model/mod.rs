@@ -24,6 +24,7 @@ pub use tab::{Link, Progress, Tab};
 
 /// Beyond this many tabs, a new one takes the place of the oldest whose link has ended.
 const MAX_TABS: usize = 32;
+const MAX_LATE_VERDICTS: usize = 100;
 const HOME: usize = 0;
 
 /// After each input, the caller drains [`poll_output`](Self::poll_output).
@@ -40,6 +41,8 @@ pub struct Console {
     pub heard: Heard,
     /// The worst so far.
     pub trouble: Option<Trouble>,
+    /// How the transfers ended that were still open when the operator quit.
+    pub late_verdicts: Vec<String>,
     frames: monitor::Decoder,
     stage: Stage,
     dir: PathBuf,
@@ -90,6 +93,7 @@ impl Console {
             monitor: Scrollback::default(),
             heard: Heard::default(),
             trouble: None,
+            late_verdicts: Vec::new(),
             frames: monitor::Decoder::default(),
             stage: Stage::Running,
             dir: station.dir.clone(),

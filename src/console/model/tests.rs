@@ -104,6 +104,29 @@ fn disconnect_is_gentle_the_first_time() {
 }
 
 #[test]
+fn a_disconnect_outlasts_an_abort_and_waits_for_no_answer_to_an_offer() {
+    let mut console = linked(&config());
+    console.hear(starts("N0BBS"));
+    console.enter(":disconnect");
+    console.enter(":abort");
+    assert_eq!(console.effects(), ["N0BBS Finish", "N0BBS Abort", "N0BBS Finish"]);
+    console.hear(offers("N0BBS"));
+    assert_eq!(console.effects(), ["N0BBS Answer { accept: false }"]);
+    assert_eq!(console.tab().offer(), None);
+}
+
+#[test]
+fn an_offer_ends_with_its_link() {
+    let mut console = linked(&config());
+    console.hear(offers("N0BBS"));
+    console.hear(closed("N0BBS", CloseReason::Lost));
+    console.hear(connected("N0BBS", true));
+    console.effects();
+    console.enter("y");
+    assert_eq!(console.effects(), [r#"N0BBS Say("y")"#]);
+}
+
+#[test]
 fn quit_stops_the_station_after_the_last_link() {
     let mut console = linked(&config());
     console.enter(":c n0far");

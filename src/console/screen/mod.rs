@@ -11,7 +11,11 @@ mod terminal;
 mod tests;
 mod view;
 
-use std::{io, mem, time::Duration};
+use std::{
+    io::{self, Write},
+    mem,
+    time::Duration,
+};
 
 use tokio::time::{self, Instant};
 
@@ -88,7 +92,10 @@ pub async fn run(
             }
         }
     }
-    failure.map_or(screen.console.expect_end(), Err)
+    failure.map_or(screen.console.expect_end(), Err)?;
+    // The screen goes too soon after them for anyone to have read them there.
+    drop(terminal);
+    screen.console.late_verdicts.iter().try_for_each(|verdict| writeln!(io::stdout(), "{verdict}"))
 }
 
 /// The console, and how the operator is looking at it.
