@@ -22,12 +22,14 @@ pub fn frames(name: &str, side: &str) -> Vec<Vec<u8>> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/recordings/linux");
     let text = fs::read_to_string(folder.join(name).with_extension("jsonl")).unwrap();
     let lines = text.lines().map(|line| serde_json::from_str::<Line>(line).unwrap());
-    lines.filter(|line| line.from == side).filter_map(|line| line.hex).map(decode).collect()
+    lines.filter(|line| line.from == side).filter_map(|line| line.hex.as_deref().map(hex)).collect()
 }
 
-fn decode(hex: String) -> Vec<u8> {
-    let byte = |at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap();
-    (0..hex.len()).step_by(2).map(byte).collect()
+/// The bytes that `text` spells in hexadecimal, with or without spaces.
+pub fn hex(text: &str) -> Vec<u8> {
+    let digits = text.replace(' ', "");
+    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
+    (0..digits.len()).step_by(2).map(byte).collect()
 }
 
 /// Plays the peer's frames to `end`, and returns the frames that it sent meanwhile.

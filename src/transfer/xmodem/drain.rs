@@ -3,8 +3,10 @@
 use std::time::Duration;
 
 use super::block::{BACKSPACE, CAN, Check, SOH, STX, UNMISTAKABLE_CANS, WANT_CRC, is_control};
-use crate::transfer::Event;
-use crate::transfer::port::{LULL, MOST_SWALLOWED, Port, ROUND_TRIP};
+use crate::transfer::{
+    Event,
+    port::{LULL, MOST_SWALLOWED, Port, ROUND_TRIP},
+};
 
 /// What the peer may send before it learns that the transfer is over.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -14,8 +14,10 @@ use crate::{
     config::Protocol,
     link::FrameSize,
     store::{Inbox, Offered, Sink, StoreError},
-    transfer::port::{LULL, MOST_SWALLOWED, Port, first_line},
-    transfer::{Event, Failure, Success, Transfer},
+    transfer::{
+        Event, Failure, Success, Transfer,
+        port::{LULL, MOST_SWALLOWED, Port, first_line},
+    },
 };
 
 /// An EOT is questioned once nothing has followed it for this long.

@@ -10,8 +10,10 @@ use super::{
 use crate::{
     link::FrameSize,
     store::Source,
-    transfer::port::{Port, ROUND_TRIP, first_line},
-    transfer::{Event, Failure, Success, Transfer},
+    transfer::{
+        Event, Failure, Success, Transfer,
+        port::{Port, ROUND_TRIP, first_line},
+    },
 };
 
 /// A request to start stands once nothing has followed it for this long.

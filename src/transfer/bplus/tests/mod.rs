@@ -16,7 +16,7 @@ use super::{
 use crate::{
     link::FrameSize,
     store::memory::{MemoryInbox, MemorySource},
-    transfer::{Transfer, testing::End},
+    transfer::{Transfer, recordings::hex, testing::End},
 };
 
 const CHECKS: [Check; 4] = [Check::Checksum, Check::Crc16, Check::Ccitt16, Check::Crc32];
@@ -65,10 +65,4 @@ fn parts(text: &[u8]) -> Packet {
 /// A packet as it is sent before any negotiation.
 fn classic(text: &[u8]) -> Vec<u8> {
     parts(text).encode(Check::Checksum, QuoteSet::LOW)
-}
-
-fn hex(text: &str) -> Vec<u8> {
-    let digits = text.replace(' ', "");
-    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
-    (0..digits.len()).step_by(2).map(byte).collect()
 }
