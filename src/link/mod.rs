@@ -17,6 +17,11 @@ pub use engine::Engine;
 /// After any input, the caller drains [`poll_event`](Self::poll_event), then
 /// [`poll_transmit`](Self::poll_transmit), then sleeps until [`poll_timeout`](Self::poll_timeout).
 pub trait LinkLayer: Send {
+    /// Whether the TNC has accepted us. Until then, calls and unproto text wait.
+    fn is_ready(&self) -> bool {
+        true
+    }
+
     /// Calls a station that we have no link with. `Connected` or `Closed` follows.
     fn call(&mut self, now: Instant, peer: Callsign, via: &[Callsign], settings: LinkSettings);
 

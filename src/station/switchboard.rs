@@ -112,10 +112,12 @@ impl Switchboard {
                     }
                     _ => Box::new(Engine::new(station.call, &station.radio, station.kiss.ackmode)),
                 });
-                self.events.push_back(Event::TncUp);
+                self.events.extend(self.tnc_is_ready().then_some(Event::TncUp));
             }
             (TncEvent::Received(packet), Some(links)) => {
+                let was_ready = links.is_ready();
                 links.handle_packet(now, packet, &mut self.lines);
+                self.events.extend((!was_ready && self.tnc_is_ready()).then_some(Event::TncUp));
                 self.collect_link_events();
             }
             (TncEvent::Transmitted, Some(links)) => links.handle_transmitted(now),
@@ -188,6 +190,10 @@ impl Switchboard {
 
     pub fn has_stopped(&self) -> bool {
         self.stop_by.is_some() && self.lines.by_link.is_empty()
+    }
+
+    fn tnc_is_ready(&self) -> bool {
+        self.links.as_ref().is_some_and(|links| links.is_ready())
     }
 
     fn set_time(&mut self, now: Instant) {

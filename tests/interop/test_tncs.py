@@ -199,6 +199,7 @@ class LostTnc(TncCase):
             tnc = f"agw://127.0.0.1:{silent.getsockname()[1]}"
             caller = self.start("get", THEIRS, "any", "--call", OURS, "--tnc", tnc).finish(3)
         self.assertIn("AGWPE server does not answer", caller.wait_for("error")["message"])
+        self.assertFalse(caller.find("tnc", up=True))
 
 
 class Monitor(TncCase):

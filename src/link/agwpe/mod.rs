@@ -236,6 +236,10 @@ impl Agwpe {
 }
 
 impl LinkLayer for Agwpe {
+    fn is_ready(&self) -> bool {
+        self.server.is_ready()
+    }
+
     fn call(&mut self, now: Instant, peer: Callsign, via: &[Callsign], settings: LinkSettings) {
         // Given a longer path, Dire Wolf would call without any.
         if via.len() > agwpe::MAX_VIA {
