@@ -42,9 +42,7 @@ class ConsoleWithFbb(LinuxCase):
         self.assertRegex(reply, r"Subject +: Mast\n")
         self.assertIn("\nGrüße from the roof\n", reply)
         (log,) = self.folder.glob("hashbin/logs/*-N0BBS.log")
-        self.assertRegex(
-            log.read_text("utf-8"), r"\d\d:\d\d:\d\dZ < Grüße from the roof\n"
-        )
+        self.assertRegex(log.read_text("utf-8"), r"\d\d:\d\d:\d\dZ < Grüße from the roof\n")
 
     def test_files_are_fetched_by_bin_and_by_yapp(self) -> None:
         self.console(":get sample.bin\n:get yapp long.bin\n", self.station())

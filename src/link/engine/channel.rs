@@ -125,9 +125,10 @@ impl Channel {
         self.rivals.len()
     }
 
-    /// Records proof that the TNC is empty, such as an answer to the last frame.
-    pub fn confirm_empty(&mut self) {
-        self.queued = None;
+    /// Records proof that the TNC has sent everything but, perhaps, the last `rest` of it.
+    pub fn confirm_all_but(&mut self, rest: Duration) {
+        let shortened = |queued: Queued| Queued { air: queued.air.min(rest), ..queued };
+        self.queued = self.queued.filter(|_| !rest.is_zero()).map(shortened);
     }
 
     pub fn busy_time(&self) -> Duration {

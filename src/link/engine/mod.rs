@@ -48,6 +48,8 @@ struct Turn {
     peer: Callsign,
     queued_at: Instant,
     air: Duration,
+    /// The air time of the responses that have been queued behind it.
+    followed_by: Duration,
 }
 
 impl Turn {
@@ -138,10 +140,13 @@ impl Engine {
                     self.is_outpaced = is_early;
                 }
                 if is_proof || !is_too_early {
-                    self.confirm_empty();
+                    self.confirm_all_but(turn.followed_by);
                 }
             }
-            Some(Evidence::NewData) if !self.commands_queued => self.confirm_empty(),
+            // It has had our responses, except perhaps the last few.
+            Some(Evidence::NewData) if !self.commands_queued => {
+                self.confirm_all_but(self.channel.burst_limit / 15)
+            }
             Some(Evidence::Restarted) | None => self.handle_stranger(now, &header, body, host),
             Some(_) => {}
         }
@@ -252,8 +257,8 @@ impl Engine {
         }
     }
 
-    fn confirm_empty(&mut self) {
-        self.channel.confirm_empty();
+    fn confirm_all_but(&mut self, rest: Duration) {
+        self.channel.confirm_all_but(rest);
         self.commands_queued = false;
     }
 
@@ -340,7 +345,7 @@ impl LinkLayer for Engine {
         {
             link.handle_transmitted(now, air);
         }
-        self.confirm_empty();
+        self.confirm_all_but(Duration::ZERO);
     }
 
     fn handle_timeout(&mut self, now: Instant) {
@@ -382,8 +387,11 @@ impl LinkLayer for Engine {
                 self.channel.rivals(),
             );
             self.next_turn = link.claim();
-            self.last_turn = Some(Turn { peer, queued_at: now, air: burst.air });
+            self.last_turn =
+                Some(Turn { peer, queued_at: now, air: burst.air, followed_by: Duration::ZERO });
             self.commands_queued = true;
+        } else if let Some(turn) = &mut self.last_turn {
+            turn.followed_by += burst.air;
         }
         let monitored = |frame: &Vec<u8>| LinkEvent::Monitored { frame: frame.clone(), ours: true };
         self.events.extend(burst.frames.iter().map(monitored));
