@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     config::{Config, Protocol},
-    link::FrameSize,
+    link::{CloseReason, FrameSize},
     monitor::Heard,
     session::{
         FileStation, Request, Session, SessionEvent, Surroundings, TransferOptions, UnaskedOffers,
@@ -263,7 +263,7 @@ impl Call {
     }
 
     fn close(&mut self) {
-        self.session.handle_closed(&mut self.around);
+        self.session.handle_closed(CloseReason::Lost, &mut self.around);
         self.check_events();
         assert!(!self.is_transferring, "a transfer has no outcome");
     }

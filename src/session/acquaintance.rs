@@ -4,7 +4,10 @@ use super::login;
 use crate::{
     callsign::Callsign,
     config::{Habits, PeerSettings, Secret, Software, UNKNOWN},
-    transfer::bin::extension::{self, Terms},
+    transfer::bin::{
+        extension::{self, Terms},
+        is_station_prompt,
+    },
 };
 
 pub struct Acquaintance {
@@ -43,7 +46,7 @@ impl Acquaintance {
         let announced = Habits::announced_by(line).filter(|_| is_open);
         self.software = announced.unwrap_or(self.software);
         self.peer_has_extension |= self.software.is_hashbin() && extension::is_announced_by(line);
-        self.is_file_station |= self.software.is_hashbin() && line.ends_with(":/>");
+        self.is_file_station |= self.software.is_hashbin() && is_station_prompt(line);
         announced.is_some_and(|software| software.is_bbs)
     }
 

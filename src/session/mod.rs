@@ -44,7 +44,7 @@ pub use self::{api::*, meter::Meter, remote::FileStation};
 use crate::{
     callsign::Callsign,
     config::{Config, PeerSettings, Software},
-    link::FrameSize,
+    link::{CloseReason, FrameSize},
     monitor::Heard,
     store,
     transfer::{Failure, bin},
@@ -220,8 +220,11 @@ impl Session {
     }
 
     /// Ends everything that is under way or waiting, each with its report.
-    pub fn handle_closed(&mut self, around: &mut Surroundings) {
+    pub fn handle_closed(&mut self, reason: CloseReason, around: &mut Surroundings) {
         self.stage = Stage::Leaving;
+        if !matches!(reason, CloseReason::Local | CloseReason::Remote) {
+            self.drive_transfer(around, |transfer, _| transfer.handle_link_failure());
+        }
         self.drive_transfer(around, |transfer, _| transfer.handle_link_lost());
         self.drop_offers(Failure::LinkLost, around);
         self.drop_jobs(&Failure::LinkLost);

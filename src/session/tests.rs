@@ -194,7 +194,7 @@ fn a_sender_that_does_not_wait_loses_nothing_while_the_operator_decides() {
     );
 
     script.hear("#BIN#9#|48879#$0#gone.txt\r123456789");
-    script.session.handle_closed(&mut script.around);
+    script.session.handle_closed(CloseReason::Remote, &mut script.around);
     assert_eq!(script.file("gone.$xt").as_deref(), Some("123456789"));
 }
 
@@ -287,4 +287,17 @@ fn a_line_that_waits_for_a_transfer_goes_out_before_the_disconnect() {
     script.request(Request::Finish);
     assert!(!script.session.wants_disconnect());
     assert_eq!(script.wait(), ["73\r"]);
+}
+
+#[test]
+fn a_file_without_a_verdict_counts_as_sent_only_if_the_link_ends_in_order() {
+    for (reason, is_sent) in [(CloseReason::Remote, true), (CloseReason::Reset, false)] {
+        let mut script = Script::calling("");
+        script.send(b"data");
+        script.wait();
+        script.hear("#OK#\r");
+        script.session.handle_closed(reason, &mut script.around);
+        script.frames();
+        assert_eq!(script.last_report().outcome.is_ok(), is_sent);
+    }
 }

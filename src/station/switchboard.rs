@@ -317,7 +317,7 @@ impl Switchboard {
         let Some(Line { mut session, .. }) = self.lines.by_link.remove(&link) else { return };
         let (peer, around) = (session.peer(), &mut self.lines.around);
         around.connected.retain(|&connected| connected != peer);
-        session.handle_closed(around);
+        session.handle_closed(reason, around);
         self.events.extend(session_events(&mut session));
         let reason = if session.never_reached_peer() { CloseReason::NoAnswer } else { reason };
         self.events.push_back(Event::Closed { peer, reason });

@@ -38,6 +38,9 @@ pub trait Transfer: Send {
     /// The peer has been silent for as long as [`patience`](Self::patience) asked.
     fn handle_silence(&mut self, now: Instant);
 
+    /// The link has failed, so its last acknowledgements prove nothing. `handle_link_lost` follows.
+    fn handle_link_failure(&mut self) {}
+
     /// The link is gone. Whatever has not ended yet ends now, keeping its fragment.
     fn handle_link_lost(&mut self);
 

@@ -26,6 +26,7 @@ pub use self::{
     sender::Sender,
 };
 use crate::{
+    callsign::Callsign,
     config::{PeerSettings, Software, SuccessMessage},
     text::Charset,
 };
@@ -61,4 +62,9 @@ impl Dialect {
             prompts_afterwards: false,
         }
     }
+}
+
+/// Whether a line is the prompt that ends the greeting of a hashbin file station.
+pub fn is_station_prompt(line: &str) -> bool {
+    line.strip_suffix(":/>").is_some_and(|call| call.parse::<Callsign>().is_ok())
 }

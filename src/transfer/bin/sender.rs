@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::{
     Dialect, Offer,
     element::{ABORT, Answer, CHAT, Lines, is_abort, is_new_business, is_status_line, refusal_in},
-    extension,
+    extension, is_station_prompt,
     outbox::Outbox,
     payload::Outgoing,
     verdict::{self, Verdict},
@@ -91,7 +91,11 @@ impl Sender {
             // An answer that comes before our offer has left belongs to something else.
             State::Offering { can_resume } => match Answer::parse(&line) {
                 Some(answer) if self.outbox.is_empty() => self.handle_answer(answer, can_resume),
-                _ => self.outbox.report(Event::Text(line)),
+                _ => {
+                    // On a poor channel the greeting can come after our offer has left.
+                    self.dialect.prompts_afterwards |= is_station_prompt(&printable(&line));
+                    self.outbox.report(Event::Text(line));
+                }
             },
             _ if line.starts_with(b"#ABORT#") => {
                 self.handle_abort(refusal_in(&printable(&line)).unwrap_or_default());
@@ -282,6 +286,10 @@ impl Transfer for Sender {
             State::AwaitingVerdict => self.succeed(false),
             State::Sending | State::Ended => {}
         }
+    }
+
+    fn handle_link_failure(&mut self) {
+        self.outbox.in_flight = true;
     }
 
     fn handle_link_lost(&mut self) {
