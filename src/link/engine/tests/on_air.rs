@@ -18,6 +18,7 @@ struct Network {
     now: Instant,
     /// The information bytes that the engines have sent, resends included.
     data_sent: usize,
+    longest_info: usize,
 }
 
 impl Network {
@@ -32,6 +33,7 @@ impl Network {
             digipeaters: Vec::new(),
             now: Instant::now(),
             data_sent: 0,
+            longest_info: 0,
         }
     }
 
@@ -50,7 +52,9 @@ impl Network {
                 for frame in node.step(self.now) {
                     let (_, body) = Header::decode(&frame).unwrap();
                     if body[0] & 1 == 0 {
-                        self.data_sent += body.len() - if body[1] == 0xF0 { 2 } else { 3 };
+                        let info = body.len() - if body[1] == 0xF0 { 2 } else { 3 };
+                        self.data_sent += info;
+                        self.longest_info = self.longest_info.max(info);
                     }
                     self.air.send(self.now, station, frame);
                 }
@@ -150,4 +154,20 @@ fn several_links_share_the_channel_evenly() {
     network.run(|nodes| nodes.iter().any(|node| node.received("N0").len() == 30_000));
     assert!(network.nodes[1..].iter().all(|node| node.received("N0").len() > 24_000));
     assert!(network.air.usage.longest_burst <= Duration::from_secs(30));
+}
+
+#[test]
+fn frames_above_256_bytes_need_both_operators_and_xid() {
+    let radio = |max_frame| Radio { baud: 9600, max_frame, ..Radio::default() };
+    let cases = [
+        (Ax25Version::V22, 1024, 1024),
+        (Ax25Version::V22, 256, 256),
+        (Ax25Version::V20, 1024, 256),
+    ];
+    for (version, theirs, longest) in cases {
+        let mut network = Network::with_radio(radio(1024), 2, 1);
+        network.nodes[1] = Node::new("N1", &radio(theirs));
+        network.deliver(version, &noise(50_000, 0));
+        assert_eq!(network.longest_info, longest);
+    }
 }

@@ -445,3 +445,20 @@ fn a_flood_of_frames_cannot_key_us_for_longer_than_a_burst() {
     let echoes: usize = (0..200).map(|n| script.hear(Command, ping(n)).len()).sum();
     assert!((10..=15).contains(&echoes), "{echoes}");
 }
+
+#[test]
+fn with_ackmode_t1_starts_at_the_tncs_echo() {
+    for (echo_after, poll_after) in [(Some(1), 5..7), (Some(15), 19..21), (None, 26..29)] {
+        let mut script = Script::idle();
+        script.node.engine = super::Engine::new(Some(call(OWN)), &Radio::default(), true);
+        script.write_frames(1);
+        script.hear(Command, u(Sabm));
+        let queued = script.now;
+        if let Some(seconds) = echo_after {
+            script.now += Duration::from_secs(seconds);
+            script.node.engine.handle_transmitted(script.now);
+        }
+        assert_eq!(script.wait(), ["Rr0 P"]);
+        assert!(poll_after.contains(&(script.now - queued).as_secs()), "{echo_after:?}");
+    }
+}
