@@ -6,7 +6,7 @@ use super::{
     Target,
     script::{self, Step},
     seeds,
-    transfers::{self, PATIENCE, Pair, Protocol, SETTINGS},
+    transfers::{self, PATIENCE, Pair, Protocol, SAMPLE_LEN, SETTINGS},
 };
 use crate::{
     config::{Habits, PeerSettings, UNKNOWN},
@@ -117,8 +117,8 @@ fn start_bin(mut scene: Step, file: &[u8], inbox: &MemoryInbox) -> Option<Pair> 
     to_receiver.is_caller = scene.flag();
     to_receiver.chats = scene.pick(&[None, Some(true), Some(false)]);
     to_sender.chats = to_receiver.chats;
-    // Seldom, because compressing takes longer than all the rest.
-    to_receiver.extension = scene.byte() == 0xFF;
+    // For one file only, or the fuzzer would spend its time exploring the compressor.
+    to_receiver.extension = scene.byte() == 0xFF && file == transfers::sample(SAMPLE_LEN);
 
     let mut sender = bin::Sender::new(MemorySource::boxed(NAME, file), to_receiver).ok()?;
     let size = FrameSize { preferred: 256, limit: 256 };

@@ -11,6 +11,7 @@ use super::{
     Target, assert_printable, protocols,
     script::{self, Step},
     seeds::{self, stations},
+    transfers::{SAMPLE_LEN, sample},
 };
 use crate::{
     config::{Config, Protocol},
@@ -138,8 +139,7 @@ fn run(input: &[u8]) {
 fn furnish(root: &Path) -> PathBuf {
     let served = root.join("served");
     fs::create_dir_all(served.join("sub")).unwrap();
-    let sample: Vec<_> = (0..=u8::MAX).cycle().take(700).collect();
-    fs::write(served.join("sample.bin"), sample).unwrap();
+    fs::write(served.join("sample.bin"), sample(SAMPLE_LEN)).unwrap();
     fs::write(served.join("sub/a.txt"), "one\r\ntwo\n").unwrap();
     for private in ["private.txt", "served/.hidden", "served/a.$xt"] {
         fs::write(root.join(private), SECRET).unwrap();

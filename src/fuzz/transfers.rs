@@ -21,6 +21,8 @@ const MOST_SILENCES: usize = 40;
 /// More frames than any file here needs.
 const MOST_FRAMES: usize = 2000;
 const LONGEST_FILE: usize = 5000;
+/// The length of the file in the recordings.
+pub const SAMPLE_LEN: usize = 700;
 
 /// What differs between the protocols.
 pub struct Protocol {
@@ -72,7 +74,7 @@ pub fn run(protocol: &Protocol, input: &[u8]) {
     let (held, is_spoilt) = (usize::from(scene.byte()) * 4, scene.flag());
     let len = usize::from(u16::from_le_bytes([scene.byte(), scene.byte()])) % LONGEST_FILE;
     let file = match scene.data().get(SETTINGS..) {
-        None | Some([]) => (0..=u8::MAX).cycle().take(len).collect::<Vec<_>>(),
+        None | Some([]) => sample(len),
         Some(pattern) => pattern.iter().copied().cycle().take(len).collect(),
     };
     let mut fragment = file[..held.min(len)].to_vec();
@@ -106,6 +108,11 @@ pub fn run(protocol: &Protocol, input: &[u8]) {
             break;
         }
     }
+}
+
+/// Every byte value in turn.
+pub fn sample(len: usize) -> Vec<u8> {
+    (0..=u8::MAX).cycle().take(len).collect()
 }
 
 fn perform(action: Action, mut step: Step, ends: &mut [End; 2], protocol: &Protocol) {
@@ -221,7 +228,8 @@ pub fn seeds(settings: &[&[u8]], words: &[&str]) -> Vec<Vec<u8>> {
         };
         scripts.extend([0, 1].map(forged));
     }
-    let scene = |settings| [&[0, 0, 0, 0][..], &700u16.to_le_bytes(), settings].concat();
+    let scene =
+        |settings| [&[0, 0, 0, 0][..], &(SAMPLE_LEN as u16).to_le_bytes(), settings].concat();
     let scenes = settings.iter().copied().map(scene);
     let with =
         |scene: Vec<u8>| scripts.iter().map(move |steps| script::write(&scene, steps.clone()));
