@@ -127,7 +127,10 @@ fn run(input: &[u8]) {
         .filter(|(path, _)| !path.starts_with(&downloads))
         .partition(|(path, _)| path.starts_with(served.join("incoming")));
     assert_eq!(before, rest, "something outside incoming/ has changed");
-    assert!(access == "'write'" || uploads.values().all(Option::is_none), "stored without access");
+    // `auto_bin` is a right of its own, though not before a login.
+    let may_store =
+        access == "'write'" || habits == "auto_bin = true" && !access.contains("password");
+    assert!(may_store || uploads.values().all(Option::is_none), "stored without access");
     let is_visible = |path: &Path| {
         path.iter().skip(served.iter().count()).all(|part| !part.to_string_lossy().starts_with('.'))
     };
