@@ -1,6 +1,9 @@
 //! The table of commands, and telling a command from other text.
 
-use crate::config::Protocol::{self, BPlus, Bin, Xmodem, Xmodem1k, Yapp};
+use crate::{
+    config::Protocol::{self, BPlus, Bin, Xmodem, Xmodem1k, Yapp},
+    text::is_printable,
+};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Command {
@@ -120,7 +123,7 @@ impl<'a> Line<'a> {
         let text = marked.unwrap_or(line);
         let (word, argument) = text.split_once([' ', '\t']).unwrap_or((text, ""));
         let argument = argument.trim();
-        let is_junk = |c: char| (c.is_control() && c != '\t') || c == char::REPLACEMENT_CHARACTER;
+        let is_junk = |c: char| (!is_printable(c) && c != '\t') || c == char::REPLACEMENT_CHARACTER;
         match (marked, word) {
             _ if text.contains(is_junk) => return Self::Noise,
             (Some(_), "") => return Self::Noise,

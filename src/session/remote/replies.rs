@@ -100,7 +100,7 @@ pub(super) fn echo(text: &str) -> Result<String, StoreError> {
     if ACTIVE_TEXT.iter().any(|active| upper.contains(active)) {
         return Err(StoreError::refusal("commands and protocol words are not echoed"));
     }
-    Ok(format!("\"{text}\""))
+    Ok(format!("\"{}\"", text.replace('\t', " ")))
 }
 
 /// Checks that `name` can be repeated in a greeting.

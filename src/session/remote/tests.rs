@@ -319,3 +319,10 @@ fn echo_and_name_do_not_repeat_anything_active() {
         assert!(Rig::new(&peer(Access::Read)).send(line)[0].starts_with("*** "), "{line}");
     }
 }
+
+#[test]
+fn echo_repeats_nothing_that_steers_a_screen() {
+    let mut rig = Rig::new(&peer(Access::Read));
+    assert!(rig.send("echo a\u{202E}b").is_empty());
+    assert_eq!(rig.send("echo a\tb")[0], "\"a b\"");
+}
