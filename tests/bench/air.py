@@ -39,7 +39,7 @@ CASES = [
     Case("9600, 48 KiB random, 10% loss", 9600, 49152, 1.15, loss=0.1, seeds=5),
     Case("9600, 48 KiB English text", 9600, 49152, 2.5, is_text=True),
     Case("1200, 8 KiB random, clean", 1200, 8192, 0.97),
-    Case("the same with `max_burst = 32`", 1200, 8192, 0.97, max_burst=32),
+    Case("1200, 8 KiB random, `max_burst = 32`", 1200, 8192, 0.97, max_burst=32),
     Case("1200, 8 KiB English text", 1200, 8192, 2.2, is_text=True),
     Case("9600, 48 KiB random, to a 2.0 peer", 9600, 49152, 1.3, old_peer=True),
 ]
