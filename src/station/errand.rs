@@ -49,6 +49,14 @@ impl Outcome {
     pub fn is_success(&self) -> bool {
         self.no_link.is_none() && self.reports.iter().all(|report| report.outcome.is_ok())
     }
+
+    /// A file that was not asked for by name stays a failure until it has come after all.
+    fn record(&mut self, report: TransferReport) {
+        self.reports.retain(|old| {
+            old.requested || old.outcome.is_ok() || old.info.name != report.info.name
+        });
+        self.reports.push(report);
+    }
 }
 
 impl Errand {
@@ -63,16 +71,19 @@ impl Errand {
         let mut outcome = Outcome::default();
         loop {
             let station = self.begin(config, open_tnc());
-            let settled = outcome.reports.len();
-            self.attend(station, interrupts, &mut watch, &mut outcome).await;
-            let Some(undone) = self.undone(&outcome, settled) else { return outcome };
+            let attempt = self.attend(station, interrupts, &mut watch, &mut outcome).await;
+            let undone = self.undone(&attempt, outcome.no_link.is_none());
+            attempt.into_iter().for_each(|report| outcome.record(report));
+            if undone.is_empty() || self.retries == 0 || outcome.was_interrupted {
+                return outcome;
+            }
             tokio::select! {
                 biased;
                 Some(()) = interrupts.recv() => return Outcome { was_interrupted: true, ..outcome },
                 () = sleep(PAUSE_BEFORE_RETRY) => {}
             }
-            let attempt = outcome.reports.split_off(settled);
-            outcome.reports.extend(attempt.into_iter().filter(|report| !is_worth_retrying(report)));
+            // Each of these is asked for again, and so gets a new report.
+            outcome.reports.retain(|report| !(report.requested && is_worth_retrying(report)));
             self.requests = undone;
             self.retries -= 1;
         }
@@ -91,15 +102,16 @@ impl Errand {
         station
     }
 
-    /// Follows one attempt until its station has stopped.
+    /// Follows one attempt until its station has stopped, and returns its reports.
     async fn attend(
         &self,
         mut station: Station,
         interrupts: &mut Interrupts,
         watch: &mut impl FnMut(&Event, &Station),
         outcome: &mut Outcome,
-    ) {
-        let mut is_connected = false;
+    ) -> Vec<TransferReport> {
+        let takes_all = matches!(self.requests[..], [Request::ReceiveAll { .. }]);
+        let (mut reports, mut is_connected) = (Vec::new(), false);
         outcome.no_link = None;
         loop {
             let event = tokio::select! {
@@ -114,14 +126,16 @@ impl Errand {
                 }
                 event = station.next() => match event {
                     Some(event) => event,
-                    None => return,
+                    None => return reports,
                 },
             };
             let mut trouble = None;
             match &event {
                 Event::Connected { .. } => (is_connected, outcome.was_connected) = (true, true),
-                Event::Session { event: SessionEvent::Finished(report), .. } => {
-                    outcome.reports.push(report.clone());
+                Event::Session { event: SessionEvent::Finished(report), .. }
+                    if report.requested || takes_all =>
+                {
+                    reports.push(report.clone());
                 }
                 // A caller that has started afresh is about to be connected again.
                 Event::Closed { reason: CloseReason::Restarted, .. } if self.peer.is_none() => {}
@@ -142,21 +156,18 @@ impl Errand {
         }
     }
 
-    /// The requests to repeat after the attempt whose reports start at `first`, if any are.
-    fn undone(&self, outcome: &Outcome, first: usize) -> Option<Vec<Request>> {
-        if self.retries == 0 || outcome.was_interrupted {
-            return None;
+    /// The requests that an attempt with these reports has left worth repeating.
+    fn undone(&self, attempt: &[TransferReport], had_link: bool) -> Vec<Request> {
+        if let [Request::ReceiveAll { .. }] = self.requests[..] {
+            let is_undone = !had_link || attempt.iter().any(is_worth_retrying);
+            return if is_undone { self.requests.clone() } else { Vec::new() };
         }
-        let attempt = &outcome.reports[first..];
-        let mut answers = attempt.iter().filter(|report| report.requested);
-        let is_undone = |request: &&Request| match request {
-            Request::ReceiveAll { .. } => {
-                outcome.no_link.is_some() || attempt.iter().any(is_worth_retrying)
-            }
-            _ => answers.next().is_none_or(is_worth_retrying),
-        };
-        Some(self.requests.iter().filter(is_undone).cloned().collect::<Vec<_>>())
-            .filter(|r| !r.is_empty())
+        // Each request for one file has had one report, in order.
+        let pairs = self.requests.iter().zip(attempt);
+        pairs
+            .filter(|(_, report)| is_worth_retrying(report))
+            .map(|(request, _)| request.clone())
+            .collect()
     }
 }
 

@@ -262,3 +262,29 @@ fn a_file_that_changes_while_it_is_sent_is_aborted() {
         assert_eq!(world.read(SERVER, "incoming/f"), None);
     });
 }
+
+#[test]
+fn a_receive_that_is_not_offered_the_broken_file_again_has_still_failed() {
+    in_virtual_time(async {
+        let world = World::clean();
+        let (config, path) =
+            (world.config(SERVER, ""), world.write(SERVER, "f", &noise(20_000, 1)));
+        let on_call =
+            vec![send(path, TransferOptions { commands: Some(Vec::new()), ..by(Protocol::Bin) })];
+        let start = |on_call| {
+            let duties = Duties { answer: Answer::All, on_call, ..Duties::default() };
+            Unattended::new(Station::start(config.clone(), duties, None, world.channel.tnc()))
+        };
+        let mut peer = start(on_call);
+        let watch = |event: &Event, _: &Station| {
+            if let Event::Session { event: SessionEvent::Progress(256), .. } = event {
+                peer.command(Command::StopNow);
+                peer = start(Vec::new());
+            }
+        };
+        let requests = vec![Request::ReceiveAll { options: by(Protocol::Bin) }];
+        let outcome = world.visit(&world.config(CLIENT, ""), requests, 1, watch).await;
+        assert!(outcome.no_link.is_none() && !outcome.is_success(), "{outcome:#?}");
+        assert!(outcome.reports[0].fragment.is_some());
+    });
+}
