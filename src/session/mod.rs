@@ -252,6 +252,9 @@ impl Session {
             return None;
         }
         let patience = match &self.activity {
+            Activity::Transfer(Running { transfer, .. }) if transfer.is_pausing() => {
+                return Some(self.silence.pause_ends(transfer.patience()));
+            }
             Activity::Transfer(running) => running.transfer.patience(),
             Activity::Expecting(_) => self.settings.timeout,
             Activity::Text if self.agenda.steps.is_empty() && self.is_unattended() => {
@@ -260,7 +263,7 @@ impl Session {
             Activity::Text => self.step_patience()?,
             Activity::Asking(_) => return None,
         };
-        Some(self.silence.ends(patience + self.round_trip.unwrap_or_default(), around))
+        Some(self.silence.ends(patience, around))
     }
 
     /// The next information field for the link.

@@ -24,6 +24,10 @@ impl Silence {
         *self = Self::new(around, self.one_frame);
     }
 
+    pub fn pause_ends(&self, pause: Duration) -> Instant {
+        self.since + pause
+    }
+
     /// When the silence will have lasted for `patience`, if the channel stays free from now on.
     pub fn ends(&self, patience: Duration, around: &Surroundings) -> Instant {
         let stopped = around.channel_busy.saturating_sub(self.busy_then);

@@ -301,3 +301,16 @@ fn a_file_without_a_verdict_counts_as_sent_only_if_the_link_ends_in_order() {
         assert_eq!(script.last_report().outcome.is_ok(), is_sent);
     }
 }
+
+#[test]
+fn xmodem_starts_before_a_hasty_receiver_asks_again() {
+    let mut script = Script::calling("[default]\nprotocol = 'xmodem'");
+    let path = script.dir.path().join("up");
+    fs::write(&path, "data").unwrap();
+    let options = TransferOptions { commands: Some(Vec::new()), ..TransferOptions::default() };
+    script.request(Request::Send { path, options });
+    script.hear("C");
+    let asked = script.around.now;
+    assert!(script.wait()[0].contains("data"));
+    assert!(script.around.now - asked < Duration::from_secs(3));
+}

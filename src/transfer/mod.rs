@@ -63,6 +63,12 @@ pub trait Transfer: Send {
     /// uses the channel. It restarts with each frame received and each `handle_silence`.
     fn patience(&self) -> Duration;
 
+    /// Whether that silence is a deliberate pause, to be kept exactly. Any other is lengthened by
+    /// the time that a frame takes to arrive.
+    fn is_pausing(&self) -> bool {
+        false
+    }
+
     /// How far into the file the frames pulled or received so far reach.
     fn position(&self) -> u64;
 

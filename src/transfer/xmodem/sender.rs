@@ -285,6 +285,14 @@ impl Transfer for Sender {
         }
     }
 
+    fn is_pausing(&self) -> bool {
+        match self.state {
+            State::AwaitingRequest { request, held } => request.is_some() || held > 0,
+            State::AwaitingAck { complaint, .. } => complaint == Complaint::Certain,
+            State::Ended(_) => false,
+        }
+    }
+
     fn position(&self) -> u64 {
         self.offset + if self.port.has_output() { 0 } else { self.data.len() as u64 }
     }
