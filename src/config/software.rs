@@ -26,6 +26,8 @@ pub struct Habits {
     pub ignores_abort: bool,
     /// It takes `\r#ABORT#\r` for an abort even inside file data.
     pub finds_abort_in_data: bool,
+    /// It waits for ever for the data of an empty file.
+    pub hangs_on_empty_bin: bool,
     /// It always says whether a #BIN# upload arrived well.
     pub gives_verdict: bool,
     /// After a #BIN# transfer it goes on only when it has been sent a line.
@@ -111,6 +113,7 @@ pub const UNKNOWN: Habits = Habits {
     replays_headers: false,
     ignores_abort: false,
     finds_abort_in_data: false,
+    hangs_on_empty_bin: false,
     gives_verdict: false,
     wants_line_after_bin: false,
     states_crc_afterwards: false,
@@ -160,6 +163,7 @@ static KNOWN: &[Habits] = &[
     },
     Habits {
         name: "tnt",
+        hangs_on_empty_bin: true,
         ignores_abort: true,
         commands: &[PRG, commands(Yapp, &["//RYAPP {}"], &["//WYAPP {}"])],
         ..TERMINAL
@@ -178,6 +182,7 @@ static KNOWN: &[Habits] = &[
     },
     Habits {
         name: "axspawn",
+        hangs_on_empty_bin: true,
         finds_abort_in_data: true,
         slow_to_listen: true,
         commands: &[commands(Bin, &["bget {}"], &["bput"])],
@@ -185,6 +190,7 @@ static KNOWN: &[Habits] = &[
     },
     Habits {
         name: "fbb",
+        hangs_on_empty_bin: true,
         identifiers: &["FBB"],
         gives_verdict: true,
         wants_line_after_bin: true,

@@ -7,8 +7,8 @@ use super::{
     running::{Origin, Ticket},
 };
 use crate::{
-    config::Protocol,
-    store::{Inbox, Offered, Sink, StoreError, safe_name},
+    config::{Protocol, Software},
+    store::{Inbox, Offered, Sink, StoreError, open_file, safe_name},
 };
 
 #[derive(Debug, Clone)]
@@ -49,6 +49,17 @@ impl Job {
     pub fn ticket(&self) -> Ticket {
         let direction = if self.is_upload() { Direction::Send } else { Direction::Receive };
         Ticket::new(Origin::Job(Box::new(self.clone())), direction, self.protocol, self.name())
+    }
+
+    /// Finds what would make it fail, before a command is spent on it.
+    pub fn check(&self, software: Software) -> Result<(), StoreError> {
+        let Kind::Send(path) = &self.kind else { return Ok(()) };
+        let is_empty = open_file(path)?.size() == 0;
+        if is_empty && self.protocol == Protocol::Bin && software.hangs_on_empty_bin {
+            let reason = format!("{} cannot receive an empty file by #BIN#", software.name);
+            return Err(StoreError::refusal(reason));
+        }
+        Ok(())
     }
 
     /// Whether our side opens the protocol, so that the peer has to be listening by then.

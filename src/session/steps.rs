@@ -134,16 +134,11 @@ impl Session {
                 return Some(step);
             }
             Step::Plan(job) => {
-                if let Kind::Send(path) = &job.kind
-                    && let Err(error) = store::open_file(path)
-                {
-                    // No command is spent on a file that has gone.
-                    self.report_failure(&job.ticket(), error.into(), None);
-                    return None;
-                }
-                let (ticket, prompt) = (job.ticket(), self.listener.latest_lines().next());
+                let (ticket, prompt) =
+                    (job.ticket(), self.listener.latest_lines().next().unwrap_or_default());
+                let software = self.software();
                 if let Err(error) =
-                    self.agenda.plan(job, self.software(), &prompt.unwrap_or_default())
+                    job.check(software).and_then(|()| self.agenda.plan(job, software, &prompt))
                 {
                     self.report_failure(&ticket, error.into(), None);
                 }

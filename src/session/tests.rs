@@ -314,3 +314,11 @@ fn xmodem_starts_before_a_hasty_receiver_asks_again() {
     assert!(script.wait()[0].contains("data"));
     assert!(script.around.now - asked < Duration::from_secs(3));
 }
+
+#[test]
+fn no_command_is_spent_on_a_file_that_the_peer_cannot_take() {
+    let mut script = Script::calling("");
+    script.send(b"");
+    assert_eq!(script.hear(FBB), NOTHING);
+    assert!(script.last_report().outcome.clone().unwrap_err().to_string().contains("empty file"));
+}

@@ -221,10 +221,13 @@ impl Link {
             self.peer_polls &= self.inbound.unacknowledged() == 0;
         }
         self.linger.take_if(|until| *until <= now);
-        if self.idle_deadline().is_some_and(|at| at <= now) {
-            self.poll_due = true;
+        if let Some(expiry) = self.timer.expire(now) {
+            self.handle_expiry(expiry);
         }
-        let Some(expiry) = self.timer.expire(now) else { return };
+        self.poll_due |= self.idle_deadline().is_some_and(|at| at <= now);
+    }
+
+    fn handle_expiry(&mut self, expiry: Expiry) {
         self.retries = self.retries.saturating_add(1);
         let limit = self.terms.retries();
         match self.phase {

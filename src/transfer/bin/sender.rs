@@ -275,8 +275,11 @@ impl Transfer for Sender {
 
     fn handle_silence(&mut self, _now: Instant) {
         let partial = self.lines.take();
-        if !partial.is_empty() {
+        let was_offering = matches!(self.state, State::Offering { .. });
+        if was_offering && Answer::parse(&partial).is_some() {
             return self.handle_line(partial);
+        } else if !partial.is_empty() {
+            self.handle_line(partial);
         }
         match self.state {
             State::Offering { .. } => self.abort(Failure::TimedOut("an answer to the offer")),

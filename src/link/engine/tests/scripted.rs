@@ -462,3 +462,14 @@ fn with_ackmode_t1_starts_at_the_tncs_echo() {
         assert!(poll_after.contains(&(script.now - queued).as_secs()), "{echo_after:?}");
     }
 }
+
+#[test]
+fn a_busy_peer_is_polled_as_soon_as_a_long_wait_for_its_answer_ends() {
+    let mut script = Script::connected();
+    script.write_frames(1);
+    script.frames();
+    script.now += Duration::from_secs(5);
+    script.hear(Response, Body::supervisory(Rnr, 0, false));
+    script.now += Duration::from_secs(20);
+    assert_eq!(script.frames(), ["Rr0 P"]);
+}
