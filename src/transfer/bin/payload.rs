@@ -36,6 +36,16 @@ fn read_through(
     Ok(())
 }
 
+/// The CRC of the first `len` bytes that `read` gives.
+fn crc_of(
+    len: u64,
+    read: impl FnMut(u64, usize) -> Result<Vec<u8>, StoreError>,
+) -> Result<u16, StoreError> {
+    let mut crc = 0;
+    read_through(len, read, |block| crc = crc::update(crc, block))?;
+    Ok(crc)
+}
+
 fn digest(hasher: Sha256) -> Digest {
     let whole = hasher.finalize();
     std::array::from_fn(|index| whole[index])
@@ -86,10 +96,7 @@ impl Outgoing {
         if held > self.source.size() {
             return Ok(false);
         }
-        let mut crc = 0;
-        let read = |offset, len| self.source.read(offset, len);
-        read_through(held, read, |block| crc = crc::update(crc, block))?;
-        Ok(crc == their_crc)
+        Ok(crc_of(held, |offset, len| self.source.read(offset, len))? == their_crc)
     }
 
     pub fn skip_to(&mut self, offset: u64) {
@@ -260,9 +267,7 @@ impl Incoming {
         self.has_ended = self.sink.read(start, END_OF_STREAM.len())? == END_OF_STREAM;
         if self.has_ended {
             self.sink.truncate(start)?;
-            let mut crc = 0;
-            read_through(start, |at, len| self.sink.read(at, len), |b| crc = crc::update(crc, b))?;
-            self.checks.crc = crc;
+            self.checks.crc = crc_of(start, |offset, len| self.sink.read(offset, len))?;
         }
         Ok(())
     }
