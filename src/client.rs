@@ -8,7 +8,7 @@ use crate::{
     callsign::Callsign,
     config::{Config, Protocol},
     session::{Request, TransferOptions},
-    station::Errand,
+    station::Batch,
     tnc::Tnc,
 };
 
@@ -93,10 +93,10 @@ impl Client {
         let station = &self.config.station;
         station.call.ok_or(Error::NoCallsign)?;
         let (peer, retries) = (Some(self.peer), self.retries);
-        let errand = Errand { peer, via: None, requests: vec![request], retries, trace: false };
+        let batch = Batch { peer, via: None, requests: vec![request], retries, trace: false };
         let (_, mut never) = mpsc::unbounded_channel();
         let open_tnc = || Tnc::open(station, false);
-        let outcome = errand.run(&self.config, open_tnc, &mut never, |_, _| {}).await;
+        let outcome = batch.run(&self.config, open_tnc, &mut never, |_, _| {}).await;
         let report = outcome.reports.into_iter().find(|report| report.requested);
         match (report.map(|report| report.outcome), outcome.no_link) {
             (Some(Ok(done)), _) => Ok(Transferred {

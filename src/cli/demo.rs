@@ -17,7 +17,7 @@ use crate::{
     config::Config,
     session::{FileStation, Request, SessionEvent, TransferOptions},
     sim::{Channel, Conditions},
-    station::{Answer, Duties, Errand, Event, Outcome, Station},
+    station::{Answer, Batch, Event, Outcome, Station, StationOptions},
     store, text,
 };
 
@@ -94,8 +94,8 @@ impl Demo {
         let (config, receiver) = settings("N0CALL-2", globals)?;
         let channel = Channel::start(&config.station.radio, LOSSY, 1);
         let files = FileStation::open(&served, &config, receiver).map_err(Fault::usage)?;
-        let duties = Duties { answer: Answer::All, ..Duties::default() };
-        let server = Station::start(config, duties, Some(files), channel.tnc());
+        let options = StationOptions { answer: Answer::All, ..StationOptions::default() };
+        let server = Station::start(config, options, Some(files), channel.tnc());
         Ok(Self {
             json: globals.json,
             trace: globals.trace,
@@ -157,7 +157,7 @@ impl Demo {
         let request =
             Request::Send { path: self.file.clone(), options: TransferOptions::default() };
         let retries = if is_first { 0 } else { 3 };
-        let errand = Errand {
+        let batch = Batch {
             peer: Some(*receiver),
             via: None,
             requests: vec![request],
@@ -173,7 +173,7 @@ impl Demo {
             }
         };
         let (_, mut never) = mpsc::unbounded_channel();
-        let sending = errand.run(&self.sender, || channel.tnc(), &mut never, watch);
+        let sending = batch.run(&self.sender, || channel.tnc(), &mut never, watch);
         let mut sending = std::pin::pin!(sending);
 
         let (mut outcome, mut stored, mut is_linked) = (None, None, false);

@@ -8,7 +8,7 @@ use crate::{
     console::Options,
     session::FileStation,
     sim::{Channel, Conditions},
-    station::{Answer, Duties, Station},
+    station::{Answer, Station, StationOptions},
 };
 
 const OPERATOR: &str = "[station]\ncall = 'N0CALL'";
@@ -64,8 +64,9 @@ pub fn run(globals: &Globals, scratch: &Path) -> Result<(), Fault> {
     };
     block_on(async {
         let channel = Channel::start(&ours.station.radio, Conditions::default(), 1);
-        let duties = Duties { answer: Answer::All, beacon: true, ..Duties::default() };
-        let mut server = Station::start(theirs, duties, Some(files), channel.tnc());
+        let station_options =
+            StationOptions { answer: Answer::All, beacon: true, ..StationOptions::default() };
+        let mut server = Station::start(theirs, station_options, Some(files), channel.tnc());
         // A station pauses while its events are not taken.
         tokio::spawn(async move { while server.next().await.is_some() {} });
         console::operate(globals, ours, channel.tnc(), options).await

@@ -14,7 +14,7 @@ use super::{Exit, Fault, args::Globals, json, output, report, signals};
 use crate::{
     callsign::Callsign,
     monitor::{Decoder, Filter, Heard, HeardStation, Pcap},
-    station::{Command, Duties, Event, Station},
+    station::{Command, Event, Station, StationOptions},
     tnc::Tnc,
     wire::frame::Header,
 };
@@ -40,8 +40,8 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let mut screen = Screen { json: globals.json, only_heard: args.heard, ..Screen::default() };
     let mut interrupts = signals::interrupts();
     let tnc = Tnc::open(&config.station, true);
-    let duties = Duties { monitor: true, ..Duties::default() };
-    let mut station = Station::start(config, duties, None, tnc);
+    let options = StationOptions { monitor: true, ..StationOptions::default() };
+    let mut station = Station::start(config, options, None, tnc);
 
     // Every way out is through the station's end, which takes the TNC out of KISS mode.
     let mut result = Ok(());

@@ -12,7 +12,7 @@ use crate::{
     callsign::Callsign,
     config::{Config, StationSettings},
     session::{FileStation, SessionEvent},
-    station::{Answer, Command, Duties, Event, Station},
+    station::{Answer, Command, Event, Station, StationOptions},
     tnc::Tnc,
 };
 
@@ -24,10 +24,14 @@ pub async fn run(globals: &Globals) -> Result<(), Fault> {
     let (own, at_start) = (own_call(&config)?, config.station.clone());
     let mut log = Log::new(globals.json);
     let (mut interrupts, mut reloads) = signals::interrupts_and_reloads();
-    let duties =
-        Duties { answer: Answer::All, beacon: true, monitor: globals.trace, ..Duties::default() };
+    let options = StationOptions {
+        answer: Answer::All,
+        beacon: true,
+        monitor: globals.trace,
+        ..StationOptions::default()
+    };
     let tnc = Tnc::open(&config.station, true);
-    let mut station = Station::start(config.clone(), duties, Some(files), tnc);
+    let mut station = Station::start(config.clone(), options, Some(files), tnc);
     log.record(&Event::Notice(format!("serving {} as {own}", at_start.dir.display())), &config);
 
     let (mut trace, mut is_stopping) = (report::Trace::new(), false);

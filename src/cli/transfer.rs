@@ -13,7 +13,7 @@ use crate::{
     callsign::Callsign,
     config::{Config, Protocol},
     session::{Request, TransferOptions},
-    station::{Errand, Event},
+    station::{Batch, Event},
     store,
     tnc::Tnc,
 };
@@ -106,8 +106,8 @@ impl How {
         }
     }
 
-    fn errand(self, peer: Option<Callsign>, requests: Vec<Request>) -> Errand {
-        Errand {
+    fn batch(self, peer: Option<Callsign>, requests: Vec<Request>) -> Batch {
+        Batch {
             peer,
             via: self.via.map(|via| via.0),
             requests,
@@ -125,7 +125,7 @@ pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
     let options = args.how.options(&Storing::default());
     let request = |path| Request::Send { path, options: options.clone() };
     let requests = args.files.into_iter().map(request).collect();
-    run(globals, &config, args.how.errand(Some(args.dest), requests)).await
+    run(globals, &config, args.how.batch(Some(args.dest), requests)).await
 }
 
 pub async fn get(globals: &Globals, args: GetArgs) -> Result<(), Fault> {
@@ -139,7 +139,7 @@ pub async fn get(globals: &Globals, args: GetArgs) -> Result<(), Fault> {
     let options = args.how.options(&args.storing);
     let request = |name| Request::Fetch { name: Some(name), options: options.clone() };
     let requests = args.names.into_iter().map(request).collect();
-    run(globals, &config, args.how.errand(Some(args.dest), requests)).await
+    run(globals, &config, args.how.batch(Some(args.dest), requests)).await
 }
 
 pub async fn receive(globals: &Globals, args: ReceiveArgs) -> Result<(), Fault> {
@@ -147,7 +147,7 @@ pub async fn receive(globals: &Globals, args: ReceiveArgs) -> Result<(), Fault> 
     store::check_writable(&config.station.dir).map_err(Fault::usage)?;
     let idle = Some(Duration::from_secs(args.idle.into()));
     let options = TransferOptions { idle, ..args.how.options(&args.storing) };
-    run(globals, &config, args.how.errand(args.dest, vec![Request::ReceiveAll { options }])).await
+    run(globals, &config, args.how.batch(args.dest, vec![Request::ReceiveAll { options }])).await
 }
 
 fn settings(globals: &Globals, dest: Option<Callsign>) -> Result<Config, Fault> {
@@ -159,12 +159,11 @@ fn settings(globals: &Globals, dest: Option<Callsign>) -> Result<Config, Fault> 
     Ok(config)
 }
 
-async fn run(globals: &Globals, config: &Config, errand: Errand) -> Result<(), Fault> {
+async fn run(globals: &Globals, config: &Config, batch: Batch) -> Result<(), Fault> {
     let mut reporter = Reporter::new(globals.json);
     let own = own_call(config)?;
-    let opening = errand
-        .peer
-        .map_or(format!("waiting for a call to {own}"), |peer| format!("calling {peer}"));
+    let opening =
+        batch.peer.map_or(format!("waiting for a call to {own}"), |peer| format!("calling {peer}"));
     let watch = |event: &Event, _: &_| {
         if *event == Event::TncUp && !globals.json {
             output::out(&opening);
@@ -172,8 +171,8 @@ async fn run(globals: &Globals, config: &Config, errand: Errand) -> Result<(), F
         reporter.report(event);
     };
     let open_tnc = || Tnc::open(&config.station, false);
-    let errand = Errand { trace: globals.trace, ..errand };
-    let outcome = errand.run(config, open_tnc, &mut signals::interrupts(), watch).await;
+    let batch = Batch { trace: globals.trace, ..batch };
+    let outcome = batch.run(config, open_tnc, &mut signals::interrupts(), watch).await;
     match outcome.no_link {
         _ if outcome.is_success() => Ok(()),
         Some(_) if outcome.was_interrupted => Err(Fault::new(Exit::Failed, "cancelled")),

@@ -9,6 +9,7 @@ mod encoding;
 mod error;
 mod first_start;
 mod keys;
+mod rights;
 mod settings;
 mod software;
 mod syntax;
@@ -24,6 +25,7 @@ use std::{
 };
 
 pub use error::ConfigError;
+pub use rights::Rights;
 pub use settings::*;
 pub use software::*;
 pub use units::parse_baud;

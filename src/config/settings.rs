@@ -121,6 +121,8 @@ pub struct ServerSettings {
     pub min_free_disk: u64,
     /// An upload that has not been resumed for this long is deleted.
     pub fragment_expiry: Duration,
+    /// Callers can neither list nor read `incoming/`.
+    pub private_incoming: bool,
 }
 
 impl Default for ServerSettings {
@@ -138,6 +140,7 @@ impl Default for ServerSettings {
             quota_total: 1024 * MIB,
             min_free_disk: 64 * MIB,
             fragment_expiry: Duration::from_secs(14 * 24 * 3600),
+            private_incoming: false,
         }
     }
 }
@@ -150,7 +153,7 @@ pub struct PeerSettings {
     pub access_before_login: Access,
     pub password: Option<Secret>,
     /// Not set: recognised from the station's greeting, if at all.
-    pub software: Option<Software>,
+    pub software: Option<&'static Software>,
     pub auto_bin: bool,
     /// Not set: on, except for a BBS.
     pub success_message: Option<SuccessMessage>,

@@ -2,12 +2,9 @@
 
 use super::Protocol::{self, BPlus, Bin, Xmodem, Xmodem1k, Yapp};
 
-/// A row of the table.
-pub type Software = &'static Habits;
-
 /// The commands and habits of one program.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Habits {
+pub struct Software {
     /// The value of `software` that selects it.
     pub name: &'static str,
     /// How it names itself in a system identifier, `[NAME-version-flags]`.
@@ -53,27 +50,28 @@ pub struct Commands {
     pub upload: &'static [&'static str],
 }
 
-impl Habits {
+impl Software {
     /// The program that `software = "name"` means.
-    pub fn named(name: &str) -> Option<Software> {
-        KNOWN.iter().find(|habits| habits.name.eq_ignore_ascii_case(name))
+    pub fn named(name: &str) -> Option<&'static Software> {
+        KNOWN.iter().find(|software| software.name.eq_ignore_ascii_case(name))
     }
 
     /// Every value that `software` takes.
     pub fn names() -> impl Iterator<Item = &'static str> {
-        KNOWN.iter().map(|habits| habits.name)
+        KNOWN.iter().map(|software| software.name)
     }
 
     /// The program that announces itself with this line, such as `[FBB-7.0.11-AB1FHMRX$]`.
-    pub fn announced_by(line: &str) -> Option<Software> {
-        let opens_with = |habits: &&Habits| habits.greeting.is_some_and(|it| line.starts_with(it));
-        if let Some(habits) = KNOWN.iter().find(opens_with) {
-            return Some(habits);
+    pub fn announced_by(line: &str) -> Option<&'static Software> {
+        let opens_with =
+            |software: &&Software| software.greeting.is_some_and(|it| line.starts_with(it));
+        if let Some(software) = KNOWN.iter().find(opens_with) {
+            return Some(software);
         }
         let inside = line.trim().strip_prefix('[')?.strip_suffix(']')?;
         let (name, _) = inside.split_once('-')?;
         let is_named = |id: &&str| id.eq_ignore_ascii_case(name);
-        let known = KNOWN.iter().find(|habits| habits.identifiers.iter().any(is_named));
+        let known = KNOWN.iter().find(|software| software.identifiers.iter().any(is_named));
         // Every mailbox that forwards mail ends its flags with `$`.
         known.or(inside.ends_with('$').then_some(&OTHER_BBS))
     }
@@ -103,7 +101,7 @@ const YGET: Commands = commands(Yapp, &["YGET {}"], &["YPUT {}"]);
 const UNASKED: &[&str] = &[];
 
 /// A station that we know nothing about. It is sent the commands of hashbin's own server.
-pub const UNKNOWN: Habits = Habits {
+pub const UNKNOWN: Software = Software {
     name: "unknown",
     identifiers: &[],
     greeting: None,
@@ -129,9 +127,9 @@ pub const UNKNOWN: Habits = Habits {
     ],
 };
 
-const TERMINAL: Habits = Habits { chats: Some(false), ..UNKNOWN };
+const TERMINAL: Software = Software { chats: Some(false), ..UNKNOWN };
 
-const OTHER_BBS: Habits = Habits {
+const OTHER_BBS: Software = Software {
     name: "bbs",
     is_bbs: true,
     ignores_abort: true,
@@ -140,16 +138,16 @@ const OTHER_BBS: Habits = Habits {
     ..TERMINAL
 };
 
-static KNOWN: &[Habits] = &[
-    Habits { name: "hashbin", identifiers: &["hashbin"], chats: Some(true), ..UNKNOWN },
-    Habits { name: "sp", chats: Some(true), commands: &[PRG], ..UNKNOWN },
-    Habits {
+static KNOWN: &[Software] = &[
+    Software { name: "hashbin", identifiers: &["hashbin"], chats: Some(true), ..UNKNOWN },
+    Software { name: "sp", chats: Some(true), commands: &[PRG], ..UNKNOWN },
+    Software {
         name: "paxon",
         chats: Some(true),
         commands: &[commands(Bin, UNASKED, UNASKED)],
         ..UNKNOWN
     },
-    Habits {
+    Software {
         name: "linpac",
         greeting: Some("LinPac version"),
         finds_abort_in_data: true,
@@ -161,26 +159,26 @@ static KNOWN: &[Habits] = &[
         ],
         ..TERMINAL
     },
-    Habits {
+    Software {
         name: "tnt",
         hangs_on_empty_bin: true,
         ignores_abort: true,
         commands: &[PRG, commands(Yapp, &["//RYAPP {}"], &["//WYAPP {}"])],
         ..TERMINAL
     },
-    Habits {
+    Software {
         name: "popt",
         finds_abort_in_data: true,
         commands: &[commands(Bin, UNASKED, UNASKED), commands(Yapp, UNASKED, UNASKED)],
         ..TERMINAL
     },
-    Habits {
+    Software {
         name: "axcall",
         does_not_wait: true,
         commands: &[commands(Bin, UNASKED, UNASKED), commands(Yapp, UNASKED, UNASKED)],
         ..TERMINAL
     },
-    Habits {
+    Software {
         name: "axspawn",
         hangs_on_empty_bin: true,
         finds_abort_in_data: true,
@@ -188,7 +186,7 @@ static KNOWN: &[Habits] = &[
         commands: &[commands(Bin, &["bget {}"], &["bput"])],
         ..TERMINAL
     },
-    Habits {
+    Software {
         name: "fbb",
         hangs_on_empty_bin: true,
         identifiers: &["FBB"],
@@ -200,7 +198,7 @@ static KNOWN: &[Habits] = &[
         commands: &[BGET, commands(Yapp, &["YGET {}"], &["YPUT {}", "{}"])],
         ..OTHER_BBS
     },
-    Habits {
+    Software {
         name: "openbcm",
         identifiers: &["OpenBCM", "BayCom"],
         does_not_wait: true,
@@ -209,7 +207,7 @@ static KNOWN: &[Habits] = &[
         file_area: Some("FILESURF"),
         ..OTHER_BBS
     },
-    Habits {
+    Software {
         name: "dpbox",
         identifiers: &["DP"],
         does_not_wait: true,
@@ -217,14 +215,14 @@ static KNOWN: &[Habits] = &[
         file_area: Some("FILESERVER"),
         ..OTHER_BBS
     },
-    Habits {
+    Software {
         name: "thebox",
         identifiers: &["TheBox"],
         does_not_wait: true,
         replays_headers: true,
         ..OTHER_BBS
     },
-    Habits {
+    Software {
         name: "bpq",
         identifiers: &["BPQ"],
         commands: &[commands(Yapp, &["YAPP {}"], UNASKED)],
@@ -238,7 +236,7 @@ mod tests {
     use super::*;
 
     fn announced(line: &str) -> Option<&'static str> {
-        Habits::announced_by(line).map(|habits| habits.name)
+        Software::announced_by(line).map(|software| software.name)
     }
 
     #[test]

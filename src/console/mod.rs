@@ -22,7 +22,7 @@ use crate::{
     callsign::Callsign,
     config::Config,
     session::{FileStation, UnaskedOffers},
-    station::{Answer, Duties, Event, Interrupts, Station},
+    station::{Answer, Event, Interrupts, Station, StationOptions},
     tnc::Tnc,
 };
 
@@ -69,15 +69,15 @@ pub async fn run(
         console.perform(Action::Connect { peer, via: options.via });
     }
 
-    let duties = Duties {
+    let station_options = StationOptions {
         answer: Answer::All,
         unasked_offers: UnaskedOffers::Ask,
         monitor: true,
         beacon: true,
-        ..Duties::default()
+        ..StationOptions::default()
     };
     let radio = config.station.radio;
-    let station = Station::start(config, duties, options.files, tnc);
+    let station = Station::start(config, station_options, options.files, tnc);
     if !plain {
         return screen::run(station, console, interrupts).await.map(|()| None);
     }

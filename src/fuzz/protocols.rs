@@ -6,10 +6,10 @@ use super::{
     Target,
     script::{self, Step},
     seeds,
-    transfers::{self, PATIENCE, Pair, Protocol, SAMPLE_LEN, SETTINGS},
+    transfers::{self, Pair, Protocol, SAMPLE_LEN, SETTINGS, TIMEOUT},
 };
 use crate::{
-    config::{Habits, PeerSettings, UNKNOWN},
+    config::{PeerSettings, Software, UNKNOWN},
     link::FrameSize,
     store::memory::{MemoryInbox, MemorySource},
     transfer::{
@@ -110,7 +110,7 @@ pub const YAPP: Target = Target {
 fn start_bin(mut scene: Step, file: &[u8], inbox: &MemoryInbox) -> Option<Pair> {
     let foreign = scene.data().get(SETTINGS..).and_then(Offer::parse);
     let programs: Vec<_> =
-        [&UNKNOWN].into_iter().chain(Habits::names().flat_map(Habits::named)).collect();
+        [&UNKNOWN].into_iter().chain(Software::names().flat_map(Software::named)).collect();
     let [mut to_receiver, mut to_sender] =
         [(); 2].map(|()| Dialect::new(&PeerSettings::default(), scene.pick(&programs)));
     let resume = scene.pick(&[Resume::IfPossible, Resume::Never]);
@@ -149,7 +149,7 @@ fn start_bplus(mut scene: Step, file: &[u8], inbox: &MemoryInbox) -> Option<Pair
         block: scene.pick(&[1024, 128, 2048]),
         send_ahead: scene.pick(&[7, 1, 0]),
         relaxed: scene.flag(),
-        patience: PATIENCE,
+        timeout: TIMEOUT,
     };
     let is_unasked = scene.flag() && receiving == Role::Responder;
     Some(Pair {
@@ -173,8 +173,8 @@ fn start_xmodem(mut scene: Step, file: &[u8], inbox: &MemoryInbox) -> Option<Pai
     let long_blocks = scene.flag();
     let padding = scene.pick(&[exact, Padding::Keep, Padding::Text, Padding::Size(130)]);
     Some(Pair {
-        sender: xmodem::send(MemorySource::boxed(NAME, file), long_blocks, PATIENCE),
-        receiver: xmodem::receive(NAME, inbox.boxed(), padding, PATIENCE),
+        sender: xmodem::send(MemorySource::boxed(NAME, file), long_blocks, TIMEOUT),
+        receiver: xmodem::receive(NAME, inbox.boxed(), padding, TIMEOUT),
         is_exact: padding == exact,
         is_batch: false,
     })
@@ -192,8 +192,8 @@ fn xmodem_block(mut step: Step) -> Vec<u8> {
 
 fn start_yapp(_: Step, file: &[u8], inbox: &MemoryInbox) -> Option<Pair> {
     Some(Pair {
-        sender: yapp::send(MemorySource::boxed(NAME, file), PATIENCE),
-        receiver: yapp::receive(inbox.boxed(), PATIENCE),
+        sender: yapp::send(MemorySource::boxed(NAME, file), TIMEOUT),
+        receiver: yapp::receive(inbox.boxed(), TIMEOUT),
         is_exact: true,
         is_batch: true,
     })

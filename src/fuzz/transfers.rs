@@ -15,7 +15,7 @@ use crate::{
     transfer::{Event, Transfer, testing::End},
 };
 
-pub const PATIENCE: Duration = Duration::from_secs(120);
+pub const TIMEOUT: Duration = Duration::from_secs(120);
 /// How many time-outs an end may sit through before it gives up on a silent peer.
 const MOST_SILENCES: usize = 40;
 /// More frames than any file here needs.
@@ -178,7 +178,7 @@ pub fn fall_silent(end: &mut End) {
         if end.transfer.is_finished() {
             return;
         }
-        assert!(end.transfer.patience() <= 4 * PATIENCE);
+        assert!(end.transfer.timeout() <= 4 * TIMEOUT);
         end.wait();
     }
     panic!("it does not give up on a silent peer: {:?}", end.events);

@@ -3,7 +3,7 @@
 use super::login;
 use crate::{
     callsign::Callsign,
-    config::{Habits, PeerSettings, Secret, Software, UNKNOWN},
+    config::{PeerSettings, Secret, Software, UNKNOWN},
     transfer::bin::{
         extension::{self, Terms},
         is_station_prompt,
@@ -11,7 +11,7 @@ use crate::{
 };
 
 pub struct Acquaintance {
-    pub software: Software,
+    pub software: &'static Software,
     /// It is a hashbin that has prompted us.
     pub is_file_station: bool,
     is_configured: bool,
@@ -43,7 +43,7 @@ impl Acquaintance {
     pub fn recognise(&mut self, line: &str) -> bool {
         // Whatever a BBS says later may be quoted from a mail.
         let is_open = !self.is_configured && !self.software.is_bbs;
-        let announced = Habits::announced_by(line).filter(|_| is_open);
+        let announced = Software::announced_by(line).filter(|_| is_open);
         self.software = announced.unwrap_or(self.software);
         self.peer_has_extension |= self.software.is_hashbin() && extension::is_announced_by(line);
         self.is_file_station |= self.software.is_hashbin() && is_station_prompt(line);

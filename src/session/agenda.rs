@@ -63,7 +63,7 @@ impl Agenda {
     pub fn plan(
         &mut self,
         mut job: Job,
-        software: Software,
+        software: &'static Software,
         prompt: &str,
     ) -> Result<(), StoreError> {
         let is_explicit = job.options.commands.is_some();
@@ -183,7 +183,10 @@ impl Agenda {
     }
 }
 
-fn usual_commands(job: &Job, software: Software) -> Result<&'static [&'static str], StoreError> {
+fn usual_commands(
+    job: &Job,
+    software: &'static Software,
+) -> Result<&'static [&'static str], StoreError> {
     let commands = software.commands(job.protocol).ok_or_else(|| {
         StoreError::refusal(format!(
             "{} is not known to speak {}: choose another protocol, or give the command that starts it",
@@ -194,7 +197,7 @@ fn usual_commands(job: &Job, software: Software) -> Result<&'static [&'static st
 }
 
 /// The name of our own file goes as one word, unless the peer is known to take more.
-fn name_in_commands(job: &Job, software: Software) -> String {
+fn name_in_commands(job: &Job, software: &'static Software) -> String {
     let name = printable(job.name().as_bytes());
     if job.is_upload() && !software.is_hashbin() { name.replace(' ', "_") } else { name }
 }

@@ -52,7 +52,7 @@ impl Job {
     }
 
     /// Finds what would make it fail, before a command is spent on it.
-    pub fn check(&self, software: Software) -> Result<(), StoreError> {
+    pub fn check(&self, software: &'static Software) -> Result<(), StoreError> {
         let Kind::Send(path) = &self.kind else { return Ok(()) };
         let is_empty = open_file(path)?.size() == 0;
         if is_empty && self.protocol == Protocol::Bin && software.hangs_on_empty_bin {

@@ -251,11 +251,11 @@ impl Session {
         if !(self.stage == Stage::Open && self.has_nothing_to_send && self.is_delivered()) {
             return None;
         }
-        let patience = match &self.activity {
+        let timeout = match &self.activity {
             Activity::Transfer(Running { transfer, .. }) if transfer.is_pausing() => {
-                return Some(self.silence.pause_ends(transfer.patience()));
+                return Some(self.silence.pause_ends(transfer.timeout()));
             }
-            Activity::Transfer(running) => running.transfer.patience(),
+            Activity::Transfer(running) => running.transfer.timeout(),
             Activity::Expecting(_) => self.settings.timeout,
             Activity::Text if self.agenda.steps.is_empty() && self.is_unattended() => {
                 around.config.server.idle
@@ -263,7 +263,7 @@ impl Session {
             Activity::Text => self.step_patience()?,
             Activity::Asking(_) => return None,
         };
-        Some(self.silence.ends(patience, around))
+        Some(self.silence.ends(timeout, around))
     }
 
     /// The next information field for the link.
@@ -384,7 +384,7 @@ impl Session {
         self.events.push_back(SessionEvent::Notice(notice.into()));
     }
 
-    fn software(&self) -> Software {
+    fn software(&self) -> &'static Software {
         self.acquaintance.software
     }
 

@@ -78,7 +78,7 @@ impl Session {
         options: &TransferOptions,
         around: &mut Surroundings,
     ) {
-        let (protocol, patience) = (ticket.info.protocol, self.settings.timeout);
+        let (protocol, timeout) = (ticket.info.protocol, self.settings.timeout);
         let role = if options.host { bplus::Role::Initiator } else { bplus::Role::Responder };
         let bplus_settings = bplus::Settings { text: options.text, ..self.bplus_settings(around) };
         let transfer = match material {
@@ -96,9 +96,9 @@ impl Session {
                         }
                     },
                     Protocol::BPlus => bplus::send(role, source, bplus_settings),
-                    Protocol::Xmodem => xmodem::send(source, false, patience),
-                    Protocol::Xmodem1k => xmodem::send(source, true, patience),
-                    Protocol::Yapp => yapp::send(source, patience),
+                    Protocol::Xmodem => xmodem::send(source, false, timeout),
+                    Protocol::Xmodem1k => xmodem::send(source, true, timeout),
+                    Protocol::Yapp => yapp::send(source, timeout),
                 }
             }
             Material::Inbox(inbox) => match protocol {
@@ -110,9 +110,9 @@ impl Session {
                     let unsized_padding =
                         if options.text { xmodem::Padding::Text } else { xmodem::Padding::Keep };
                     let padding = options.size.map_or(unsized_padding, xmodem::Padding::Size);
-                    xmodem::receive(&ticket.info.name, inbox, padding, patience)
+                    xmodem::receive(&ticket.info.name, inbox, padding, timeout)
                 }
-                Protocol::Yapp => yapp::receive(inbox, patience),
+                Protocol::Yapp => yapp::receive(inbox, timeout),
             },
         };
         // It has heard nothing yet, so it can leave nothing over.

@@ -28,9 +28,9 @@ impl Silence {
         self.since + pause
     }
 
-    /// When the silence will have lasted for `patience`, if the channel stays free from now on.
-    pub fn ends(&self, patience: Duration, around: &Surroundings) -> Instant {
+    /// When the silence will have lasted for `timeout`, if the channel stays free from now on.
+    pub fn ends(&self, timeout: Duration, around: &Surroundings) -> Instant {
         let stopped = around.channel_busy.saturating_sub(self.busy_then);
-        self.since + patience + self.one_frame + stopped.min(Self::LONGEST_STOP)
+        self.since + timeout + self.one_frame + stopped.min(Self::LONGEST_STOP)
     }
 }

@@ -13,7 +13,7 @@ use crate::{
 
 /// What a station does without being told.
 #[derive(Debug, Clone, Default)]
-pub struct Duties {
+pub struct StationOptions {
     pub answer: Answer,
     pub unasked_offers: UnaskedOffers,
     /// Asked of every incoming link as soon as it is up.

@@ -1,11 +1,11 @@
 //! The task that owns the TNC and all links: commands in, events out.
 
 mod api;
-mod chores;
-mod errand;
+mod batch;
 mod switchboard;
 #[cfg(test)]
 mod tests;
+mod timers;
 
 use std::time::{Duration, Instant};
 
@@ -14,7 +14,7 @@ use tokio::{sync::mpsc, time};
 use self::switchboard::Switchboard;
 pub use self::{
     api::*,
-    errand::{Errand, Interrupts, Outcome},
+    batch::{Batch, Interrupts, Outcome},
 };
 use crate::{
     config::Config,
@@ -29,8 +29,13 @@ const FRAMES_AT_ONCE: usize = 256;
 
 impl Station {
     /// Starts a station on `tnc`. With `files`, callers can give remote commands.
-    pub fn start(config: Config, duties: Duties, files: Option<FileStation>, tnc: Tnc) -> Self {
-        let switchboard = Switchboard::new(now(), config, duties, files);
+    pub fn start(
+        config: Config,
+        options: StationOptions,
+        files: Option<FileStation>,
+        tnc: Tnc,
+    ) -> Self {
+        let switchboard = Switchboard::new(now(), config, options, files);
         let (commands, orders) = mpsc::unbounded_channel();
         let (reports, events) = mpsc::channel(EVENT_QUEUE);
         tokio::spawn(run(switchboard, tnc, orders, reports));

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use super::{Answer, Command, Duties, Event, chores::Chores};
+use super::{Answer, Command, Event, StationOptions, timers::Timers};
 use crate::{
     callsign::Callsign,
     config::{Config, Interface, LinkSettings},
@@ -56,27 +56,32 @@ impl Host for Lines {
 
 /// The state of a station.
 pub struct Switchboard {
-    duties: Duties,
+    options: StationOptions,
     /// There is none while the TNC is down.
     links: Option<Box<dyn LinkLayer>>,
     lines: Lines,
-    chores: Chores,
+    timers: Timers,
     events: VecDeque<Event>,
     tnc_fault: Option<String>,
     stop_by: Option<Instant>,
 }
 
 impl Switchboard {
-    pub fn new(now: Instant, config: Config, duties: Duties, files: Option<FileStation>) -> Self {
+    pub fn new(
+        now: Instant,
+        config: Config,
+        options: StationOptions,
+        files: Option<FileStation>,
+    ) -> Self {
         let around = Surroundings::new(now, config, files);
         Self {
             links: None,
-            lines: Lines { by_link: BTreeMap::new(), around, answer: duties.answer },
-            chores: Chores::new(now, duties.beacon),
+            lines: Lines { by_link: BTreeMap::new(), around, answer: options.answer },
+            timers: Timers::new(now, options.beacon),
             events: VecDeque::new(),
             tnc_fault: None,
             stop_by: None,
-            duties,
+            options,
         }
     }
 
@@ -105,7 +110,7 @@ impl Switchboard {
         match (event, &mut self.links) {
             (TncEvent::Up, _) => {
                 let station = &self.lines.around.config.station;
-                let needs_frames = self.duties.monitor || self.lines.around.files.is_some();
+                let needs_frames = self.options.monitor || self.lines.around.files.is_some();
                 self.links = Some(match station.tnc.interface {
                     Interface::Agwpe { .. } => {
                         Box::new(Agwpe::new(now, station.call, station, needs_frames))
@@ -139,7 +144,7 @@ impl Switchboard {
         self.tidy_up(now);
         if let Some(links) = &mut self.links {
             links.handle_timeout(now);
-            self.chores.announce(now, &self.lines.around.config.station, links.as_mut());
+            self.timers.announce(now, &self.lines.around.config.station, links.as_mut());
         }
         self.collect_link_events();
 
@@ -148,7 +153,7 @@ impl Switchboard {
         let mut packets = Vec::new();
         // Pulling a frame can end a transfer, and with it the wish to stay connected.
         for _ in 0..2 {
-            self.pass_on_wishes(now);
+            self.sync_links(now);
             self.collect_link_events();
             if let Some(links) = &mut self.links {
                 packets.extend(links.poll_transmit(now, &mut self.lines));
@@ -164,7 +169,7 @@ impl Switchboard {
             self.close_all(CloseReason::Local);
         }
         if packets.iter().any(Packet::goes_on_air) {
-            self.chores.note_transmission(now);
+            self.timers.note_transmission(now);
         }
         self.collect_session_events();
         packets
@@ -178,7 +183,7 @@ impl Switchboard {
         let around = &self.lines.around;
         let sessions = self.lines.by_link.values().map(|line| line.session.poll_timeout(around));
         let links = self.links.iter().flat_map(|links| {
-            [links.poll_timeout(), self.chores.next_announcement(&around.config.station)]
+            [links.poll_timeout(), self.timers.next_announcement(&around.config.station)]
         });
         sessions.chain(links).chain([self.stop_by]).flatten().min()
     }
@@ -218,13 +223,13 @@ impl Switchboard {
     }
 
     fn open_line(&mut self, link: Callsign, peer: Callsign, to_call: Option<Vec<Callsign>>) {
-        let session = Session::new(peer, self.duties.unasked_offers, &self.lines.around);
+        let session = Session::new(peer, self.options.unasked_offers, &self.lines.around);
         let line = Line { session, to_call, is_disconnecting: false, status: None };
         self.lines.by_link.insert(link, line);
     }
 
     /// Tells the link layer what each session wants of it.
-    fn pass_on_wishes(&mut self, now: Instant) {
+    fn sync_links(&mut self, now: Instant) {
         let mut never_called = Vec::new();
         for (&link, line) in &mut self.lines.by_link {
             if line.to_call.is_some() && line.session.wants_disconnect() {
@@ -272,7 +277,7 @@ impl Switchboard {
                     if !ours && around.files.is_some() {
                         around.heard.record(&frame, SystemTime::now());
                     }
-                    if self.duties.monitor {
+                    if self.options.monitor {
                         self.events.push_back(Event::Frame { bytes: frame, ours });
                     }
                 }
@@ -287,7 +292,7 @@ impl Switchboard {
             self.events.extend(session_events(&mut line.session));
             let status = self.links.as_ref().and_then(|links| links.status(link));
             line.session.set_round_trip(status.and_then(|status| status.round_trip));
-            if self.duties.monitor && std::mem::replace(&mut line.status, status) != status {
+            if self.options.monitor && std::mem::replace(&mut line.status, status) != status {
                 self.events.extend(status.map(|status| Event::Status { peer, status }));
             }
         }
@@ -307,7 +312,7 @@ impl Switchboard {
         if is_one_too_many {
             return session.turn_away("too many callers, try again later");
         }
-        for request in self.duties.on_call.iter().filter(|_| is_new) {
+        for request in self.options.on_call.iter().filter(|_| is_new) {
             session.handle_request(request.clone(), around);
         }
         session.handle_connected(incoming, around);
@@ -352,7 +357,7 @@ impl Switchboard {
 
     fn tidy_up(&mut self, now: Instant) {
         if let Some(files) = &self.lines.around.files
-            && self.chores.take_tidying(now)
+            && self.timers.take_tidying(now)
         {
             let deleted = files.expire(SystemTime::now());
             let notice = |path: PathBuf| format!("deleted the abandoned upload {}", path.display());

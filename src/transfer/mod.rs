@@ -6,9 +6,9 @@
 pub mod bin;
 pub mod bplus;
 mod dos_time;
-mod port;
 #[cfg(test)]
 mod recordings;
+mod stream;
 #[cfg(any(test, fuzzing))]
 pub mod testing;
 #[cfg(test)]
@@ -35,7 +35,7 @@ pub trait Transfer: Send {
     /// The link has delivered every frame pulled so far.
     fn handle_delivered(&mut self, _now: Instant) {}
 
-    /// The peer has been silent for as long as [`patience`](Self::patience) asked.
+    /// The peer has been silent for as long as [`timeout`](Self::timeout) asked.
     fn handle_silence(&mut self, now: Instant);
 
     /// The link has failed, so its last acknowledgements prove nothing. `handle_link_lost` follows.
@@ -61,7 +61,7 @@ pub trait Transfer: Send {
     ///
     /// The clock runs only while everything that we sent has been delivered and nobody else
     /// uses the channel. It restarts with each frame received and each `handle_silence`.
-    fn patience(&self) -> Duration;
+    fn timeout(&self) -> Duration;
 
     /// Whether that silence is a deliberate pause, to be kept exactly. Any other is lengthened by
     /// the time that a frame takes to arrive.

@@ -41,9 +41,9 @@ impl End {
         self.act(|transfer, now| transfer.handle_frame(now, frame.as_ref()));
     }
 
-    /// Lets its patience run out.
+    /// Lets its timeout run out.
     pub fn wait(&mut self) {
-        self.now += self.transfer.patience();
+        self.now += self.transfer.timeout();
         self.act(|transfer, now| transfer.handle_silence(now));
     }
 
@@ -108,7 +108,7 @@ pub fn converse(
         }
         if silent {
             let waiting = ends.iter_mut().filter(|end| !end.transfer.is_finished());
-            let Some(first) = waiting.min_by_key(|end| end.transfer.patience()) else {
+            let Some(first) = waiting.min_by_key(|end| end.transfer.timeout()) else {
                 return;
             };
             first.wait();

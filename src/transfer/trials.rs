@@ -63,7 +63,7 @@ impl Trial {
                 self.ends[canceller].act(|transfer, _| transfer.cancel());
             }
             frames.iter().for_each(|frame| self.ends[1 - from].hear(frame));
-            if self.ends[1 - from].transfer.patience() < TURN {
+            if self.ends[1 - from].transfer.timeout() < TURN {
                 self.ends[1 - from].wait();
             }
         }

@@ -11,8 +11,8 @@ use super::{
 use crate::{
     callsign::Callsign,
     config::{
-        Access, Ax25Version, ConfigError, Habits, PeerSettings, Protocol, Radio, ScriptStep,
-        Software, SuccessMessage,
+        Access, Ax25Version, ConfigError, PeerSettings, Protocol, Radio, ScriptStep, Software,
+        SuccessMessage,
         describe::Shown,
         every_ssid,
         units::{HOUR, MINUTE, SECOND, SECONDS},
@@ -113,8 +113,8 @@ fn lay_over(
     Ok(peer)
 }
 
-fn software(value: Value) -> Result<Software, ConfigError> {
-    let known = Habits::names().filter_map(|name| Some((name, Habits::named(name)?)));
+fn software(value: Value) -> Result<&'static Software, ConfigError> {
+    let known = Software::names().filter_map(|name| Some((name, Software::named(name)?)));
     value.choice(&known.collect::<Vec<_>>())
 }
 

@@ -20,6 +20,7 @@ pub const KEYS: &[Key<ServerSettings>] = &[
     field!("quota_total", quota_total, |v| v.size(), Shown::size),
     field!("min_free_disk", min_free_disk, |v| v.size(), Shown::size),
     field!("fragment_expiry", fragment_expiry, |v| v.time(&SECONDS, HOUR..=3650 * DAY), Shown::of),
+    field!("private_incoming", private_incoming, |v| v.flag(), Shown::of),
 ];
 
 pub fn read(table: Option<Value>) -> Result<ServerSettings, ConfigError> {

@@ -160,9 +160,9 @@ fn receive_waits_for_one_call_and_takes_every_file() {
         in_virtual_time(async {
             let world = World::clean();
             let requests = vec![Request::ReceiveAll { options: by(protocol) }];
-            let errand = Errand { peer: None, via: None, requests, retries: 0, trace: false };
+            let batch = Batch { peer: None, via: None, requests, retries: 0, trace: false };
             let (config, (_, mut never)) = (world.config(SERVER, ""), mpsc::unbounded_channel());
-            let receiving = errand.run(&config, || world.channel.tnc(), &mut never, |_, _| {});
+            let receiving = batch.run(&config, || world.channel.tnc(), &mut never, |_, _| {});
             let options = TransferOptions { host: true, ..by(protocol) };
             let files = [("empty", vec![]), ("one", noise(3000, 1)), ("two", noise(300, 2))];
             let uploads = files
@@ -231,8 +231,8 @@ fn the_beacon_repeats_and_identification_follows_only_traffic() {
             SERVER,
             "[station]\nbeacon = 'files here'\nbeacon_every = '30m'\nidentify = '10m'",
         );
-        let duties = Duties { beacon: true, monitor: true, ..Duties::default() };
-        let station = Unattended::new(Station::start(config, duties, None, world.channel.tnc()));
+        let options = StationOptions { beacon: true, monitor: true, ..StationOptions::default() };
+        let station = Unattended::new(Station::start(config, options, None, world.channel.tnc()));
         sleep(Duration::from_secs(55 * 60)).await;
         let text = |event: &Event| match event {
             Event::Frame { bytes, .. } => Some(String::from_utf8_lossy(&bytes[16..]).into_owned()),

@@ -272,8 +272,9 @@ fn a_receive_that_is_not_offered_the_broken_file_again_has_still_failed() {
         let on_call =
             vec![send(path, TransferOptions { commands: Some(Vec::new()), ..by(Protocol::Bin) })];
         let start = |on_call| {
-            let duties = Duties { answer: Answer::All, on_call, ..Duties::default() };
-            Unattended::new(Station::start(config.clone(), duties, None, world.channel.tnc()))
+            let options =
+                StationOptions { answer: Answer::All, on_call, ..StationOptions::default() };
+            Unattended::new(Station::start(config.clone(), options, None, world.channel.tnc()))
         };
         let mut peer = start(on_call);
         let watch = |event: &Event, _: &Station| {

@@ -15,7 +15,7 @@ use std::{
 
 use tokio::{runtime, sync::mpsc, time::sleep};
 
-use super::{Answer, Command, Duties, Errand, Event, Outcome, Station};
+use super::{Answer, Batch, Command, Event, Outcome, Station, StationOptions};
 use crate::{
     callsign::call,
     config::{Config, Protocol, Radio},
@@ -129,8 +129,8 @@ impl World {
     fn serve_as(&self, station: &str, toml: &str) -> Unattended {
         let config = self.config(station, toml);
         let files = FileStation::open(&config.station.dir, &config, call(station)).unwrap();
-        let duties = Duties { answer: Answer::All, ..Duties::default() };
-        Unattended::new(Station::start(config, duties, Some(files), self.channel.tnc()))
+        let options = StationOptions { answer: Answer::All, ..StationOptions::default() };
+        Unattended::new(Station::start(config, options, Some(files), self.channel.tnc()))
     }
 
     fn serve(&self, toml: &str) -> Unattended {
@@ -140,8 +140,12 @@ impl World {
     /// A station that has called the server and does only what it is told.
     async fn terminal(&self, station: &str, toml: &str) -> Unattended {
         let config = self.config(station, toml);
-        let terminal =
-            Unattended::new(Station::start(config, Duties::default(), None, self.channel.tnc()));
+        let terminal = Unattended::new(Station::start(
+            config,
+            StationOptions::default(),
+            None,
+            self.channel.tnc(),
+        ));
         terminal.command(Command::Call { peer: call(SERVER), via: None });
         sleep(Duration::from_secs(30)).await;
         terminal
@@ -155,9 +159,9 @@ impl World {
         retries: u32,
         watch: impl FnMut(&Event, &Station),
     ) -> Outcome {
-        let errand = Errand { peer: Some(call(SERVER)), via: None, requests, retries, trace: true };
+        let batch = Batch { peer: Some(call(SERVER)), via: None, requests, retries, trace: true };
         let (_, mut never) = mpsc::unbounded_channel();
-        errand.run(config, || self.channel.tnc(), &mut never, watch).await
+        batch.run(config, || self.channel.tnc(), &mut never, watch).await
     }
 
     async fn ask(&self, toml: &str, requests: impl Into<Vec<Request>>) -> Outcome {

@@ -69,11 +69,11 @@ impl Site {
         world.write(SERVER, "news.bin", &noise(SIZE, 0));
         let config = world.config(SERVER, &format!("{SETTINGS}[server]\n{limits}"));
         let files = FileStation::open(&config.station.dir, &config, call(SERVER)).unwrap();
-        let duties = Duties { answer: Answer::All, ..Duties::default() };
+        let options = StationOptions { answer: Answer::All, ..StationOptions::default() };
         let (tally, restart) = (Arc::<Mutex<Tally>>::default(), Arc::<Notify>::default());
         let tnc = restarting(world.channel.tnc(), restart.clone());
         let (mut station, counter) =
-            (Station::start(config, duties, Some(files), tnc), tally.clone());
+            (Station::start(config, options, Some(files), tnc), tally.clone());
         tokio::spawn(async move {
             while let Some(event) = station.next().await {
                 counter.lock().unwrap().count(&event);

@@ -41,7 +41,7 @@ impl Drain {
         self.remaining == 0
     }
 
-    pub fn patience(&self) -> Duration {
+    pub fn timeout(&self) -> Duration {
         Duration::from_secs(if self.may_be_waiting { 10 } else { 30 })
     }
 

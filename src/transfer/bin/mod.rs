@@ -4,10 +4,10 @@
 //! their own, so both ends mind where frames begin and end.
 
 mod crc;
-mod doubt;
 mod drain;
 mod element;
 pub mod extension;
+mod lookahead;
 mod offer;
 mod outbox;
 mod payload;
@@ -34,12 +34,12 @@ use crate::{
 /// How to speak #BIN# to one station.
 #[derive(Debug, Clone)]
 pub struct Dialect {
-    pub software: Software,
+    pub software: &'static Software,
     /// Whether it knows `SP\-` chat, if its entry or its software tells.
     pub chats: Option<bool>,
     pub success_message: SuccessMessage,
     pub charset: Charset,
-    pub patience: Duration,
+    pub timeout: Duration,
     /// It has announced our extension, and we may use it.
     pub extension: bool,
     /// It is a caller at our prompt, whose next command must not wait for long.
@@ -49,14 +49,14 @@ pub struct Dialect {
 }
 
 impl Dialect {
-    pub fn new(peer: &PeerSettings, software: Software) -> Self {
+    pub fn new(peer: &PeerSettings, software: &'static Software) -> Self {
         let usual = if software.is_bbs { SuccessMessage::Off } else { SuccessMessage::Standard };
         Self {
             software,
             chats: peer.chat.or(software.chats),
             success_message: peer.success_message.clone().unwrap_or(usual),
             charset: peer.charset,
-            patience: peer.timeout,
+            timeout: peer.timeout,
             extension: false,
             is_caller: false,
             prompts_afterwards: false,

@@ -7,10 +7,10 @@ use std::{
 
 use super::{
     Dialect, Offer,
-    doubt::Doubt,
     drain::{Drain, Flow},
     element::{CHAT, Lines, is_abort, is_new_business, is_status_line},
     extension,
+    lookahead::Lookahead,
     outbox::{Element, Outbox},
     payload::Incoming,
     verdict,
@@ -51,7 +51,7 @@ pub struct Receiver {
     state: State,
     outbox: Outbox,
     lines: Lines,
-    doubt: Doubt,
+    lookahead: Lookahead,
     resumed_from: u64,
     position: u64,
 }
@@ -92,7 +92,7 @@ impl Receiver {
             state: State::Ended,
             outbox: Outbox::default(),
             lines: Lines::default(),
-            doubt: Doubt::default(),
+            lookahead: Lookahead::default(),
             resumed_from: 0,
             position: 0,
         }
@@ -143,7 +143,7 @@ impl Receiver {
 
     fn handle_data_frame(&mut self, file: Incoming, frame: &[u8]) {
         if is_abort(frame) {
-            self.doubt.take();
+            self.lookahead.take();
             if self.resumed_from > 0 && file.held() == self.resumed_from {
                 self.state = State::AwaitingNewOffer(file);
             } else {
@@ -158,15 +158,15 @@ impl Receiver {
         }
         // hashbin aborts in one frame, and its data may be compressed.
         let is_plain = self.offer.terms.is_none();
-        let is_doubtful = self.doubt.weigh(frame, is_plain);
+        let is_doubtful = self.lookahead.push(frame, is_plain);
         // What completes the file can be left to its check, if there is one.
-        let is_checked = is_doubtful && file.would_pass_with(self.doubt.bytes(), &self.offer)
+        let is_checked = is_doubtful && file.would_pass_with(self.lookahead.bytes(), &self.offer)
             || self.dialect.software.states_crc_afterwards
-                && file.missing() == self.doubt.bytes().len() as u64;
+                && file.missing() == self.lookahead.bytes().len() as u64;
         if is_doubtful && !(is_plain && is_checked) {
             self.state = State::Receiving(file);
         } else {
-            let bytes = self.doubt.take();
+            let bytes = self.lookahead.take();
             self.store(file, &bytes);
         }
     }
@@ -332,7 +332,7 @@ impl Receiver {
 
     /// Whether a lone CR completes the file, unless it is the start of an abort.
     fn is_last_byte_in_doubt(&self, file: &Incoming) -> bool {
-        !self.doubt.is_status() && self.doubt.bytes().len() as u64 >= file.missing()
+        !self.lookahead.is_status() && self.lookahead.bytes().len() as u64 >= file.missing()
     }
 
     fn take_state(&mut self) -> State {
@@ -357,11 +357,11 @@ impl Transfer for Receiver {
 
     fn handle_silence(&mut self, _now: Instant) {
         match self.take_state() {
-            State::Receiving(file) if self.doubt.is_status() => {
-                self.fail(Failure::Aborted(printable(self.doubt.bytes())), file.keep());
+            State::Receiving(file) if self.lookahead.is_status() => {
+                self.fail(Failure::Aborted(printable(self.lookahead.bytes())), file.keep());
             }
             State::Receiving(file) if self.is_last_byte_in_doubt(&file) => {
-                let last = self.doubt.take();
+                let last = self.lookahead.take();
                 self.store(file, &last);
             }
             State::Receiving(file) => {
@@ -393,7 +393,7 @@ impl Transfer for Receiver {
     fn cancel(&mut self) {
         match self.take_state() {
             State::Receiving(file) | State::AwaitingNewOffer(file) => {
-                let remaining = file.missing().saturating_sub(self.doubt.bytes().len() as u64);
+                let remaining = file.missing().saturating_sub(self.lookahead.bytes().len() as u64);
                 self.abort(file, Failure::Cancelled, remaining);
             }
             State::AwaitingCheck(file) => self.fail(Failure::Cancelled, file.keep()),
@@ -420,14 +420,14 @@ impl Transfer for Receiver {
         self.outbox.events.pop_front()
     }
 
-    fn patience(&self) -> Duration {
+    fn timeout(&self) -> Duration {
         match &self.state {
             State::Receiving(file) if self.is_last_byte_in_doubt(file) => BRIEFLY,
-            State::Receiving(_) if self.doubt.is_status() => self.dialect.patience / 4,
-            State::AwaitingNewOffer(_) => self.dialect.patience / 4,
+            State::Receiving(_) if self.lookahead.is_status() => self.dialect.timeout / 4,
+            State::AwaitingNewOffer(_) => self.dialect.timeout / 4,
             State::AwaitingCheck(_) if !self.dialect.software.states_crc_afterwards => BRIEFLY,
-            State::Draining(drain) => drain.patience(),
-            _ => self.dialect.patience,
+            State::Draining(drain) => drain.timeout(),
+            _ => self.dialect.timeout,
         }
     }
 

@@ -357,13 +357,13 @@ impl Transfer for Sender {
         self.outbox.events.pop_front()
     }
 
-    fn patience(&self) -> Duration {
+    fn timeout(&self) -> Duration {
         match self.state {
             State::Offering { .. } if Answer::parse(self.lines.partial()).is_some() => BRIEFLY,
-            State::AwaitingVerdict if self.sign_is_due() => self.dialect.patience,
+            State::AwaitingVerdict if self.sign_is_due() => self.dialect.timeout,
             State::AwaitingVerdict if self.dialect.is_caller => BRIEFLY,
             State::AwaitingVerdict => POSSIBLE_VERDICT,
-            _ => self.dialect.patience,
+            _ => self.dialect.timeout,
         }
     }
 

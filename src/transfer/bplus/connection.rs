@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use super::{
     Role, Settings,
-    channel::{Channel, Counters},
     failure::{Complaint, Fault, code},
     packet::{ENQ, ETX, Packet, RS, Seq, kind},
     parameters::{Dialect, Parameters, Terms},
     parser::{Identity, Parser, Token},
     terminal::{self, Interrogation},
+    window::{Counters, Window},
 };
 
 /// Enough for one round trip on a slow link.
@@ -69,7 +69,7 @@ enum Phase {
 
 #[derive(Debug)]
 pub struct Connection {
-    pub channel: Channel,
+    pub window: Window,
     role: Role,
     offer: Parameters,
     settings: Settings,
@@ -92,16 +92,16 @@ type Outcome = Result<Option<Notice>, Fault>;
 impl Connection {
     pub fn new(role: Role, offer: Parameters, settings: Settings) -> Self {
         let counters = if offer.transport { Counters::Separate } else { Counters::Shared };
-        let mut channel = Channel::new(counters);
+        let mut window = Window::new(counters);
         let phase = match role {
             Role::Initiator => {
-                channel.send_enq();
+                window.send_enq();
                 Phase::Calling
             }
             Role::Responder => Phase::Terminal,
         };
         Self {
-            channel,
+            window,
             role,
             offer,
             settings,
@@ -128,27 +128,27 @@ impl Connection {
     pub fn is_finished(&self) -> bool {
         let trailing = self.expects_trailer
             || self.undelivered
-            || self.channel.expects_answers()
+            || self.window.expects_answers()
             || !self.parser.is_idle();
         let is_over = matches!(self.phase, Phase::Closed | Phase::Stuck);
-        self.channel.backlog() == 0 && (is_over || self.phase == Phase::Closing && !trailing)
+        self.window.backlog() == 0 && (is_over || self.phase == Phase::Closing && !trailing)
     }
 
-    pub fn patience(&self) -> Duration {
-        let patience = self.settings.patience;
+    pub fn timeout(&self) -> Duration {
+        let timeout = self.settings.timeout;
         match self.phase {
-            Phase::Terminal => patience,
+            Phase::Terminal => timeout,
             Phase::Calling | Phase::Failing { .. } | Phase::Closing | Phase::Closed => {
-                patience.min(SHORT_WAIT)
+                timeout.min(SHORT_WAIT)
             }
-            _ if self.channel.outstanding() > 0 => patience,
+            _ if self.window.outstanding() > 0 => timeout,
             // Recovery is up to the other side, whose timer has to run out first.
-            _ => patience.saturating_mul(2),
+            _ => timeout.saturating_mul(2),
         }
     }
 
     pub fn take_output(&mut self, most: usize) -> Option<Vec<u8>> {
-        let output = self.channel.take_output(most)?;
+        let output = self.window.take_output(most)?;
         (self.has_spoken, self.undelivered) = (true, true);
         Some(output)
     }
@@ -159,7 +159,7 @@ impl Connection {
 
     /// Looks at a frame before its bytes: once all is said, a lone ENQ starts the next file.
     pub fn preview(&mut self, frame: &[u8]) {
-        let is_done = self.phase == Phase::Closing && self.channel.backlog() == 0;
+        let is_done = self.phase == Phase::Closing && self.window.backlog() == 0;
         if is_done && self.role == Role::Responder && frame == [ENQ] {
             self.phase = Phase::Closed;
         }
@@ -177,12 +177,12 @@ impl Connection {
         if matches!(self.phase, Phase::Failing { .. } | Phase::Closing) {
             self.swallowed += 1;
             if self.swallowed > MAX_SWALLOWED {
-                self.channel.drop_output();
+                self.window.drop_output();
                 self.phase = Phase::Stuck;
                 return Ok(Some(Notice::Stuck));
             }
         }
-        let check = self.channel.terms.check;
+        let check = self.window.terms.check;
         let token = self.parser.push(byte, check);
         self.expects_trailer = check.has_trailer() && matches!(token, Some(Token::Packet(_)));
         let Some(token) = token else { return Ok(None) };
@@ -205,12 +205,12 @@ impl Connection {
             Phase::Closing => self.phase = Phase::Closed,
             Phase::Closed | Phase::Stuck => {}
             Phase::Failing { .. } => self.retry_failure(),
-            Phase::Calling if self.silences < MAX_CALLS => self.channel.send_enq(),
+            Phase::Calling if self.silences < MAX_CALLS => self.window.send_enq(),
             Phase::Calling => return self.give_up("an answer to ENQ"),
             Phase::Terminal => return self.give_up("the host to start B Plus"),
             // A NAK would only cost air time: the link loses nothing.
-            _ if self.channel.outstanding() == 0 => return Err(Fault::timed_out("a packet")),
-            _ if self.silences <= MAX_SILENCES => self.channel.recover()?,
+            _ if self.window.outstanding() == 0 => return Err(Fault::timed_out("a packet")),
+            _ if self.silences <= MAX_SILENCES => self.window.recover()?,
             _ => return Err(Fault::timed_out("an acknowledgement")),
         }
         Ok(())
@@ -223,8 +223,8 @@ impl Connection {
             Phase::Calling | Phase::Terminal if !self.has_spoken => self.drop_dead(),
             Phase::Calling | Phase::Negotiating => self.deferred = Some(fault),
             Phase::Terminal | Phase::Engaged | Phase::Open => {
-                self.channel.forget_outstanding();
-                self.channel.send(kind::FAILURE, fault.body());
+                self.window.forget_outstanding();
+                self.window.send(kind::FAILURE, fault.body());
                 self.phase = Phase::Failing { retries_left: MAX_FAILURE_RETRIES };
             }
         }
@@ -232,14 +232,14 @@ impl Connection {
 
     /// Ends the exchange in good order.
     pub fn close(&mut self) {
-        self.channel.forget_outstanding();
+        self.window.forget_outstanding();
         self.deferred = None;
         self.phase = Phase::Closing;
     }
 
     /// Ends the exchange without another word.
     pub fn drop_dead(&mut self) {
-        self.channel.drop_output();
+        self.window.drop_output();
         self.phase = Phase::Closed;
     }
 
@@ -255,20 +255,20 @@ impl Connection {
             Token::Ack(seq) => (seq, Dialect::Classic),
             Token::Identity(Identity { is_b_plus, relaxed, seq }) => {
                 if relaxed {
-                    self.settings.patience = self.settings.patience.saturating_mul(2);
+                    self.settings.timeout = self.settings.timeout.saturating_mul(2);
                 }
                 (seq, if is_b_plus { Dialect::BPlus } else { Dialect::Interim })
             }
             _ => return Ok(None),
         };
-        self.channel.note_answer();
-        self.channel.restart_at(seq);
-        self.channel.terms.dialect = dialect;
+        self.window.note_answer();
+        self.window.restart_at(seq);
+        self.window.terms.dialect = dialect;
         self.silences = 0;
         if dialect == Dialect::Classic || self.deferred.is_some() {
             return self.open();
         }
-        self.channel.send(kind::PARAMETERS, self.offer.body());
+        self.window.send(kind::PARAMETERS, self.offer.body());
         self.phase = Phase::Negotiating;
         Ok(None)
     }
@@ -276,21 +276,21 @@ impl Connection {
     fn in_terminal_mode(&mut self, token: Token) -> Outcome {
         match token {
             Token::Enq => {
-                self.channel.restart_at(Seq::default());
-                self.channel.terms = Terms::CLASSIC;
-                self.channel.answer(terminal::identity(self.settings.relaxed))?;
+                self.window.restart_at(Seq::default());
+                self.window.terms = Terms::CLASSIC;
+                self.window.answer(terminal::identity(self.settings.relaxed))?;
             }
             Token::LeadIn => self.phase = Phase::Engaged,
             Token::Panic => return Ok(self.stop_at_once(Notice::Panic)),
             Token::Text(RS) => {}
             // After negotiation, this is the tail of a request whose lead-in was lost.
-            Token::Text(ETX) if self.channel.terms.dialect != Dialect::Classic => {
+            Token::Text(ETX) if self.window.terms.dialect != Dialect::Classic => {
                 self.phase = Phase::Engaged;
-                self.channel.handle_gap()?;
+                self.window.handle_gap()?;
             }
             Token::Text(byte) => match self.interrogation.filter(byte) {
                 Some(text) => return Ok((!text.is_empty()).then_some(Notice::Text(text))),
-                None => self.channel.answer(&terminal::description())?,
+                None => self.window.answer(&terminal::description())?,
             },
             _ => {}
         }
@@ -303,16 +303,16 @@ impl Connection {
             Token::Panic => return Ok(self.stop_at_once(Notice::Panic)),
             Token::Identity(identity) => return self.handle_identity(identity),
             Token::Ack(seq) => {
-                let was_waiting = self.channel.outstanding() > 0;
-                self.channel.handle_ack(seq)?;
-                if self.phase == Phase::Engaged && was_waiting && self.channel.outstanding() == 0 {
+                let was_waiting = self.window.outstanding() > 0;
+                self.window.handle_ack(seq)?;
+                if self.phase == Phase::Engaged && was_waiting && self.window.outstanding() == 0 {
                     self.phase = Phase::Terminal;
                 }
             }
-            Token::Enq => self.channel.handle_enq()?,
-            Token::Nak => self.channel.handle_nak()?,
-            Token::Damaged => self.channel.handle_damage()?,
-            Token::Text(ETX) => self.channel.handle_gap()?,
+            Token::Enq => self.window.handle_enq()?,
+            Token::Nak => self.window.handle_nak()?,
+            Token::Damaged => self.window.handle_damage()?,
+            Token::Text(ETX) => self.window.handle_gap()?,
             // All that Wait asks is to restart the timer, and any frame does that.
             Token::Wait | Token::LeadIn | Token::Text(_) => {}
         }
@@ -322,35 +322,35 @@ impl Connection {
     fn handle_identity(&mut self, identity: Identity) -> Outcome {
         if self.phase == Phase::Negotiating {
             // A late answer to a repeated call, or Tera Term's way to say that `+` was damaged.
-            self.channel.handle_ack(identity.seq)?;
+            self.window.handle_ack(identity.seq)?;
             return Ok(None);
         }
-        self.channel.note_answer();
-        Ok(self.stop_at_once(Notice::Left { outstanding: self.channel.outstanding() }))
+        self.window.note_answer();
+        Ok(self.stop_at_once(Notice::Left { outstanding: self.window.outstanding() }))
     }
 
     fn handle_packet(&mut self, packet: Packet) -> Outcome {
         if packet.kind == kind::FAILURE {
-            self.channel.send_ack(packet.seq);
+            self.window.send_ack(packet.seq);
             self.close();
             return Ok(Some(Notice::Complaint(Complaint::parse(&packet.body))));
         }
         if (self.phase, packet.kind) == (Phase::Negotiating, kind::PARAMETERS) {
             // Any number will do: transport-layer peers differ on where the counters part.
-            self.channel.restart_at(packet.seq);
-            self.channel.forget_enqs();
-            self.channel.acknowledge();
-            self.channel.terms = self.offer.agree(&Parameters::parse(&packet.body));
+            self.window.restart_at(packet.seq);
+            self.window.forget_enqs();
+            self.window.acknowledge();
+            self.window.terms = self.offer.agree(&Parameters::parse(&packet.body));
             return self.open();
         }
-        if !self.channel.accept(packet.seq)? {
+        if !self.window.accept(packet.seq)? {
             return Ok(None);
         }
         match (self.phase, packet.kind) {
             (Phase::Engaged, kind::PARAMETERS) => self.answer_parameters(&packet.body),
             (Phase::Engaged, kind::APPLICATION) => {
-                self.channel.acknowledge();
-                self.channel.answer_with(kind::APPLICATION, vec![FILE_TRANSFER_ONLY])?;
+                self.window.acknowledge();
+                self.window.answer_with(kind::APPLICATION, vec![FILE_TRANSFER_ONLY])?;
                 Ok(None)
             }
             _ => {
@@ -366,11 +366,11 @@ impl Connection {
             if !terms.transport {
                 return self.open();
             }
-            self.channel.acknowledge();
+            self.window.acknowledge();
             self.phase = Phase::Open;
         }
-        self.channel.terms = terms;
-        self.channel.answer_with(kind::PARAMETERS, self.offer.body())?;
+        self.window.terms = terms;
+        self.window.answer_with(kind::PARAMETERS, self.offer.body())?;
         Ok(None)
     }
 
@@ -379,14 +379,14 @@ impl Connection {
         if let Some(fault) = self.deferred.take() {
             return Err(fault);
         }
-        if self.offer.transport && !self.channel.terms.transport {
+        if self.offer.transport && !self.window.terms.transport {
             return Err(Fault::protocol(code::UNSUPPORTED, "it has no transport layer"));
         }
         Ok(Some(Notice::Ready))
     }
 
     fn stop_at_once(&mut self, notice: Notice) -> Option<Notice> {
-        self.channel.drop_output();
+        self.window.drop_output();
         self.close();
         Some(notice)
     }
@@ -394,21 +394,21 @@ impl Connection {
     fn while_failing(&mut self, token: Token) -> Option<Notice> {
         match token {
             Token::Ack(seq) => {
-                let result = self.channel.handle_ack(seq);
-                if result.is_err() || self.channel.outstanding() == 0 {
+                let result = self.window.handle_ack(seq);
+                if result.is_err() || self.window.outstanding() == 0 {
                     self.close();
                 }
             }
-            Token::Nak if !self.channel.is_resyncing() => self.retry_failure(),
+            Token::Nak if !self.window.is_resyncing() => self.retry_failure(),
             // Both gave up at once. Its ACK may or may not follow, so do not ask again.
             Token::Packet(Packet { seq, kind: kind::FAILURE, .. }) => {
-                self.channel.send_ack(seq);
+                self.window.send_ack(seq);
                 self.phase = Phase::Failing { retries_left: 0 };
             }
             // Before negotiation this may be a late answer to our call, with the ACK behind it.
-            Token::Identity(_) if !self.channel.is_resyncing() => self.channel.note_answer(),
+            Token::Identity(_) if !self.window.is_resyncing() => self.window.note_answer(),
             Token::Identity(_) => {
-                self.channel.note_answer();
+                self.window.note_answer();
                 self.close();
             }
             Token::Panic => self.close(),
@@ -419,7 +419,7 @@ impl Connection {
 
     fn retry_failure(&mut self) {
         self.phase = match self.phase {
-            Phase::Failing { retries_left: left @ 1.. } if self.channel.recover().is_ok() => {
+            Phase::Failing { retries_left: left @ 1.. } if self.window.recover().is_ok() => {
                 Phase::Failing { retries_left: left - 1 }
             }
             _ => Phase::Closed,
@@ -433,8 +433,8 @@ impl Connection {
                 self.phase = Phase::Closed;
                 return Some(Notice::Leftover(byte));
             }
-            Token::Ack(_) | Token::Identity(_) => self.channel.note_answer(),
-            Token::Enq if self.channel.repeat_last_ack().is_err() => self.drop_dead(),
+            Token::Ack(_) | Token::Identity(_) => self.window.note_answer(),
+            Token::Enq if self.window.repeat_last_ack().is_err() => self.drop_dead(),
             _ => {}
         }
         None

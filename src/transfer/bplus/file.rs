@@ -62,17 +62,17 @@ impl FileTransfer {
             self.handle_notice(notice)?;
         }
         if let Some(Job::Send(sender)) = &mut self.job {
-            let event = sender.advance(&mut self.connection.channel);
+            let event = sender.advance(&mut self.connection.window);
             self.report(event);
         }
-        if self.cancelled_late && self.job.is_some() && self.connection.channel.is_resyncing() {
+        if self.cancelled_late && self.job.is_some() && self.connection.window.is_resyncing() {
             return Err(Fault::CANCELLED);
         }
         Ok(())
     }
 
     fn handle_notice(&mut self, notice: Notice) -> Result<(), Fault> {
-        let channel = &mut self.connection.channel;
+        let window = &mut self.connection.window;
         match (notice, &mut self.job) {
             (Notice::Text(text), _) => match self.events.back_mut() {
                 Some(Event::Text(earlier)) => earlier.extend(text),
@@ -84,13 +84,13 @@ impl FileTransfer {
             },
             (Notice::Stuck, _) => self.events.push_back(Event::Stuck),
             (_, None) => {}
-            (Notice::Ready, Some(Job::Send(sender))) => sender.request(channel),
-            (Notice::Ready, Some(Job::Receive(receiver))) => receiver.request(channel),
-            (Notice::Packet(packet), Some(Job::Send(sender))) => sender.handle(&packet, channel)?,
+            (Notice::Ready, Some(Job::Send(sender))) => sender.request(window),
+            (Notice::Ready, Some(Job::Receive(receiver))) => receiver.request(window),
+            (Notice::Packet(packet), Some(Job::Send(sender))) => sender.handle(&packet, window)?,
             (Notice::Packet(packet), Some(Job::Receive(receiver))) => {
                 self.probe = None;
                 let mut events = Vec::new();
-                let result = receiver.handle(&packet, channel, &mut events);
+                let result = receiver.handle(&packet, window, &mut events);
                 self.report(events);
                 result?;
             }
@@ -169,7 +169,7 @@ impl Transfer for FileTransfer {
         }
         // A host that goes on with text after its probe never falls silent for long enough.
         let age = self.probe.as_mut().map(|probe| now - *probe.since.get_or_insert(now));
-        let has_answered = self.connection.channel.backlog() > 0;
+        let has_answered = self.connection.window.backlog() > 0;
         if self.is_probed() && age > Some(SHORT_WAIT) && !has_answered {
             self.job = None;
             self.connection.drop_dead();
@@ -186,7 +186,7 @@ impl Transfer for FileTransfer {
         if self.cancelled_late && self.job.is_some() {
             return self.fail(Fault::CANCELLED);
         }
-        let only_close_is_open = self.has_sent_all() && self.connection.channel.outstanding() == 1;
+        let only_close_is_open = self.has_sent_all() && self.connection.window.outstanding() == 1;
         match self.connection.handle_silence() {
             Ok(()) => {}
             Err(_) if only_close_is_open => {
@@ -203,7 +203,7 @@ impl Transfer for FileTransfer {
 
     fn cancel(&mut self) {
         // An `F` behind `TC` would reach a peer that is back in text mode.
-        if self.has_sent_all() && !self.connection.channel.is_resyncing() {
+        if self.has_sent_all() && !self.connection.window.is_resyncing() {
             self.cancelled_late = true;
         } else if self.is_probed() {
             self.job = None;
@@ -216,7 +216,7 @@ impl Transfer for FileTransfer {
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
         let len = size.preferred.min(size.limit);
         if let Some(Job::Send(sender)) = &mut self.job
-            && let Err(fault) = sender.fill(&mut self.connection.channel, len)
+            && let Err(fault) = sender.fill(&mut self.connection.window, len)
         {
             self.fail(fault);
         }
@@ -227,9 +227,9 @@ impl Transfer for FileTransfer {
         self.events.pop_front()
     }
 
-    fn patience(&self) -> Duration {
-        let patience = self.connection.patience();
-        if self.is_probed() || self.cancelled_late { patience.min(SHORT_WAIT) } else { patience }
+    fn timeout(&self) -> Duration {
+        let timeout = self.connection.timeout();
+        if self.is_probed() || self.cancelled_late { timeout.min(SHORT_WAIT) } else { timeout }
     }
 
     fn position(&self) -> u64 {

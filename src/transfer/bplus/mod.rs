@@ -1,10 +1,9 @@
 //! CompuServe B Plus, as initiator (the host) and as responder (the terminal).
 //!
-//! From the bottom up: `parser` finds packets in the byte stream, `channel` numbers them and
+//! From the bottom up: `parser` finds packets in the byte stream, `window` numbers them and
 //! repeats lost ones, and `connection` opens and closes an exchange. On top of that, `file`
 //! moves a file and `transport` moves messages.
 
-mod channel;
 mod check;
 mod connection;
 mod failure;
@@ -21,6 +20,7 @@ mod terminal;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod window;
 
 use std::time::Duration;
 
@@ -52,7 +52,7 @@ pub struct Settings {
     /// Convert line ends. A responder also does so when the host asks.
     pub text: bool,
     /// How long to wait for an answer.
-    pub patience: Duration,
+    pub timeout: Duration,
     /// The most data in a packet: a multiple of 128, up to 2048.
     pub block: usize,
     /// How many packets may follow one that is not yet acknowledged, up to 7.
@@ -64,7 +64,7 @@ pub struct Settings {
 
 impl Settings {
     /// Settings for a reliable half-duplex link, where a change of direction costs the most.
-    pub fn new(baud: u32, patience: Duration) -> Self {
+    pub fn new(baud: u32, timeout: Duration) -> Self {
         // A cancel has to wait for the end of the packet, which limits its size.
         let block = match baud {
             ..1200 => 512,
@@ -73,7 +73,7 @@ impl Settings {
         };
         Self {
             text: false,
-            patience,
+            timeout,
             block,
             send_ahead: parameters::MAX_SEND_AHEAD,
             check: Check::Crc32,

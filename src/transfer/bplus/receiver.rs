@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use super::{
-    channel::Channel,
     check::{Check, ResumeCheck},
     failure::{Fault, code},
     line_ends::FromWire,
     message::{Info, Message, Request},
     packet::{MAX_BODY, Packet, kind},
     parameters::Resume,
+    window::Window,
 };
 use crate::{
     config::Protocol,
@@ -59,16 +59,16 @@ impl Receiver {
     }
 
     /// As initiator, asks for the file.
-    pub fn request(&mut self, channel: &mut Channel) {
+    pub fn request(&mut self, window: &mut Window) {
         let request = Request { text: self.line_ends.is_some(), name: self.offered.name.clone() };
-        channel.send(kind::TRANSFER, Message::Upload(request).body());
+        window.send(kind::TRANSFER, Message::Upload(request).body());
         self.step = Step::Agreed;
     }
 
     pub fn handle(
         &mut self,
         packet: &Packet,
-        channel: &mut Channel,
+        window: &mut Window,
         events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
         let message = match packet.kind {
@@ -77,7 +77,7 @@ impl Receiver {
             other => return Err(Fault::unexpected(other)),
         };
         match (self.step, message) {
-            (Step::Idle, Some(Message::Download(request))) => return self.accept(request, channel),
+            (Step::Idle, Some(Message::Download(request))) => return self.accept(request, window),
             (Step::Idle, Some(Message::Upload(_))) => {
                 let refusal = StoreError {
                     for_operator: "the host asked for a file, but none was chosen to send".into(),
@@ -101,7 +101,7 @@ impl Receiver {
             }
             _ => return Err(Fault::unexpected(packet.kind)),
         }
-        channel.acknowledge();
+        window.acknowledge();
         Ok(())
     }
 
@@ -116,7 +116,7 @@ impl Receiver {
     }
 
     /// Answers `TD` with an ACK, or with `Tr` if there is something to resume.
-    fn accept(&mut self, request: Request, channel: &mut Channel) -> Result<(), Fault> {
+    fn accept(&mut self, request: Request, window: &mut Window) -> Result<(), Fault> {
         self.offered.name = request.name;
         if request.text {
             self.line_ends = Some(FromWire::default());
@@ -124,12 +124,12 @@ impl Receiver {
         self.step = Step::Agreed;
         let held = self.sink()?.held();
         // The check covers the bytes on the wire, which converted text no longer shows.
-        if held > 0 && channel.terms.resume > Resume::Never && self.line_ends.is_none() {
-            let check = self.check_fragment(held, channel.terms.check)?;
-            channel.send(kind::TRANSFER, Message::Resume { held, check }.body());
+        if held > 0 && window.terms.resume > Resume::Never && self.line_ends.is_none() {
+            let check = self.check_fragment(held, window.terms.check)?;
+            window.send(kind::TRANSFER, Message::Resume { held, check }.body());
             (self.resumed_from, self.position) = (held, held);
         } else {
-            channel.acknowledge();
+            window.acknowledge();
         }
         Ok(())
     }

@@ -1,13 +1,13 @@
 //! The side that has the file.
 
 use super::{
-    channel::Channel,
     check::{Check, ResumeCheck},
     failure::{Fault, code},
     line_ends::ToWire,
     message::{Info, Message, Request},
     packet::{MAX_BODY, Packet, kind},
     parameters::Resume,
+    window::Window,
 };
 use crate::{
     store::{Source, StoreError},
@@ -53,14 +53,14 @@ impl Sender {
     }
 
     /// As initiator, offers the file.
-    pub fn request(&mut self, channel: &mut Channel) {
+    pub fn request(&mut self, window: &mut Window) {
         let text = self.file.line_ends.is_some();
         let request = Request { text, name: self.file.source.name().into() };
-        channel.send(kind::TRANSFER, Message::Download(request).body());
+        window.send(kind::TRANSFER, Message::Download(request).body());
         self.step = Step::Offered;
     }
 
-    pub fn handle(&mut self, packet: &Packet, channel: &mut Channel) -> Result<(), Fault> {
+    pub fn handle(&mut self, packet: &Packet, window: &mut Window) -> Result<(), Fault> {
         if packet.kind != kind::TRANSFER {
             return Err(Fault::unexpected(packet.kind));
         }
@@ -70,7 +70,7 @@ impl Sender {
                 if request.text {
                     self.file.line_ends = Some(ToWire::default());
                 }
-                channel.acknowledge();
+                window.acknowledge();
             }
             (Step::Idle, Message::Download(_)) => {
                 let refusal = StoreError {
@@ -80,8 +80,8 @@ impl Sender {
                 return Err(Fault { code: code::UNSUPPORTED, failure: refusal.into() });
             }
             (Step::Offered, Message::Resume { held, check }) => {
-                channel.acknowledge();
-                self.resume(held, check, channel)?;
+                window.acknowledge();
+                self.resume(held, check, window)?;
             }
             _ => return Err(Fault::unexpected(packet.kind)),
         }
@@ -90,53 +90,53 @@ impl Sender {
     }
 
     /// Gives the event that follows once the peer has acknowledged everything so far.
-    pub fn advance(&mut self, channel: &mut Channel) -> Option<Event> {
+    pub fn advance(&mut self, window: &mut Window) -> Option<Event> {
         match self.step {
-            _ if channel.outstanding() > 0 => None,
+            _ if window.outstanding() > 0 => None,
             Step::Idle | Step::Sending => None,
-            Step::Offered | Step::Agreed => Some(self.start(channel)),
+            Step::Offered | Step::Agreed => Some(self.start(window)),
             Step::Closed => Some(Event::Done(self.success(true))),
         }
     }
 
     /// Makes packets only until `wanted` bytes are queued, so that a cancel has little to wait for.
-    pub fn fill(&mut self, channel: &mut Channel, wanted: usize) -> Result<(), Fault> {
-        while self.step == Step::Sending && channel.has_room() && channel.backlog() < wanted {
-            let block = self.file.read(channel.terms.block)?;
+    pub fn fill(&mut self, window: &mut Window, wanted: usize) -> Result<(), Fault> {
+        while self.step == Step::Sending && window.has_room() && window.backlog() < wanted {
+            let block = self.file.read(window.terms.block)?;
             if block.is_empty() {
-                channel.send(kind::TRANSFER, Message::Close.body());
+                window.send(kind::TRANSFER, Message::Close.body());
                 self.step = Step::Closed;
             } else {
-                channel.send(kind::DATA, block);
+                window.send(kind::DATA, block);
             }
         }
-        let held_back = channel.backlog().saturating_sub(wanted) as u64;
+        let held_back = window.backlog().saturating_sub(wanted) as u64;
         if matches!(self.step, Step::Sending | Step::Closed) {
             self.position = self.position.max(self.file.position().saturating_sub(held_back));
         }
         Ok(())
     }
 
-    fn resume(&mut self, held: u64, check: u64, channel: &mut Channel) -> Result<(), Fault> {
-        if self.file.skip(held, channel.terms.check)? == Some(check) {
+    fn resume(&mut self, held: u64, check: u64, window: &mut Window) -> Result<(), Fault> {
+        if self.file.skip(held, window.terms.check)? == Some(check) {
             return Ok(());
         }
-        if channel.terms.resume < Resume::OrRestart {
+        if window.terms.resume < Resume::OrRestart {
             let what = "the other station holds part of a different file and must remove it";
             return Err(Fault::damaged(code::RESUME, what));
         }
         self.file.rewind();
-        channel.send(kind::TRANSFER, Message::Restart.body());
+        window.send(kind::TRANSFER, Message::Restart.body());
         Ok(())
     }
 
-    fn start(&mut self, channel: &mut Channel) -> Event {
+    fn start(&mut self, window: &mut Window) -> Event {
         let source = &self.file.source;
         let (name, size) = (source.name().to_owned(), Some(source.size()));
-        if channel.terms.file_info {
+        if window.terms.file_info {
             let text = self.file.line_ends.is_some();
             let info = Info { text, size, modified: source.modified(), name: name.clone().into() };
-            channel.send(kind::TRANSFER, Message::Info(info).body());
+            window.send(kind::TRANSFER, Message::Info(info).body());
         }
         self.step = Step::Sending;
         self.position = self.file.position();

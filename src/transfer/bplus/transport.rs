@@ -21,9 +21,9 @@ use super::{
 ///
 /// use hashbin::BPlusTransport;
 ///
-/// let patience = Duration::from_secs(60);
-/// let mut host = BPlusTransport::initiator(1200, patience);
-/// let mut terminal = BPlusTransport::responder(1200, patience);
+/// let timeout = Duration::from_secs(60);
+/// let mut host = BPlusTransport::initiator(1200, timeout);
+/// let mut terminal = BPlusTransport::responder(1200, timeout);
 /// host.send(b"What is your QTH?")?;
 /// terminal.send(&[0x55; 5000])?;
 ///
@@ -72,14 +72,14 @@ impl BPlusTransport {
 
     /// The host's end, which speaks first.
     ///
-    /// `baud` sets the packet size, and `patience` is how long to wait for an answer.
-    pub fn initiator(baud: u32, patience: Duration) -> Self {
-        Self::new(Role::Initiator, Settings::new(baud, patience))
+    /// `baud` sets the packet size, and `timeout` is how long to wait for an answer.
+    pub fn initiator(baud: u32, timeout: Duration) -> Self {
+        Self::new(Role::Initiator, Settings::new(baud, timeout))
     }
 
     /// The terminal's end, which ignores text until the host calls.
-    pub fn responder(baud: u32, patience: Duration) -> Self {
-        Self::new(Role::Responder, Settings::new(baud, patience))
+    pub fn responder(baud: u32, timeout: Duration) -> Self {
+        Self::new(Role::Responder, Settings::new(baud, timeout))
     }
 
     fn new(role: Role, settings: Settings) -> Self {
@@ -128,16 +128,16 @@ impl BPlusTransport {
     /// The next bytes to send. Call it until it gives `None`, after any other call.
     pub fn poll_output(&mut self) -> Option<Vec<u8>> {
         while self.connection.is_open()
-            && self.connection.channel.has_room()
+            && self.connection.window.has_room()
             && let Some(message) = self.outgoing.front_mut()
         {
-            let len = message.len().min(self.connection.channel.terms.block);
+            let len = message.len().min(self.connection.window.terms.block);
             let part = message.drain(..len).collect();
             if message.is_empty() {
                 self.outgoing.pop_front();
-                self.connection.channel.send(kind::LAST, part);
+                self.connection.window.send(kind::LAST, part);
             } else {
-                self.connection.channel.send(kind::MORE, part);
+                self.connection.window.send(kind::MORE, part);
             }
         }
         let output = self.connection.take_output(usize::MAX);
@@ -147,8 +147,8 @@ impl BPlusTransport {
 
     /// How long the peer may now stay silent, or `None` if we are not waiting for it.
     pub fn timeout(&self) -> Option<Duration> {
-        let is_idle = self.connection.is_open() && self.connection.channel.outstanding() == 0;
-        (!is_idle && !self.connection.is_finished()).then(|| self.connection.patience())
+        let is_idle = self.connection.is_open() && self.connection.window.outstanding() == 0;
+        (!is_idle && !self.connection.is_finished()).then(|| self.connection.timeout())
     }
 
     /// Nothing has been sent or received for as long as [`timeout`](Self::timeout) asked.
@@ -162,8 +162,8 @@ impl BPlusTransport {
 
     /// Whether the exchange is running and the peer has acknowledged every message.
     pub fn is_flushed(&self) -> bool {
-        let channel = &self.connection.channel;
-        self.connection.is_open() && self.outgoing.is_empty() && channel.outstanding() == 0
+        let window = &self.connection.window;
+        self.connection.is_open() && self.outgoing.is_empty() && window.outstanding() == 0
     }
 
     /// Ends the exchange and tells the peer. Messages not yet acknowledged may be lost.
@@ -189,15 +189,15 @@ impl BPlusTransport {
     }
 
     fn join(&mut self, packet: Packet) -> Result<Option<Vec<u8>>, Fault> {
-        let channel = &mut self.connection.channel;
-        if !channel.terms.transport || !matches!(packet.kind, kind::MORE | kind::LAST) {
+        let window = &mut self.connection.window;
+        if !window.terms.transport || !matches!(packet.kind, kind::MORE | kind::LAST) {
             return Err(Fault::unexpected(packet.kind));
         }
         if self.incoming.len() + packet.body.len() > Self::MAX_MESSAGE {
             return Err(Fault::protocol(code::CAPACITY, "its message is too long"));
         }
         self.incoming.extend(packet.body);
-        channel.acknowledge();
+        window.acknowledge();
         Ok((packet.kind == kind::LAST).then(|| std::mem::take(&mut self.incoming)))
     }
 

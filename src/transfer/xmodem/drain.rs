@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::block::{BACKSPACE, CAN, Check, SOH, STX, UNMISTAKABLE_CANS, WANT_CRC, is_control};
 use crate::transfer::{
     Event,
-    port::{LULL, MOST_SWALLOWED, Port, ROUND_TRIP},
+    stream::{ByteStream, LULL, MOST_SWALLOWED, ROUND_TRIP},
 };
 
 /// What the peer may send before it learns that the transfer is over.
@@ -39,7 +39,7 @@ impl Drain {
         Self { in_flight, cans: 0, swallowed: 0, is_over: in_flight == InFlight::Nothing }
     }
 
-    pub fn take(&mut self, bytes: &[u8], port: &mut Port) {
+    pub fn take(&mut self, bytes: &[u8], stream: &mut ByteStream) {
         let is_request = |byte: &u8| *byte == WANT_CRC || is_control(*byte);
         let only_requests = self.in_flight == InFlight::Requests && bytes.iter().all(is_request);
         let text: Vec<u8> =
@@ -47,10 +47,10 @@ impl Drain {
         let may_be_prompt = matches!(self.in_flight, InFlight::Requests | InFlight::FirstBlock(_));
         self.is_over |= !text.is_empty() && !may_be_prompt;
         self.swallowed += bytes.len();
-        port.report_leftover(text);
+        stream.report_leftover(text);
         if self.swallowed > MOST_SWALLOWED && !self.is_over {
             self.is_over = true;
-            port.report(Event::Stuck);
+            stream.report(Event::Stuck);
         }
     }
 
@@ -69,7 +69,7 @@ impl Drain {
         false
     }
 
-    pub fn patience(&self) -> Duration {
+    pub fn timeout(&self) -> Duration {
         if self.in_flight == InFlight::Cancel { LULL } else { ROUND_TRIP }
     }
 

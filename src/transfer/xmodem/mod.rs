@@ -31,8 +31,8 @@ pub enum Padding {
 }
 
 /// Sends a file once the peer asks for it, in blocks of 1024 bytes if `long_blocks`.
-pub fn send(source: Box<dyn Source>, long_blocks: bool, patience: Duration) -> Box<dyn Transfer> {
-    Box::new(Sender::new(source, long_blocks, patience))
+pub fn send(source: Box<dyn Source>, long_blocks: bool, timeout: Duration) -> Box<dyn Transfer> {
+    Box::new(Sender::new(source, long_blocks, timeout))
 }
 
 /// Asks for a file and stores it as `name`.
@@ -40,7 +40,7 @@ pub fn receive(
     name: &str,
     inbox: Box<dyn Inbox>,
     padding: Padding,
-    patience: Duration,
+    timeout: Duration,
 ) -> Box<dyn Transfer> {
-    Box::new(Receiver::new(name, inbox, padding, patience))
+    Box::new(Receiver::new(name, inbox, padding, timeout))
 }

@@ -16,7 +16,7 @@ use crate::{
     store::{Inbox, Offered, Sink, StoreError},
     transfer::{
         Event, Failure, Success, Transfer,
-        port::{LULL, MOST_SWALLOWED, Port, first_line},
+        stream::{ByteStream, LULL, MOST_SWALLOWED, first_line},
     },
 };
 
@@ -41,7 +41,7 @@ enum State {
 pub struct Receiver {
     sink: Option<Box<dyn Sink>>,
     padding: Padding,
-    port: Port,
+    stream: ByteStream,
     state: State,
     /// Settled by the first good block.
     check: Option<Check>,
@@ -58,16 +58,11 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    pub fn new(
-        name: &str,
-        mut inbox: Box<dyn Inbox>,
-        padding: Padding,
-        patience: Duration,
-    ) -> Self {
+    pub fn new(name: &str, mut inbox: Box<dyn Inbox>, padding: Padding, timeout: Duration) -> Self {
         let mut receiver = Self {
             sink: None,
             padding,
-            port: Port::new(patience),
+            stream: ByteStream::new(timeout),
             state: State::BetweenBlocks,
             check: None,
             asked_for_sum: false,
@@ -82,7 +77,7 @@ impl Receiver {
         match inbox.open(&Offered { protocol: Protocol::Xmodem, name, size, modified: None }) {
             Ok(sink) => {
                 receiver.sink = Some(sink);
-                receiver.port.send([WANT_CRC]);
+                receiver.stream.send([WANT_CRC]);
             }
             Err(error) => receiver.abort(error.into()),
         }
@@ -117,7 +112,7 @@ impl Receiver {
             State::Skipping(skipped) => *skipped += 1,
             _ if self.cans >= 2 => self.take_cancel(bytes),
             State::AfterEot if has_started && byte != CAN => self.state = State::Skipping(0),
-            State::ConfirmingEot if byte == EOT && !self.port.has_output() => self.commit()?,
+            State::ConfirmingEot if byte == EOT && !self.stream.has_output() => self.commit()?,
             _ => self.take_at_boundary(byte)?,
         }
         Ok(())
@@ -133,9 +128,9 @@ impl Receiver {
             _ if is_control(byte) => {}
             _ => {
                 self.state = State::BetweenBlocks;
-                self.port.show(byte);
-                if let Some(refusal) = self.port.refusal_in_text() {
-                    self.port.clear();
+                self.stream.show(byte);
+                if let Some(refusal) = self.stream.refusal_in_text() {
+                    self.stream.clear();
                     self.end(refusal, InFlight::Nothing);
                 }
             }
@@ -181,10 +176,10 @@ impl Receiver {
             self.store(data)?;
             self.expected = number.wrapping_add(1);
             self.errors = 0;
-            self.port.renew_patience();
+            self.stream.restart_timeout();
             // A request that has not left yet would only draw a duplicate.
-            self.port.clear();
-            self.port.send([ACK]);
+            self.stream.clear();
+            self.stream.send([ACK]);
             self.state = State::BetweenBlocks;
             Ok(())
         } else if number != self.expected.wrapping_sub(1) {
@@ -205,7 +200,7 @@ impl Receiver {
         if let (None, Some(sink)) = (self.check, &mut self.sink) {
             self.check = Some(check);
             sink.truncate(0)?;
-            self.port.report(Event::Started { name: sink.name().into(), size, resumed_from: 0 });
+            self.stream.report(Event::Started { name: sink.name().into(), size, resumed_from: 0 });
         }
         Ok(())
     }
@@ -240,9 +235,9 @@ impl Receiver {
         if let Some(sink) = self.sink.take() {
             let size = sink.held();
             let path = Some(sink.commit()?);
-            self.port.report(Event::Done(Success { size, path, verified: true }));
+            self.stream.report(Event::Done(Success { size, path, verified: true }));
         }
-        self.port.send([ACK]);
+        self.stream.send([ACK]);
         let may_repeat = self.saw_duplicate || self.errors > 1;
         let in_flight = if may_repeat { InFlight::Answers } else { InFlight::Nothing };
         self.state = State::Ended(Drain::new(in_flight));
@@ -262,17 +257,17 @@ impl Receiver {
             _ => false,
         };
         let is_lull = matches!(self.state, State::AfterEot | State::Skipping(_));
-        if !is_lull && !self.port.may_retry() {
+        if !is_lull && !self.stream.may_retry() {
             self.state = State::BetweenBlocks;
             return Err(match self.check {
                 Some(_) => Failure::TimedOut("the next block"),
-                None => self.port.no_start("the first block"),
+                None => self.stream.no_start("the first block"),
             });
         }
         let (answer, next) = match self.state {
             State::AfterEot | State::ConfirmingEot => (NAK, State::ConfirmingEot),
             State::AfterDuplicate => (ACK, State::BetweenBlocks),
-            _ if self.has_started() || self.port.is_patience_half_spent() => {
+            _ if self.has_started() || self.stream.is_timeout_half_spent() => {
                 (NAK, State::BetweenBlocks)
             }
             _ => (WANT_CRC, State::BetweenBlocks),
@@ -284,7 +279,7 @@ impl Receiver {
 
     fn retry(&mut self, answer: u8) -> Result<(), Failure> {
         self.count_error()?;
-        self.port.send([answer]);
+        self.stream.send([answer]);
         Ok(())
     }
 
@@ -297,17 +292,17 @@ impl Receiver {
     }
 
     fn take_cancel(&mut self, rest: &[u8]) {
-        self.port.clear();
+        self.stream.clear();
         let failure = match self.check {
             Some(_) => Failure::Aborted(first_line(rest)),
-            None => self.port.refusal(rest),
+            None => self.stream.refusal(rest),
         };
         self.end(failure, InFlight::Cancel);
     }
 
     fn abort(&mut self, failure: Failure) {
-        self.port.clear();
-        self.port.send(CANCEL);
+        self.stream.clear();
+        self.stream.send(CANCEL);
         let check = self.check.unwrap_or(Check::Crc);
         let in_flight = match &self.state {
             State::InBlock(block) => {
@@ -321,7 +316,7 @@ impl Receiver {
     }
 
     fn end(&mut self, failure: Failure, in_flight: InFlight) {
-        self.port.report_failure(failure, self.sink.take());
+        self.stream.report_failure(failure, self.sink.take());
         self.state = State::Ended(Drain::new(in_flight));
     }
 }
@@ -330,7 +325,7 @@ impl Transfer for Receiver {
     fn handle_frame(&mut self, _now: Instant, frame: &[u8]) {
         for at in 0..frame.len() {
             if let State::Ended(drain) = &mut self.state {
-                return drain.take(&frame[at..], &mut self.port);
+                return drain.take(&frame[at..], &mut self.stream);
             }
             if let Err(failure) = self.take(&frame[at..]) {
                 self.abort(failure);
@@ -347,7 +342,7 @@ impl Transfer for Receiver {
     }
 
     fn handle_link_lost(&mut self) {
-        self.port.clear();
+        self.stream.clear();
         if let State::Ended(drain) = &mut self.state {
             return drain.end();
         }
@@ -361,20 +356,20 @@ impl Transfer for Receiver {
     }
 
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
-        self.port.pull(size.limit)
+        self.stream.pull(size.limit)
     }
 
     fn poll_event(&mut self) -> Option<Event> {
-        self.port.poll_event()
+        self.stream.poll_event()
     }
 
-    fn patience(&self) -> Duration {
+    fn timeout(&self) -> Duration {
         match &self.state {
             State::AfterEot => AFTER_EOT,
             State::Skipping(_) => LULL,
             State::InBlock(block) if self.first_with_sum(block).is_some() => LULL,
-            State::Ended(drain) => drain.patience(),
-            _ => self.port.retry_wait(),
+            State::Ended(drain) => drain.timeout(),
+            _ => self.stream.retry_wait(),
         }
     }
 
@@ -383,6 +378,6 @@ impl Transfer for Receiver {
     }
 
     fn is_finished(&self) -> bool {
-        !self.port.has_output() && matches!(&self.state, State::Ended(drain) if drain.is_over())
+        !self.stream.has_output() && matches!(&self.state, State::Ended(drain) if drain.is_over())
     }
 }

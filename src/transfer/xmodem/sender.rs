@@ -12,7 +12,7 @@ use crate::{
     store::Source,
     transfer::{
         Event, Failure, Success, Transfer,
-        port::{Port, ROUND_TRIP, first_line},
+        stream::{ByteStream, ROUND_TRIP, first_line},
     },
 };
 
@@ -53,7 +53,7 @@ enum State {
 pub struct Sender {
     source: Box<dyn Source>,
     long_blocks: bool,
-    port: Port,
+    stream: ByteStream,
     state: State,
     check: Check,
     asked_for_crc: bool,
@@ -69,11 +69,11 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(source: Box<dyn Source>, long_blocks: bool, patience: Duration) -> Self {
+    pub fn new(source: Box<dyn Source>, long_blocks: bool, timeout: Duration) -> Self {
         Self {
             source,
             long_blocks,
-            port: Port::new(patience),
+            stream: ByteStream::new(timeout),
             state: State::AwaitingRequest { request: None, held: 0 },
             check: Check::Crc,
             asked_for_crc: false,
@@ -95,9 +95,9 @@ impl Sender {
             WANT_CRC if !is_in_word => *held = (*held + 1).min(SHORT),
             _ if is_control(byte) => {}
             _ => {
-                (0..std::mem::take(held)).for_each(|_| self.port.show(WANT_CRC));
-                self.port.show(byte);
-                if let Some(refusal) = self.port.refusal_in_text() {
+                (0..std::mem::take(held)).for_each(|_| self.stream.show(WANT_CRC));
+                self.stream.show(byte);
+                if let Some(refusal) = self.stream.refusal_in_text() {
                     self.end(refusal, InFlight::Nothing);
                 }
             }
@@ -108,7 +108,7 @@ impl Sender {
         self.check = check;
         self.asked_for_crc = check == Check::Crc;
         let (name, size) = (self.source.name().into(), Some(self.source.size()));
-        self.port.report(Event::Started { name, size, resumed_from: 0 });
+        self.stream.report(Event::Started { name, size, resumed_from: 0 });
         self.send_next(now);
     }
 
@@ -129,7 +129,11 @@ impl Sender {
 
     fn transmit(&mut self, now: Instant) {
         let is_eot = self.data.is_empty();
-        self.port.send(if is_eot { vec![EOT] } else { self.check.encode(self.number, &self.data) });
+        self.stream.send(if is_eot {
+            vec![EOT]
+        } else {
+            self.check.encode(self.number, &self.data)
+        });
         let stale_until = now + ROUND_TRIP;
         self.state =
             State::AwaitingAck { stale_until, is_delivered: false, complaint: Complaint::None };
@@ -157,7 +161,7 @@ impl Sender {
         let wants_second_eot = byte == NAK && self.data.is_empty() && !self.has_complained;
         self.has_complained |= is_complaint && !self.data.is_empty();
         self.asked_for_crc |= wants_crc;
-        if self.port.has_output() {
+        if self.stream.has_output() {
             // Nothing can answer a block that has not left yet.
         } else if byte == ACK {
             self.advance(now);
@@ -171,7 +175,7 @@ impl Sender {
 
     fn advance(&mut self, now: Instant) {
         if self.data.is_empty() {
-            self.port.report(Event::Done(Success {
+            self.stream.report(Event::Done(Success {
                 size: self.offset,
                 path: None,
                 verified: true,
@@ -188,26 +192,26 @@ impl Sender {
 
     fn take_cancel(&mut self, rest: &[u8]) {
         // The receiver is counting off a block that will never be finished.
-        let is_block_cut = self.port.is_mid_message();
-        self.port.clear();
+        let is_block_cut = self.stream.is_mid_message();
+        self.stream.clear();
         if is_block_cut {
-            self.port.send(CANCEL);
+            self.stream.send(CANCEL);
         }
         let failure = match self.state {
-            State::AwaitingRequest { .. } => self.port.refusal(rest),
+            State::AwaitingRequest { .. } => self.stream.refusal(rest),
             _ => Failure::Aborted(first_line(rest)),
         };
         self.end(failure, InFlight::Cancel);
     }
 
     fn abort(&mut self, failure: Failure) {
-        self.port.withdraw();
-        self.port.send(CANCEL);
+        self.stream.withdraw();
+        self.stream.send(CANCEL);
         self.end(failure, if self.offset == 0 { InFlight::Requests } else { InFlight::Answers });
     }
 
     fn end(&mut self, failure: Failure, in_flight: InFlight) {
-        self.port.report_failure(failure, None);
+        self.stream.report_failure(failure, None);
         self.state = State::Ended(Drain::new(in_flight));
     }
 }
@@ -217,7 +221,7 @@ impl Transfer for Sender {
         for (at, &byte) in frame.iter().enumerate() {
             let is_cancel = std::mem::replace(&mut self.is_after_can, byte == CAN) && byte == CAN;
             match &mut self.state {
-                State::Ended(drain) => return drain.take(&frame[at..], &mut self.port),
+                State::Ended(drain) => return drain.take(&frame[at..], &mut self.stream),
                 _ if is_cancel => self.take_cancel(&frame[at..]),
                 State::AwaitingRequest { .. } => {
                     self.take_prompt(byte, frame[..at].last().copied())
@@ -230,7 +234,7 @@ impl Transfer for Sender {
     fn handle_delivered(&mut self, now: Instant) {
         if let State::AwaitingAck { stale_until, is_delivered, .. } = &mut self.state
             && !*is_delivered
-            && !self.port.has_output()
+            && !self.stream.has_output()
         {
             *is_delivered = true;
             *stale_until = (*stale_until).max(now + CROSSING);
@@ -242,7 +246,7 @@ impl Transfer for Sender {
             State::AwaitingRequest { held: 1.., .. } => self.start(now, Check::Crc),
             State::AwaitingRequest { request: Some(check), .. } => self.start(now, check),
             State::AwaitingRequest { .. } => {
-                self.abort(self.port.no_start("the receiver to start"))
+                self.abort(self.stream.no_start("the receiver to start"))
             }
             State::AwaitingAck { complaint: Complaint::None, .. } => {
                 self.abort(Failure::TimedOut("an acknowledgement"))
@@ -253,7 +257,7 @@ impl Transfer for Sender {
     }
 
     fn handle_link_lost(&mut self) {
-        self.port.clear();
+        self.stream.clear();
         match &mut self.state {
             State::Ended(drain) => drain.end(),
             _ => self.end(Failure::LinkLost, InFlight::Nothing),
@@ -267,21 +271,21 @@ impl Transfer for Sender {
     }
 
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
-        self.port.pull(size.preferred)
+        self.stream.pull(size.preferred)
     }
 
     fn poll_event(&mut self) -> Option<Event> {
-        self.port.poll_event()
+        self.stream.poll_event()
     }
 
-    fn patience(&self) -> Duration {
+    fn timeout(&self) -> Duration {
         match &self.state {
             State::AwaitingRequest { request: None, held: 0 }
-            | State::AwaitingAck { complaint: Complaint::None, .. } => self.port.patience(),
+            | State::AwaitingAck { complaint: Complaint::None, .. } => self.stream.timeout(),
             State::AwaitingRequest { .. } => SETTLE,
             State::AwaitingAck { complaint: Complaint::Doubtful, .. } => ROUND_TRIP,
             State::AwaitingAck { .. } => OUT_OF_STEP,
-            State::Ended(drain) => drain.patience(),
+            State::Ended(drain) => drain.timeout(),
         }
     }
 
@@ -294,10 +298,10 @@ impl Transfer for Sender {
     }
 
     fn position(&self) -> u64 {
-        self.offset + if self.port.has_output() { 0 } else { self.data.len() as u64 }
+        self.offset + if self.stream.has_output() { 0 } else { self.data.len() as u64 }
     }
 
     fn is_finished(&self) -> bool {
-        matches!(&self.state, State::Ended(drain) if drain.is_over()) && !self.port.has_output()
+        matches!(&self.state, State::Ended(drain) if drain.is_over()) && !self.stream.has_output()
     }
 }

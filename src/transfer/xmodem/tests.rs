@@ -14,14 +14,14 @@ use crate::{
     },
 };
 
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 fn sender(file: &[u8], long_blocks: bool) -> End {
-    End::new(Sender::new(MemorySource::boxed("a.bin", file), long_blocks, PATIENCE))
+    End::new(Sender::new(MemorySource::boxed("a.bin", file), long_blocks, TIMEOUT))
 }
 
 fn receiver(inbox: &MemoryInbox, padding: Padding) -> End {
-    End::new(Receiver::new("a.bin", inbox.boxed(), padding, PATIENCE))
+    End::new(Receiver::new("a.bin", inbox.boxed(), padding, TIMEOUT))
 }
 
 fn block(number: u8) -> Vec<u8> {
@@ -75,7 +75,7 @@ fn takes_the_recorded_files_of_sx() {
         let mut answers = Vec::new();
         for frame in recordings::frames(name, "peer") {
             end.hear(frame);
-            if end.transfer.patience() < Duration::from_secs(10) {
+            if end.transfer.timeout() < Duration::from_secs(10) {
                 end.wait();
             }
             answers.extend(end.frames());
@@ -213,7 +213,7 @@ fn a_c_in_the_prompt_starts_nothing_and_the_last_request_wins() {
     for frame in ["Send with XMODEM-CRC", "\r", "C", "trl-X cancels\r"] {
         end.hear(frame);
     }
-    assert_eq!(end.transfer.patience(), PATIENCE);
+    assert_eq!(end.transfer.timeout(), TIMEOUT);
     assert_eq!(end.text(), b"Send with XMODEM-CRC\rCtrl-X cancels\r");
     end.hear(b"CC\x15");
     assert_eq!(after_silence(&mut end), Check::Sum.encode(1, b"x"));
@@ -233,7 +233,7 @@ fn a_copy_is_timed_to_miss_the_deaf_second_of_rx() {
     let mut end = sending();
     end.now += Duration::from_secs(25);
     assert_eq!(answer(&mut end, [NAK]), b"");
-    assert_eq!(end.transfer.patience(), Duration::from_secs(2));
+    assert_eq!(end.transfer.timeout(), Duration::from_secs(2));
     assert_eq!(after_silence(&mut end), block(1));
 }
 

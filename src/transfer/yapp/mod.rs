@@ -2,7 +2,7 @@
 //!
 //! Data is neither acknowledged nor repeated: the link is trusted, and any fault ends the file.
 
-mod channel;
+mod framer;
 mod packet;
 mod receiver;
 mod sender;
@@ -16,11 +16,11 @@ use super::Transfer;
 use crate::store::{Inbox, Source};
 
 /// Offers one file, and sends it in the way that the receiver chooses.
-pub fn send(source: Box<dyn Source>, patience: Duration) -> Box<dyn Transfer> {
-    Box::new(Sender::new(source, patience))
+pub fn send(source: Box<dyn Source>, timeout: Duration) -> Box<dyn Transfer> {
+    Box::new(Sender::new(source, timeout))
 }
 
 /// Takes files until the sender says that there are no more.
-pub fn receive(inbox: Box<dyn Inbox>, patience: Duration) -> Box<dyn Transfer> {
-    Box::new(Receiver::new(inbox, patience))
+pub fn receive(inbox: Box<dyn Inbox>, timeout: Duration) -> Box<dyn Transfer> {
+    Box::new(Receiver::new(inbox, timeout))
 }

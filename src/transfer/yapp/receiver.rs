@@ -3,14 +3,14 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    channel::{Channel, InFlight},
+    framer::{Framer, InFlight},
     packet::{self, Framing, Header, Packet, Signal, is_lead},
 };
 use crate::{
     config::Protocol,
     link::FrameSize,
     store::{Inbox, Offered, Sink, StoreError},
-    transfer::{Event, Failure, Success, Transfer, dos_time, port::first_line},
+    transfer::{Event, Failure, Success, Transfer, dos_time, stream::first_line},
 };
 
 /// YAPP does not check a fragment, so we ask for this much of it again and compare.
@@ -29,7 +29,7 @@ enum State {
 
 pub struct Receiver {
     inbox: Box<dyn Inbox>,
-    channel: Channel,
+    framer: Framer,
     state: State,
     sink: Option<Box<dyn Sink>>,
     size: u64,
@@ -38,18 +38,18 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    pub fn new(inbox: Box<dyn Inbox>, patience: Duration) -> Self {
-        let channel = Channel::new(patience);
-        Self { inbox, channel, state: State::AwaitingStart, sink: None, size: 0, offset: 0 }
+    pub fn new(inbox: Box<dyn Inbox>, timeout: Duration) -> Self {
+        let framer = Framer::new(timeout);
+        Self { inbox, framer, state: State::AwaitingStart, sink: None, size: 0, offset: 0 }
     }
 
     fn take(&mut self, packet: Packet) -> Result<(), Failure> {
         use State::{AwaitingHeader, AwaitingResume, AwaitingStart, BetweenFiles, Receiving};
         match (self.state, packet) {
-            (_, Packet::Message(line)) => self.channel.show_line(&line),
+            (_, Packet::Message(line)) => self.framer.show_line(&line),
             (AwaitingStart, packet) => self.take_prompt(packet),
             (_, Packet::Cancel(reason) | Packet::Refusal(reason)) => {
-                self.channel.accept_cancel();
+                self.framer.accept_cancel();
                 self.report(Failure::Aborted(first_line(&reason)));
             }
             // FBB repeats SI after 20 s, and would cancel on a second RR.
@@ -57,12 +57,12 @@ impl Receiver {
             (BetweenFiles, Packet::Signal(Signal::Start)) => self.invite_header(),
             (AwaitingHeader | BetweenFiles, Packet::Header(header)) => self.take_header(header),
             (AwaitingHeader | BetweenFiles, Packet::Signal(Signal::EndOfFiles)) => {
-                self.channel.signal(Signal::Finished);
-                self.channel.close(InFlight::Nothing);
+                self.framer.signal(Signal::Finished);
+                self.framer.close(InFlight::Nothing);
                 self.report(Failure::Refused("it offered no file".into()));
             }
-            (AwaitingHeader, Packet::Stray(byte)) if !is_lead(byte) => self.channel.show(byte),
-            (BetweenFiles, Packet::Stray(byte)) => self.channel.close_at_text(byte),
+            (AwaitingHeader, Packet::Stray(byte)) if !is_lead(byte) => self.framer.show(byte),
+            (BetweenFiles, Packet::Stray(byte)) => self.framer.close_at_text(byte),
             (AwaitingResume | Receiving, Packet::Data(data)) => self.take_data(&data)?,
             (AwaitingResume | Receiving, Packet::Signal(Signal::EndOfFile)) => self.commit()?,
             (state, packet) => {
@@ -74,7 +74,7 @@ impl Receiver {
                     Packet::Damaged(reason) => Failure::Damaged(reason.into()),
                     _ => Failure::Protocol("it sent something out of turn".into()),
                 };
-                self.channel.cancel(&failure, InFlight::Junk);
+                self.framer.cancel(&failure, InFlight::Junk);
                 self.report(failure);
             }
         }
@@ -85,13 +85,13 @@ impl Receiver {
         match packet {
             Packet::Signal(Signal::Start) => self.invite_header(),
             Packet::Refusal(reason) | Packet::Cancel(reason) => {
-                let refusal = self.channel.take_refusal(&reason);
+                let refusal = self.framer.take_refusal(&reason);
                 self.report(refusal);
             }
             Packet::Stray(byte) => {
-                self.channel.show(byte);
-                if let Some(refusal) = self.channel.port.refusal_in_text() {
-                    self.channel.close(InFlight::Nothing);
+                self.framer.show(byte);
+                if let Some(refusal) = self.framer.stream.refusal_in_text() {
+                    self.framer.close(InFlight::Nothing);
                     self.report(refusal);
                 }
             }
@@ -100,16 +100,16 @@ impl Receiver {
     }
 
     fn invite_header(&mut self) {
-        self.channel.signal(Signal::Ready);
-        self.channel.framing = Framing::Plain;
+        self.framer.signal(Signal::Ready);
+        self.framer.framing = Framing::Plain;
         self.state = State::AwaitingHeader;
     }
 
     fn take_header(&mut self, header: Header) {
         self.state = State::AwaitingHeader;
         if let Err(error) = self.open(header) {
-            self.channel.port.send(packet::refusal(&error.for_peer));
-            self.channel.close(InFlight::Packets);
+            self.framer.stream.send(packet::refusal(&error.for_peer));
+            self.framer.close(InFlight::Packets);
             self.report(error.into());
         }
     }
@@ -123,16 +123,16 @@ impl Receiver {
         // LinBPQ sends no date, and stalls if asked for sums.
         let framing = if date.is_some() { Framing::Summed } else { Framing::Plain };
         if offset > 0 {
-            self.channel.port.send(packet::resume(offset, framing));
+            self.framer.stream.send(packet::resume(offset, framing));
             self.state = State::AwaitingResume;
         } else {
             sink.truncate(0)?;
-            self.channel.signal(date.map_or(Signal::SendPlain, |_| Signal::SendSummed));
+            self.framer.signal(date.map_or(Signal::SendPlain, |_| Signal::SendSummed));
             self.state = State::Receiving;
         }
         let name = sink.name().into();
-        self.channel.port.report(Event::Started { name, size: Some(size), resumed_from: offset });
-        (self.size, self.offset, self.channel.framing) = (size, offset, framing);
+        self.framer.stream.report(Event::Started { name, size: Some(size), resumed_from: offset });
+        (self.size, self.offset, self.framer.framing) = (size, offset, framing);
         Ok(())
     }
 
@@ -159,10 +159,10 @@ impl Receiver {
         }
         if let Some(sink) = self.sink.take() {
             let path = Some(sink.commit()?);
-            let verified = self.channel.framing == Framing::Summed;
-            self.channel.port.report(Event::Done(Success { size, path, verified }));
+            let verified = self.framer.framing == Framing::Summed;
+            self.framer.stream.report(Event::Done(Success { size, path, verified }));
         }
-        self.channel.signal(Signal::FileAccepted);
+        self.framer.signal(Signal::FileAccepted);
         self.state = State::BetweenFiles;
         Ok(())
     }
@@ -182,7 +182,7 @@ impl Receiver {
     fn abort(&mut self, failure: Failure) {
         let has_started = self.state != State::AwaitingStart;
         let in_flight = if has_started { InFlight::Packets } else { InFlight::Prompt };
-        self.channel.cancel(&failure, in_flight);
+        self.framer.cancel(&failure, in_flight);
         self.report(failure);
     }
 
@@ -194,15 +194,15 @@ impl Receiver {
             self.discard();
         }
         if self.state != State::BetweenFiles {
-            self.channel.port.report_failure(failure, self.sink.take());
+            self.framer.stream.report_failure(failure, self.sink.take());
         }
     }
 }
 
 impl Transfer for Receiver {
     fn handle_frame(&mut self, _now: Instant, frame: &[u8]) {
-        self.channel.push(frame);
-        while let Some(packet) = self.channel.next_packet() {
+        self.framer.push(frame);
+        while let Some(packet) = self.framer.next_packet() {
             if let Err(failure) = self.take(packet) {
                 self.abort(failure);
             }
@@ -210,46 +210,46 @@ impl Transfer for Receiver {
     }
 
     fn handle_silence(&mut self, _now: Instant) {
-        self.channel.resynchronise();
+        self.framer.resynchronise();
         match self.state {
-            _ if self.channel.is_closed() => self.channel.close(InFlight::Nothing),
-            State::AwaitingStart => self.abort(self.channel.port.no_start("the sender to start")),
+            _ if self.framer.is_closed() => self.framer.close(InFlight::Nothing),
+            State::AwaitingStart => self.abort(self.framer.stream.no_start("the sender to start")),
             State::AwaitingHeader => self.abort(Failure::TimedOut("the file's header")),
             State::AwaitingResume => self.abort(Failure::TimedOut("the sender to resume")),
             State::Receiving => self.abort(Failure::TimedOut("data")),
-            State::BetweenFiles => self.channel.close(InFlight::Nothing),
+            State::BetweenFiles => self.framer.close(InFlight::Nothing),
         }
     }
 
     fn handle_link_lost(&mut self) {
-        if !self.channel.is_closed() {
+        if !self.framer.is_closed() {
             self.report(Failure::LinkLost);
         }
-        self.channel.close(InFlight::Nothing);
-        self.channel.port.clear();
+        self.framer.close(InFlight::Nothing);
+        self.framer.stream.clear();
     }
 
     fn cancel(&mut self) {
-        if !self.channel.is_closed() {
+        if !self.framer.is_closed() {
             self.abort(Failure::Cancelled);
         }
     }
 
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
-        self.channel.port.pull(size.limit)
+        self.framer.stream.pull(size.limit)
     }
 
     fn poll_event(&mut self) -> Option<Event> {
-        self.channel.port.poll_event()
+        self.framer.stream.poll_event()
     }
 
-    fn patience(&self) -> Duration {
-        let port = &self.channel.port;
-        self.channel.closing_wait().unwrap_or(match self.state {
-            State::BetweenFiles => port.retry_wait(),
+    fn timeout(&self) -> Duration {
+        let stream = &self.framer.stream;
+        self.framer.closing_wait().unwrap_or(match self.state {
+            State::BetweenFiles => stream.retry_wait(),
             // Sooner than the sender would hang up, which would leave the fragment in place.
-            State::AwaitingResume => port.retry_wait().max(port.patience() / 2),
-            _ => port.patience(),
+            State::AwaitingResume => stream.retry_wait().max(stream.timeout() / 2),
+            _ => stream.timeout(),
         })
     }
 
@@ -258,6 +258,6 @@ impl Transfer for Receiver {
     }
 
     fn is_finished(&self) -> bool {
-        self.channel.is_finished()
+        self.framer.is_finished()
     }
 }

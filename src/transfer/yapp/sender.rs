@@ -3,13 +3,13 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    channel::{Channel, InFlight},
+    framer::{Framer, InFlight},
     packet::{self, Framing, Packet, Signal},
 };
 use crate::{
     link::FrameSize,
     store::{Source, StoreError},
-    transfer::{Event, Failure, Success, Transfer, dos_time, port::first_line},
+    transfer::{Event, Failure, Success, Transfer, dos_time, stream::first_line},
 };
 
 /// LinPac reads the length as signed, and cancels at 128 or more.
@@ -27,44 +27,44 @@ enum State {
 
 pub struct Sender {
     source: Box<dyn Source>,
-    channel: Channel,
+    framer: Framer,
     state: State,
     resumed_from: u64,
     offset: u64,
 }
 
 impl Sender {
-    pub fn new(source: Box<dyn Source>, patience: Duration) -> Self {
-        let mut channel = Channel::new(patience);
-        channel.signal(Signal::Start);
-        Self { source, channel, state: State::AwaitingReady, resumed_from: 0, offset: 0 }
+    pub fn new(source: Box<dyn Source>, timeout: Duration) -> Self {
+        let mut framer = Framer::new(timeout);
+        framer.signal(Signal::Start);
+        Self { source, framer, state: State::AwaitingReady, resumed_from: 0, offset: 0 }
     }
 
     fn take(&mut self, packet: Packet) {
         match (self.state, packet) {
-            (_, Packet::Message(line)) => self.channel.show_line(&line),
-            (State::SigningOff, Packet::Stray(byte)) => self.channel.close_at_text(byte),
-            (State::SigningOff, Packet::Cancel(_)) => self.channel.accept_cancel(),
-            (State::SigningOff, _) => self.channel.close(InFlight::Nothing),
+            (_, Packet::Message(line)) => self.framer.show_line(&line),
+            (State::SigningOff, Packet::Stray(byte)) => self.framer.close_at_text(byte),
+            (State::SigningOff, Packet::Cancel(_)) => self.framer.accept_cancel(),
+            (State::SigningOff, _) => self.framer.close(InFlight::Nothing),
             (State::AwaitingReady, Packet::Signal(Signal::Ready)) => self.offer(),
             (State::AwaitingReady, Packet::Cancel(reason))
             | (State::AwaitingReady | State::AwaitingChoice, Packet::Refusal(reason)) => {
-                let refusal = self.channel.take_refusal(&reason);
+                let refusal = self.framer.take_refusal(&reason);
                 self.report(refusal);
             }
             (state, Packet::Cancel(reason) | Packet::Refusal(reason)) => {
-                self.channel.accept_cancel();
+                self.framer.accept_cancel();
                 let is_offer = state == State::AwaitingChoice;
                 let failure = if is_offer { Failure::Refused } else { Failure::Aborted };
                 self.report(failure(first_line(&reason)));
             }
             (state, Packet::Stray(byte)) => {
-                self.channel.show(byte);
+                self.framer.show(byte);
                 if state == State::AwaitingReady
-                    && let Some(refusal) = self.channel.port.refusal_in_text()
+                    && let Some(refusal) = self.framer.stream.refusal_in_text()
                 {
-                    self.channel.port.withdraw();
-                    self.channel.close(InFlight::Nothing);
+                    self.framer.stream.withdraw();
+                    self.framer.close(InFlight::Nothing);
                     self.report(refusal);
                 }
             }
@@ -87,8 +87,8 @@ impl Sender {
 
     fn offer(&mut self) {
         let date = dos_time::pack(self.source.modified());
-        self.channel.port.withdraw();
-        self.channel.port.send(packet::header(self.source.name(), self.source.size(), date));
+        self.framer.stream.withdraw();
+        self.framer.stream.send(packet::header(self.source.name(), self.source.size(), date));
         self.state = State::AwaitingChoice;
     }
 
@@ -97,7 +97,7 @@ impl Sender {
         if offset > size {
             return self.abort(Failure::Refused("it has a longer file of that name".into()));
         }
-        self.channel.port.report(Event::Started { name, size: Some(size), resumed_from: offset });
+        self.framer.stream.report(Event::Started { name, size: Some(size), resumed_from: offset });
         (self.resumed_from, self.offset) = (offset, offset);
         self.state = State::Sending(framing);
     }
@@ -116,10 +116,10 @@ impl Sender {
             frame.extend(packet::data(&data, framing));
         }
         if frame.is_empty() {
-            self.channel.signal(Signal::EndOfFile);
+            self.framer.signal(Signal::EndOfFile);
             self.state = State::AwaitingVerdict;
         } else {
-            self.channel.port.send(frame);
+            self.framer.stream.send(frame);
         }
         Ok(())
     }
@@ -127,45 +127,45 @@ impl Sender {
     fn sign_off(&mut self) {
         // LinPac and axcall resume onto any file of the same name, and YAPP cannot tell.
         let verified = self.resumed_from == 0;
-        self.channel.port.report(Event::Done(Success { size: self.offset, path: None, verified }));
-        self.channel.signal(Signal::EndOfFiles);
+        self.framer.stream.report(Event::Done(Success { size: self.offset, path: None, verified }));
+        self.framer.signal(Signal::EndOfFiles);
         self.state = State::SigningOff;
     }
 
     fn abort(&mut self, failure: Failure) {
         let has_answered = self.state != State::AwaitingReady;
         let in_flight = if has_answered { InFlight::Packets } else { InFlight::Prompt };
-        self.channel.cancel(&failure, in_flight);
+        self.framer.cancel(&failure, in_flight);
         self.report(failure);
     }
 
     fn report(&mut self, failure: Failure) {
-        self.channel.port.report_failure(failure, None);
+        self.framer.stream.report_failure(failure, None);
     }
 
     fn has_outcome(&self) -> bool {
-        self.channel.is_closed() || self.state == State::SigningOff
+        self.framer.is_closed() || self.state == State::SigningOff
     }
 }
 
 impl Transfer for Sender {
     fn handle_frame(&mut self, _now: Instant, frame: &[u8]) {
-        self.channel.push(frame);
-        while let Some(packet) = self.channel.next_packet() {
+        self.framer.push(frame);
+        while let Some(packet) = self.framer.next_packet() {
             self.take(packet);
         }
     }
 
     fn handle_silence(&mut self, _now: Instant) {
-        self.channel.resynchronise();
+        self.framer.resynchronise();
         if self.has_outcome() {
-            self.channel.close(InFlight::Nothing);
+            self.framer.close(InFlight::Nothing);
         } else if self.state != State::AwaitingReady {
             self.abort(Failure::TimedOut("the receiver's answer"));
-        } else if self.channel.port.may_retry() {
-            self.channel.signal(Signal::Start);
+        } else if self.framer.stream.may_retry() {
+            self.framer.signal(Signal::Start);
         } else {
-            self.abort(self.channel.port.no_start("the receiver to start"));
+            self.abort(self.framer.stream.no_start("the receiver to start"));
         }
     }
 
@@ -173,8 +173,8 @@ impl Transfer for Sender {
         if !self.has_outcome() {
             self.report(Failure::LinkLost);
         }
-        self.channel.port.clear();
-        self.channel.close(InFlight::Nothing);
+        self.framer.stream.clear();
+        self.framer.close(InFlight::Nothing);
     }
 
     fn cancel(&mut self) {
@@ -185,23 +185,23 @@ impl Transfer for Sender {
 
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
         if let State::Sending(framing) = self.state
-            && !self.channel.is_closed()
-            && !self.channel.port.has_output()
+            && !self.framer.is_closed()
+            && !self.framer.stream.has_output()
             && let Err(error) = self.queue_data(size.preferred, framing)
         {
             self.abort(error.into());
         }
-        self.channel.port.pull(size.limit)
+        self.framer.stream.pull(size.limit)
     }
 
     fn poll_event(&mut self) -> Option<Event> {
-        self.channel.port.poll_event()
+        self.framer.stream.poll_event()
     }
 
-    fn patience(&self) -> Duration {
-        self.channel.closing_wait().unwrap_or(match self.state {
-            State::AwaitingReady | State::SigningOff => self.channel.port.retry_wait(),
-            _ => self.channel.port.patience(),
+    fn timeout(&self) -> Duration {
+        self.framer.closing_wait().unwrap_or(match self.state {
+            State::AwaitingReady | State::SigningOff => self.framer.stream.retry_wait(),
+            _ => self.framer.stream.timeout(),
         })
     }
 
@@ -210,6 +210,6 @@ impl Transfer for Sender {
     }
 
     fn is_finished(&self) -> bool {
-        self.channel.is_finished()
+        self.framer.is_finished()
     }
 }

@@ -14,7 +14,7 @@ use crate::{
     },
 };
 
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 const SI: &[u8] = b"\x05\x01";
 const RR: &[u8] = b"\x06\x01";
 const RF: &[u8] = b"\x06\x02";
@@ -27,11 +27,11 @@ const CA: &[u8] = b"\x06\x05";
 const DATE: u32 = 0x1CBF_B0D7;
 
 fn sender(file: &[u8]) -> End {
-    End::new(Sender::new(MemorySource::boxed("Test.TXT", file), PATIENCE))
+    End::new(Sender::new(MemorySource::boxed("Test.TXT", file), TIMEOUT))
 }
 
 fn receiver(inbox: &MemoryInbox) -> End {
-    End::new(Receiver::new(inbox.boxed(), PATIENCE))
+    End::new(Receiver::new(inbox.boxed(), TIMEOUT))
 }
 
 fn play(end: &mut End, frames: &[&[u8]]) -> Vec<Vec<u8>> {

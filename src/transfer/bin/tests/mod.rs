@@ -5,7 +5,7 @@ mod sending;
 
 use super::{Dialect, Offer, Receiver, Resume, Sender};
 use crate::{
-    config::{Habits, PeerSettings, UNKNOWN},
+    config::{PeerSettings, Software, UNKNOWN},
     store::memory::{MemoryInbox, MemorySource},
     transfer::testing::End,
 };
@@ -15,7 +15,7 @@ const OFFER: &str = "#BIN#9#|48879#$1CBFB0D7?#Test.TXT";
 const PLAIN_OFFER: &str = "#BIN#9#|48879#$1CBFB0D7#Test.TXT";
 
 fn dialect(software: &str) -> Dialect {
-    Dialect::new(&PeerSettings::default(), Habits::named(software).unwrap_or(&UNKNOWN))
+    Dialect::new(&PeerSettings::default(), Software::named(software).unwrap_or(&UNKNOWN))
 }
 
 fn sender(file: &[u8], dialect: Dialect) -> End {

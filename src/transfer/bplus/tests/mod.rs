@@ -20,11 +20,11 @@ use crate::{
 };
 
 const CHECKS: [Check; 4] = [Check::Checksum, Check::Crc16, Check::Ccitt16, Check::Crc32];
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 const TURN: Duration = Duration::from_secs(5);
 
 fn settings() -> Settings {
-    Settings::new(1200, PATIENCE)
+    Settings::new(1200, TIMEOUT)
 }
 
 fn end(transfer: Box<dyn Transfer>) -> End {

@@ -331,13 +331,13 @@ fn a_receiver_does_not_nak_silence() {
 
 #[test]
 fn relaxed_timing_is_asked_for_and_granted() {
-    let slow = Settings::new(300, PATIENCE);
+    let slow = Settings::new(300, TIMEOUT);
     let [mut host, mut terminal] = pair(Role::Initiator, b"", &MemoryInbox::default(), slow);
     terminal.hear(said(&mut host));
     let reply = said(&mut terminal);
     assert_eq!(reply, b"\x10++R\x100");
     host.hear(reply);
-    assert_eq!(host.transfer.patience(), 2 * PATIENCE);
+    assert_eq!(host.transfer.timeout(), 2 * TIMEOUT);
 }
 
 #[test]
@@ -405,10 +405,10 @@ fn a_probe_ends_quietly_in_silence_or_amid_text() {
         terminal.hear(b"\x05");
         assert_eq!(said(&mut terminal), IDENTITY);
         if text.is_empty() {
-            assert!(terminal.transfer.patience() < PATIENCE);
+            assert!(terminal.transfer.timeout() < TIMEOUT);
             terminal.wait();
         } else {
-            terminal.now += PATIENCE;
+            terminal.now += TIMEOUT;
             terminal.hear(text);
         }
         assert!(terminal.transfer.is_finished());

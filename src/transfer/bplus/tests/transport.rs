@@ -7,11 +7,11 @@ use crate::transfer::{
 };
 
 fn host() -> BPlusTransport {
-    BPlusTransport::initiator(300, PATIENCE)
+    BPlusTransport::initiator(300, TIMEOUT)
 }
 
 fn terminal() -> BPlusTransport {
-    BPlusTransport::responder(300, PATIENCE)
+    BPlusTransport::responder(300, TIMEOUT)
 }
 
 /// Runs until neither end waits for anything, and gives what each received.

@@ -35,7 +35,7 @@ struct Resync {
 }
 
 #[derive(Debug)]
-pub struct Channel {
+pub struct Window {
     pub terms: Terms,
     counters: Counters,
     /// The number just before our oldest outstanding packet.
@@ -56,7 +56,7 @@ pub struct Channel {
     output: Vec<u8>,
 }
 
-impl Channel {
+impl Window {
     pub fn new(counters: Counters) -> Self {
         Self {
             terms: Terms::CLASSIC,

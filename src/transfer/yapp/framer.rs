@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::packet::{self, Framing, Packet, Signal, is_lead};
 use crate::transfer::{
     Event, Failure,
-    port::{LULL, MOST_SWALLOWED, Port, ROUND_TRIP},
+    stream::{ByteStream, LULL, MOST_SWALLOWED, ROUND_TRIP},
 };
 
 /// What the peer may still send once the transfer is over.
@@ -22,8 +22,8 @@ pub enum InFlight {
     Junk,
 }
 
-pub struct Channel {
-    pub port: Port,
+pub struct Framer {
+    pub stream: ByteStream,
     pub framing: Framing,
     /// Received and not yet parsed: between frames, less than a packet.
     input: Vec<u8>,
@@ -32,14 +32,14 @@ pub struct Channel {
     swallowed: usize,
 }
 
-impl Channel {
-    pub fn new(patience: Duration) -> Self {
-        let port = Port::new(patience);
-        Self { port, framing: Framing::Control, input: Vec::new(), in_flight: None, swallowed: 0 }
+impl Framer {
+    pub fn new(timeout: Duration) -> Self {
+        let stream = ByteStream::new(timeout);
+        Self { stream, framing: Framing::Control, input: Vec::new(), in_flight: None, swallowed: 0 }
     }
 
     pub fn signal(&mut self, signal: Signal) {
-        self.port.send(signal.bytes());
+        self.stream.send(signal.bytes());
     }
 
     pub fn push(&mut self, frame: &[u8]) {
@@ -79,7 +79,7 @@ impl Channel {
 
     pub fn show(&mut self, byte: u8) {
         if !is_lead(byte) {
-            self.port.show(byte);
+            self.stream.show(byte);
         }
     }
 
@@ -89,13 +89,13 @@ impl Channel {
 
     /// Ends the transfer because the peer, which never started it, will not.
     pub fn take_refusal(&mut self, reason: &[u8]) -> Failure {
-        self.port.withdraw();
+        self.stream.withdraw();
         self.close(InFlight::Burst);
-        self.port.refusal(if reason.is_empty() { &self.input } else { reason })
+        self.stream.refusal(if reason.is_empty() { &self.input } else { reason })
     }
 
     pub fn accept_cancel(&mut self) {
-        self.port.withdraw();
+        self.stream.withdraw();
         self.signal(Signal::CancelAccepted);
         self.close(InFlight::Burst);
     }
@@ -107,8 +107,8 @@ impl Channel {
             Failure::TimedOut(_) => "timed out",
             _ => "cancelled",
         };
-        self.port.withdraw();
-        self.port.send(packet::cancel(reason));
+        self.stream.withdraw();
+        self.stream.send(packet::cancel(reason));
         self.close(in_flight);
     }
 
@@ -146,10 +146,10 @@ impl Channel {
             // The start of a packet is counted again with its rest.
             _ => self.swallowed -= self.input.len(),
         }
-        self.port.report_leftover(text);
+        self.stream.report_leftover(text);
         if self.swallowed > MOST_SWALLOWED && self.in_flight != Some(InFlight::Nothing) {
             self.close(InFlight::Nothing);
-            self.port.report(Event::Stuck);
+            self.stream.report(Event::Stuck);
         }
     }
 
@@ -163,6 +163,6 @@ impl Channel {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.in_flight == Some(InFlight::Nothing) && !self.port.has_output()
+        self.in_flight == Some(InFlight::Nothing) && !self.stream.has_output()
     }
 }

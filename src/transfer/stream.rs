@@ -19,7 +19,7 @@ const SHORTEST_RETRY: Duration = Duration::from_secs(30);
 const LONGEST_REASON: usize = 200;
 
 /// A transfer's output, and what it needs to give up on a peer that does not answer.
-pub struct Port {
+pub struct ByteStream {
     /// Each message starts a frame.
     messages: VecDeque<Vec<u8>>,
     /// Part of the first message has been pulled.
@@ -28,19 +28,19 @@ pub struct Port {
     /// The peer's latest line of text.
     line: Vec<u8>,
     is_line_complete: bool,
-    patience: Duration,
+    timeout: Duration,
     waited: Duration,
 }
 
-impl Port {
-    pub fn new(patience: Duration) -> Self {
+impl ByteStream {
+    pub fn new(timeout: Duration) -> Self {
         Self {
             messages: VecDeque::new(),
             is_mid_message: false,
             events: VecDeque::new(),
             line: Vec::new(),
             is_line_complete: false,
-            patience,
+            timeout,
             waited: Duration::ZERO,
         }
     }
@@ -130,26 +130,26 @@ impl Port {
         if self.line.is_empty() { Failure::TimedOut(awaited) } else { self.refusal(b"") }
     }
 
-    pub fn patience(&self) -> Duration {
-        self.patience
+    pub fn timeout(&self) -> Duration {
+        self.timeout
     }
 
     /// The silence after which a request is repeated: well over a round trip.
     pub fn retry_wait(&self) -> Duration {
-        (self.patience / 4).max(SHORTEST_RETRY).min(self.patience)
+        (self.timeout / 4).max(SHORTEST_RETRY).min(self.timeout)
     }
 
-    /// Counts one [`retry_wait`](Self::retry_wait), and says whether any patience is left.
+    /// Counts one [`retry_wait`](Self::retry_wait), and says whether any of the timeout is left.
     pub fn may_retry(&mut self) -> bool {
         self.waited += self.retry_wait();
-        self.waited < self.patience
+        self.waited < self.timeout
     }
 
-    pub fn is_patience_half_spent(&self) -> bool {
-        self.waited >= self.patience / 2
+    pub fn is_timeout_half_spent(&self) -> bool {
+        self.waited >= self.timeout / 2
     }
 
-    pub fn renew_patience(&mut self) {
+    pub fn restart_timeout(&mut self) {
         self.waited = Duration::ZERO;
     }
 }

@@ -8,7 +8,7 @@ use crate::{callsign::Callsign, config::StationSettings, link::LinkLayer};
 const TIDY_EVERY: Duration = Duration::from_secs(3600);
 
 /// The times at which each chore is next due.
-pub struct Chores {
+pub struct Timers {
     last_beacon: Option<Instant>,
     sends_beacon: bool,
     /// The first transmission since we last identified.
@@ -18,7 +18,7 @@ pub struct Chores {
     tidy_at: Instant,
 }
 
-impl Chores {
+impl Timers {
     pub fn new(now: Instant, sends_beacon: bool) -> Self {
         Self {
             last_beacon: None,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::{sync::mpsc, time::sleep};
 
-use super::{Answer, Command, Duties, Event, Station};
+use super::{Answer, Command, Event, Station, StationOptions};
 use crate::{
     callsign::Callsign,
     config::Config,
@@ -22,7 +22,7 @@ pub type Interrupts = mpsc::UnboundedReceiver<()>;
 
 /// What to do on one link.
 #[derive(Debug, Clone)]
-pub struct Errand {
+pub struct Batch {
     /// Not set: wait for one call.
     pub peer: Option<Callsign>,
     pub via: Option<Vec<Callsign>>,
@@ -33,7 +33,7 @@ pub struct Errand {
     pub trace: bool,
 }
 
-/// How an errand ended.
+/// How a batch ended.
 #[derive(Debug, Default)]
 pub struct Outcome {
     /// The last report on each file.
@@ -59,8 +59,8 @@ impl Outcome {
     }
 }
 
-impl Errand {
-    /// Runs the errand, each attempt on a TNC from `open_tnc`, and shows `watch` every event.
+impl Batch {
+    /// Runs the batch, each attempt on a TNC from `open_tnc`, and shows `watch` every event.
     pub async fn run(
         mut self,
         config: &Config,
@@ -91,12 +91,13 @@ impl Errand {
 
     fn begin(&self, config: &Config, tnc: Tnc) -> Station {
         let requests = self.requests.iter().cloned().chain([Request::Finish]);
-        let duties = Duties { monitor: self.trace, ..Duties::default() };
+        let options = StationOptions { monitor: self.trace, ..StationOptions::default() };
         let Some(peer) = self.peer else {
-            let duties = Duties { answer: Answer::One, on_call: requests.collect(), ..duties };
-            return Station::start(config.clone(), duties, None, tnc);
+            let options =
+                StationOptions { answer: Answer::One, on_call: requests.collect(), ..options };
+            return Station::start(config.clone(), options, None, tnc);
         };
-        let station = Station::start(config.clone(), duties, None, tnc);
+        let station = Station::start(config.clone(), options, None, tnc);
         station.command(Command::Call { peer, via: self.via.clone() });
         requests.for_each(|request| station.request(peer, request));
         station

@@ -9,14 +9,14 @@ use super::element::{is_short_text, is_status_line};
 const MOST_HELD: usize = 512;
 
 #[derive(Debug, Default)]
-pub struct Doubt {
+pub struct Lookahead {
     bytes: Vec<u8>,
     is_status: bool,
 }
 
-impl Doubt {
+impl Lookahead {
     /// Adds a frame. Returns whether all that is held is still in doubt; if not, it is data.
-    pub fn weigh(&mut self, frame: &[u8], may_abort_in_two: bool) -> bool {
+    pub fn push(&mut self, frame: &[u8], may_abort_in_two: bool) -> bool {
         self.bytes.extend(frame);
         let is_doubtful = if self.is_status {
             is_short_text(frame)
