@@ -95,7 +95,7 @@ impl Client {
         let (peer, retries) = (Some(self.peer), self.retries);
         let batch = Batch { peer, via: None, requests: vec![request], retries, trace: false };
         let (_, mut never) = mpsc::unbounded_channel();
-        let open_tnc = || Tnc::open(station, false);
+        let open_tnc = || Tnc::open(&station.tnc, station.tnc_settings(), false);
         let outcome = batch.run(&self.config, open_tnc, &mut never, |_, _| {}).await;
         let report = outcome.reports.into_iter().find(|report| report.requested);
         match (report.map(|report| report.outcome), outcome.no_link) {

@@ -18,6 +18,7 @@ pub mod fuzz;
 mod fuzz;
 mod link;
 mod monitor;
+mod secret;
 mod session;
 mod sim;
 mod station;

@@ -1,14 +1,8 @@
 //! The commands and options, from which the help, the man page and the completions are made.
 
-use std::path::PathBuf;
+use clap::{Parser, Subcommand};
 
-use clap::{Args, Parser, Subcommand};
-
-use super::{Fault, console, demo, monitor, transfer};
-use crate::{
-    callsign::{Callsign, parse_path},
-    config::{Config, TncAddress, parse_baud},
-};
+use super::{console, demo, monitor, options::Globals, transfer};
 
 /// A packet-radio terminal and file station
 #[derive(Debug, Parser)]
@@ -63,63 +57,4 @@ pub enum Command {
     /// Print the man page
     #[command(after_help = "Example:\n  hashbin man > hashbin.1")]
     Man,
-}
-
-// The options of every command, which override `[station]`.
-#[derive(Debug, Args)]
-#[command(next_help_heading = "Station options")]
-pub struct Globals {
-    /// The settings [default: ./callsigns.toml, then the user's config folder]
-    #[arg(long, global = true, value_name = "FILE")]
-    pub config: Option<PathBuf>,
-    /// Our callsign; without one nothing is transmitted
-    #[arg(long, global = true, value_name = "CALL")]
-    pub call: Option<Callsign>,
-    /// kiss://HOST:PORT, kiss:DEVICE?speed=N, agw://HOST:PORT or
-    /// axudp://HOST:PORT?listen=ADDR:PORT; ?port=N picks the radio port
-    /// [default: kiss://127.0.0.1:8001]
-    #[arg(long, global = true, value_name = "URL")]
-    pub tnc: Option<TncAddress>,
-    /// The bit rate on the air [default: 1200]
-    #[arg(long, global = true, value_name = "N", value_parser = parse_baud)]
-    pub baud: Option<u32>,
-    /// Where received files go; for serve, the folder served [default: .]
-    #[arg(long, global = true, value_name = "DIR")]
-    pub dir: Option<PathBuf>,
-    /// Print one JSON line for each transfer or event
-    #[arg(long, global = true)]
-    pub json: bool,
-    /// Print every frame on standard error, with the seconds since the start
-    #[arg(long, global = true)]
-    pub trace: bool,
-}
-
-impl Globals {
-    /// The settings from the file, with these options laid over them.
-    pub fn config(&self) -> Result<Config, Fault> {
-        let mut config = Config::find(self.config.as_deref()).map_err(Fault::usage)?;
-        let station = &mut config.station;
-        station.call = self.call.or(station.call);
-        station.radio.baud = self.baud.unwrap_or(station.radio.baud);
-        if let Some(tnc) = &self.tnc {
-            station.tnc = tnc.clone();
-        }
-        if let Some(dir) = &self.dir {
-            station.dir = dir.clone();
-        }
-        station.check_burst().map_err(Fault::usage)?;
-        Ok(config)
-    }
-}
-
-/// The digipeaters of a `--via` option.
-#[derive(Debug, Clone)]
-pub struct Via(pub Vec<Callsign>);
-
-impl std::str::FromStr for Via {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        parse_path(text).map(Self)
-    }
 }

@@ -6,9 +6,12 @@ use std::{
 };
 
 use super::{
-    Exit, Fault,
-    args::{Globals, Via},
-    block_on, first_start, json, output, own_call, report, signals,
+    fault::{Exit, Fault},
+    first_start, json,
+    options::{Globals, Via, own_call},
+    output, report,
+    runtime::block_on,
+    signals,
 };
 use crate::{
     callsign::Callsign,
@@ -51,7 +54,7 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
         ..Options::default()
     };
     block_on(async {
-        let tnc = Tnc::open(&config.station, true);
+        let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
         operate(globals, config, tnc, options).await
     })
 }

@@ -10,7 +10,14 @@ use std::{
 use tokio::{runtime, sync::mpsc};
 
 use super::{
-    Exit, Fault, args::Globals, block_on_runtime, demo_console, json, output, report::Reporter,
+    demo_console,
+    fault::{Exit, Fault},
+    json,
+    options::Globals,
+    output,
+    report::Reporter,
+    runtime::block_on_runtime,
+    scratch::{no_scratch, write_sample},
 };
 use crate::{
     callsign::Callsign,
@@ -51,16 +58,6 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     block_on_runtime(builder.enable_time().start_paused(true), async {
         Demo::start(globals, file, size, served)?.play().await
     })
-}
-
-pub fn no_scratch(error: io::Error) -> Fault {
-    Fault::new(Exit::Failed, format!("cannot make a temporary folder: {error}; check TMPDIR"))
-}
-
-pub fn write_sample(dir: &Path) -> io::Result<PathBuf> {
-    let (path, mut bytes) = (dir.join("SAMPLE.LZH"), vec![0; 24_000]);
-    fastrand::Rng::with_seed(1).fill(&mut bytes);
-    fs::write(&path, bytes).map(|()| path)
 }
 
 /// Settings for one of the two stations. Without compression any file takes long enough to break.

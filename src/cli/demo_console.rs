@@ -2,7 +2,13 @@
 
 use std::{fs, io, path::Path};
 
-use super::{Fault, args::Globals, block_on, console, demo, own_call};
+use super::{
+    console,
+    fault::Fault,
+    options::{Globals, own_call},
+    runtime::block_on,
+    scratch::{no_scratch, write_sample},
+};
 use crate::{
     config::Config,
     console::Options,
@@ -53,7 +59,7 @@ pub fn run(globals: &Globals, scratch: &Path) -> Result<(), Fault> {
     let (mut ours, theirs) = (settings(OPERATOR)?, settings(FILE_STATION)?);
     ours.station.dir = globals.dir.clone().unwrap_or_else(|| scratch.into());
     let served = scratch.join("served");
-    stock(&served).map_err(demo::no_scratch)?;
+    stock(&served).map_err(no_scratch)?;
     let files = FileStation::open(&served, &theirs, own_call(&theirs)?).map_err(Fault::usage)?;
 
     let kept = if globals.dir.is_some() { "" } else { "Downloads are kept only with --dir DIR.\n" };
@@ -76,5 +82,5 @@ pub fn run(globals: &Globals, scratch: &Path) -> Result<(), Fault> {
 fn stock(dir: &Path) -> io::Result<()> {
     fs::create_dir(dir)?;
     fs::write(dir.join("README.TXT"), README)?;
-    demo::write_sample(dir).map(drop)
+    write_sample(dir).map(drop)
 }

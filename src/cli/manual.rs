@@ -9,7 +9,11 @@ use clap_mangen::{
     roff::{Roff, roman},
 };
 
-use super::{Exit, Fault, args::Cli, print_result};
+use super::{
+    args::Cli,
+    fault::{Exit, Fault},
+    output::print_result,
+};
 
 pub fn completions(shell: Shell) -> Result<(), Fault> {
     let mut script = Vec::new();

@@ -10,7 +10,12 @@ use std::{
 use chrono::{DateTime, SecondsFormat, Utc};
 use serde_json::{Value, json};
 
-use super::{Exit, Fault, args::Globals, json, output, report, signals};
+use super::{
+    fault::{Exit, Fault},
+    json,
+    options::Globals,
+    output, report, signals,
+};
 use crate::{
     callsign::Callsign,
     monitor::{Decoder, Filter, Heard, HeardStation, Pcap},
@@ -39,7 +44,7 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let mut capture = args.pcap.as_deref().map(Capture::create).transpose()?;
     let mut screen = Screen { json: globals.json, only_heard: args.heard, ..Screen::default() };
     let mut interrupts = signals::interrupts();
-    let tnc = Tnc::open(&config.station, true);
+    let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
     let options = StationOptions { monitor: true, ..StationOptions::default() };
     let mut station = Station::start(config, options, None, tnc);
 

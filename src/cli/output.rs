@@ -6,6 +6,8 @@ use std::{
     sync::atomic::{AtomicBool, Ordering},
 };
 
+use super::fault::{Exit, Fault};
+
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 
 /// Prints a line. If nobody reads any more, a transfer is still worth finishing.
@@ -27,4 +29,10 @@ pub fn err(line: impl Display) {
 /// Whether standard output has failed.
 pub fn is_closed() -> bool {
     IS_CLOSED.load(Ordering::Relaxed)
+}
+
+/// Prints all that a command is for, so that it has failed if this does.
+pub fn print_result(text: impl Display) -> Result<(), Fault> {
+    out(text);
+    if is_closed() { Err(Fault { exit: Exit::Failed, message: None }) } else { Ok(()) }
 }

@@ -7,7 +7,12 @@ use std::{
     path::Path,
 };
 
-use super::{Exit, Fault, args::Globals, json, output, own_call, report, signals};
+use super::{
+    fault::{Exit, Fault},
+    json,
+    options::{Globals, own_call},
+    output, report, signals,
+};
 use crate::{
     callsign::Callsign,
     config::{Config, StationSettings},
@@ -30,7 +35,7 @@ pub async fn run(globals: &Globals) -> Result<(), Fault> {
         monitor: globals.trace,
         ..StationOptions::default()
     };
-    let tnc = Tnc::open(&config.station, true);
+    let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
     let mut station = Station::start(config.clone(), options, Some(files), tnc);
     log.record(&Event::Notice(format!("serving {} as {own}", at_start.dir.display())), &config);
 

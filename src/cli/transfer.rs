@@ -3,9 +3,9 @@
 use std::{path::PathBuf, time::Duration};
 
 use super::{
-    Exit, Fault,
-    args::{Globals, Via},
-    output, own_call,
+    fault::{Exit, Fault},
+    options::{Globals, Via, own_call},
+    output,
     report::Reporter,
     signals,
 };
@@ -170,7 +170,7 @@ async fn run(globals: &Globals, config: &Config, batch: Batch) -> Result<(), Fau
         }
         reporter.report(event);
     };
-    let open_tnc = || Tnc::open(&config.station, false);
+    let open_tnc = || Tnc::open(&config.station.tnc, config.station.tnc_settings(), false);
     let batch = Batch { trace: globals.trace, ..batch };
     let outcome = batch.run(config, open_tnc, &mut signals::interrupts(), watch).await;
     match outcome.no_link {

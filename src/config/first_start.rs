@@ -6,8 +6,8 @@ use std::{
     path::Path,
 };
 
-use super::{Config, ConfigError, TncAddress, describe::Shown, encoding, syntax, value::Value};
-use crate::callsign::Callsign;
+use super::{Config, ConfigError, encoding, shown::Shown, syntax, value::Value};
+use crate::{callsign::Callsign, tnc::TncAddress};
 
 pub const EXAMPLE: &str = include_str!("../../callsigns.toml");
 
@@ -49,7 +49,8 @@ fn add_to(old: &str, keys: &[Setting]) -> Result<String, ConfigError> {
     old.parse::<Config>()?;
     let tidied = syntax::tidy(old);
     let document = syntax::parse(&tidied)?;
-    let station = document.root().members()?.into_iter().find(|table| table.name() == "station");
+    let station =
+        Value::root(&document).members()?.into_iter().find(|table| table.name() == "station");
     let mut replaced = station.map_or(Ok(Vec::new()), Value::members)?;
     replaced.retain(|value| keys.iter().any(|(name, _)| value.name() == *name));
 

@@ -1,9 +1,52 @@
 //! Settings as the rest of the program sees them: checked, with every default filled in.
 
-use std::{net::SocketAddr, path::PathBuf, time::Duration};
+use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
-use super::Software;
-use crate::{callsign::Callsign, text::Charset};
+use super::{protocol::Protocol, software::Software};
+use crate::{
+    callsign::Callsign,
+    link::{LinkSettings, agwpe::Login},
+    secret::Secret,
+    text::Charset,
+    tnc::{KissSettings, TncAddress, TncSettings},
+    wire::radio::Radio,
+};
+
+/// Long enough for the boot loader of a TNC that restarts when its port is opened.
+const OPEN_PAUSE: Duration = Duration::from_secs(2);
+
+/// All the settings of a station.
+///
+/// ```
+/// # use hashbin::Config;
+/// let config: Config = "[station]\ncall = 'N0CALL-1'\nbaud = 9600".parse()?;
+/// assert_ne!(config, Config::default());
+/// # Ok::<(), hashbin::ConfigError>(())
+/// ```
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Config {
+    pub(crate) station: StationSettings,
+    pub(crate) server: ServerSettings,
+    /// The file that was loaded, as an absolute path.
+    pub(crate) path: Option<PathBuf>,
+    /// For a station without an entry.
+    pub(super) default: PeerSettings,
+    /// Each entry, already laid over the less exact ones.
+    pub(super) calls: BTreeMap<Callsign, PeerSettings>,
+}
+
+impl Config {
+    /// What applies to `call`: `[default]`, then its entry without an SSID, then its exact one.
+    pub(crate) fn peer(&self, call: Callsign) -> PeerSettings {
+        let entry = self.calls.get(&call).or_else(|| self.calls.get(&every_ssid(call)));
+        entry.unwrap_or(&self.default).clone()
+    }
+}
+
+/// The name of the entry that covers every SSID of `call`.
+pub(super) fn every_ssid(call: Callsign) -> Callsign {
+    Callsign::from_parts(call.base(), 0).unwrap_or(call)
+}
 
 /// The `[station]` table: this station, its radio and its TNC.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,79 +60,35 @@ pub struct StationSettings {
     pub log_dir: Option<PathBuf>,
     pub radio: Radio,
     pub kiss: KissSettings,
-    /// Name and password, for an AGWPE server that asks for them.
-    pub agw_login: Option<(String, Secret)>,
+    /// For an AGWPE server that asks who we are.
+    pub agw_login: Option<Login>,
     pub beacon: Option<Beacon>,
     /// How often to send our callsign to `ID` while we are on the air.
     pub identify: Option<Duration>,
 }
 
-/// Where the TNC is and how to talk to it.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct TncAddress {
-    pub interface: Interface,
-    /// The radio port of a TNC that has several, from 0.
-    pub port: u8,
-}
-
-/// The kinds of TNC. A `server` is `HOST:PORT`.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Interface {
-    KissTcp { server: String },
-    KissSerial { device: PathBuf, speed: u32, rts_cts: bool },
-    Agwpe { server: String },
-    Axudp { server: String, listen: SocketAddr },
-}
-
-/// What the air-time estimate needs to know about the channel.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Radio {
-    /// Bits per second on the air.
-    pub baud: u32,
-    /// The longest that we keep the transmitter keyed.
-    pub max_burst: Duration,
-    /// The longest information field that the TNC can take.
-    pub max_frame: usize,
-    pub timing: ChannelTiming,
-}
-
-impl Default for Radio {
+impl Default for StationSettings {
     fn default() -> Self {
         Self {
-            baud: 1200,
-            max_burst: Duration::from_secs(30),
-            max_frame: 256,
-            timing: ChannelTiming::default(),
+            call: None,
+            tnc: TncAddress::default(),
+            dir: ".".into(),
+            log_dir: None,
+            radio: Radio::default(),
+            kiss: KissSettings { open_pause: OPEN_PAUSE, ..KissSettings::default() },
+            agw_login: None,
+            beacon: None,
+            identify: None,
         }
     }
 }
 
-/// The TNC's channel access. A value that is not set is left as the TNC has it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub struct ChannelTiming {
-    pub txdelay: Option<Duration>,
-    pub persistence: Option<u8>,
-    pub slot_time: Option<Duration>,
-    pub txtail: Option<Duration>,
-    pub full_duplex: Option<bool>,
-}
-
-/// How to bring a TNC into KISS mode and out again.
-#[derive(Debug, Clone, PartialEq, Eq, Default)]
-pub struct KissSettings {
-    /// The wait after opening a serial port, for TNCs that reboot then.
-    pub open_pause: Duration,
-    pub enter: Vec<TncStep>,
-    pub exit: Vec<TncStep>,
-    /// The TNC reports each frame once it has been transmitted.
-    pub ackmode: bool,
-}
-
-/// One step of entering or leaving KISS mode.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum TncStep {
-    Send(Vec<u8>),
-    Pause(Duration),
+impl StationSettings {
+    /// The part that the TNC and its link layer go by.
+    pub fn tnc_settings(&self) -> TncSettings {
+        let (kiss, agw_login) = (self.kiss.clone(), self.agw_login.clone());
+        TncSettings { call: self.call, radio: self.radio, kiss, agw_login }
+    }
 }
 
 /// A text sent unconnected at intervals.
@@ -221,79 +220,4 @@ pub enum ScriptStep {
     Send(String),
     /// Waits for this text, in any letter case.
     Expect(String),
-}
-
-/// A file transfer protocol.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Protocol {
-    /// #BIN#, also called AutoBIN
-    #[default]
-    Bin,
-    /// CompuServe B Plus
-    #[value(name = "bplus")]
-    BPlus,
-    /// XMODEM with blocks of 128 bytes
-    Xmodem,
-    /// XMODEM with blocks of 1024 bytes
-    #[value(name = "xmodem-1k")]
-    Xmodem1k,
-    /// YAPP and YappC
-    Yapp,
-}
-
-impl std::fmt::Display for Protocol {
-    /// The name that `--protocol` takes.
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        clap::ValueEnum::to_possible_value(self).map_or(Ok(()), |value| f.pad(value.get_name()))
-    }
-}
-
-/// The parameters of a link. What is not set is negotiated or measured.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct LinkSettings {
-    pub version: Ax25Version,
-    /// The longest information field that we send.
-    pub paclen: Option<usize>,
-    /// The most frames that we leave unacknowledged.
-    pub window: Option<u8>,
-    /// The least that we wait for an answer once our frames have left the TNC.
-    pub frack: Option<Duration>,
-    /// How often we ask again before giving the link up.
-    pub retries: u8,
-}
-
-impl Default for LinkSettings {
-    fn default() -> Self {
-        Self { version: Ax25Version::Auto, paclen: None, window: None, frack: None, retries: 10 }
-    }
-}
-
-/// Which AX.25 we ask for when calling.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Ax25Version {
-    /// 2.2, falling back to 2.0.
-    Auto,
-    V20,
-    V22,
-}
-
-/// A password. It has no `Display`, and its `Debug` hides it, so it cannot slip into a log.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Secret(String);
-
-impl Secret {
-    pub fn new(text: impl Into<String>) -> Self {
-        Self(text.into())
-    }
-
-    pub fn expose(&self) -> &[u8] {
-        self.0.as_bytes()
-    }
-}
-
-impl std::fmt::Debug for Secret {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("(secret)")
-    }
 }

@@ -7,20 +7,14 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
-use super::{ConfigError, value::Value};
+use super::ConfigError;
 
 pub const BACKSLASH_REMEDY: &str = r"a backslash between double quotes starts an escape: use single quotes, as in 'C:\packet\files', or double each backslash";
 
 /// A parsed file.
 pub struct Document<'a> {
-    text: &'a str,
-    root: Spanned<DeValue<'a>>,
-}
-
-impl Document<'_> {
-    pub fn root(&self) -> Value<'_> {
-        Value::root(self.text, &self.root)
-    }
+    pub text: &'a str,
+    pub root: Spanned<DeValue<'a>>,
 }
 
 pub fn parse(text: &str) -> Result<Document<'_>, ConfigError> {

@@ -1,10 +1,14 @@
-use std::{fs, time::Duration};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use serde_json::json;
 use tempfile::{TempDir, tempdir};
 
-use super::{first_start::EXAMPLE, *};
-use crate::callsign::call;
+use super::{first_start::EXAMPLE, load::FILE_NAME, *};
+use crate::{callsign::call, tnc::TncStep};
 
 fn config(text: &str) -> Config {
     text.parse().unwrap()

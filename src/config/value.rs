@@ -5,11 +5,14 @@ use std::{fmt::Display, ops::RangeInclusive, time::Duration};
 use toml::{Spanned, de::DeValue};
 
 use super::{
-    ConfigError, Secret,
-    syntax::{BACKSLASH_REMEDY, close_up, line_number},
-    units::{self, BYTES, Scale},
+    ConfigError,
+    syntax::{BACKSLASH_REMEDY, Document, close_up, line_number},
 };
-use crate::callsign::{Callsign, parse_path};
+use crate::{
+    callsign::{Callsign, parse_path},
+    secret::Secret,
+    text::quantity::{self, BYTES, Scale},
+};
 
 type Result<T> = std::result::Result<T, ConfigError>;
 
@@ -25,8 +28,8 @@ pub struct Value<'a> {
 }
 
 impl<'a> Value<'a> {
-    pub fn root(source: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { source, key: "", at: 0, value }
+    pub fn root(document: &'a Document<'a>) -> Self {
+        Self { source: document.text, key: "", at: 0, value: &document.root }
     }
 
     pub fn key(self) -> &'a str {
@@ -142,11 +145,11 @@ impl<'a> Value<'a> {
     }
 
     pub fn flag(self) -> Result<bool> {
-        self.parse(units::parse_flag)
+        self.parse(quantity::parse_flag)
     }
 
     pub fn count<T: TryFrom<u64, Error: ToString>>(self, range: RangeInclusive<u64>) -> Result<T> {
-        self.parse(|text| units::parse_count(text, range))
+        self.parse(|text| quantity::parse_count(text, range))
     }
 
     /// `range` is in milliseconds.

@@ -4,14 +4,15 @@ use std::time::Instant;
 
 use super::{
     Target,
-    links::{self, Station, Wish},
+    links::{self, Harness, Wish},
     script::{self, Step},
     seeds::{self, stations},
 };
 use crate::{
-    config::StationSettings,
-    link::agwpe::Agwpe,
-    tnc::Packet,
+    link::{
+        Packet,
+        agwpe::{Agwpe, Settings},
+    },
     wire::{
         agwpe::{Decoder, Kind, Message},
         frame::Modulus,
@@ -43,24 +44,25 @@ enum Action {
 fn run(input: &[u8]) {
     let (mut scene, steps) = script::read(input);
     let [own, peers @ ..] = stations();
-    let settings = StationSettings { radio: links::radio(&mut scene), ..Default::default() };
+    let radio = links::radio(&mut scene);
     let (link, monitor, now) = (links::settings(&mut scene), scene.flag(), Instant::now());
     let call = scene.pick(&[Some(own), None]);
-    let mut station = Station::new(Agwpe::new(now, call, &settings, monitor), now, link);
+    let settings = Settings { call, radio, monitor, ..Settings::default() };
+    let mut harness = Harness::new(Agwpe::new(now, &settings), now, link);
     // A link with nothing left to drain is due for its `d` at once.
-    station.most_passes = 2;
+    harness.most_passes = 2;
     let mut decoder = Decoder::default();
     for mut step in steps {
         match step.pick(&[Action::Forge, Action::Noise, Action::Wish, Action::Wait]) {
-            Action::Forge => read(&forge(step).encode(), &mut decoder, &mut station),
-            Action::Noise => read(step.data(), &mut decoder, &mut station),
-            Action::Wish if call.is_some() => station.wish(step, &peers),
+            Action::Forge => read(&forge(step).encode(), &mut decoder, &mut harness),
+            Action::Noise => read(step.data(), &mut decoder, &mut harness),
+            Action::Wish if call.is_some() => harness.wish(step, &peers),
             Action::Wish => {}
-            Action::Wait => station.wait(links::pause(step.byte())),
+            Action::Wait => harness.wait(links::pause(step.byte())),
         }
     }
-    station.fall_silent();
-    for packet in station.bursts.iter().flat_map(|(_, packets)| packets) {
+    harness.fall_silent();
+    for packet in harness.bursts.iter().flat_map(|(_, packets)| packets) {
         assert!(call.is_some() || !packet.goes_on_air(), "it transmits without a callsign");
         if let Packet::Agwpe(Message { kind: Kind::Data, data, .. }) = packet {
             assert!(data.len() <= settings.radio.max_frame, "too long for the TNC");
@@ -74,11 +76,11 @@ fn forge(mut step: Step) -> Message {
     Message { port: 0, kind, from: Some(peer), to: Some(own), data: step.data().into() }
 }
 
-fn read(bytes: &[u8], decoder: &mut Decoder, station: &mut Station) {
+fn read(bytes: &[u8], decoder: &mut Decoder, harness: &mut Harness) {
     for message in decoder.push(bytes).unwrap_or_default() {
         assert_eq!(Decoder::default().push(&message.encode()), Ok(vec![message.clone()]));
-        station.hear(Packet::Agwpe(message));
-        station.drive();
+        harness.hear(Packet::Agwpe(message));
+        harness.drive();
     }
 }
 

@@ -7,18 +7,17 @@ use std::{
 
 use super::{
     Target, codecs,
-    links::{self, Station, Wish},
+    links::{self, Harness, Wish},
     script::{self, Step},
     seeds::stations,
 };
 use crate::{
     callsign::Callsign,
-    config::Radio,
-    link::Engine,
-    tnc::Packet,
+    link::{Engine, Packet},
     wire::{
         airtime::Airtime,
         frame::{Header, Hop, Role},
+        radio::Radio,
     },
 };
 
@@ -50,7 +49,7 @@ const ACTIONS: [Action; 7] = {
 /// A station and its transmitter.
 struct Site {
     call: Callsign,
-    station: Station,
+    harness: Harness,
     radio: Radio,
     /// When the latest transmission starts and ends, if the channel is clear.
     keyed: Option<(Instant, Instant)>,
@@ -61,7 +60,7 @@ impl Site {
     /// Sends what the TNC has been given. What comes while it is keyed lengthens the burst.
     fn transmit(&mut self) {
         let airtime = Airtime::new(&self.radio);
-        for (at, packets) in self.station.bursts.drain(..) {
+        for (at, packets) in self.harness.bursts.drain(..) {
             let keyed = self.keyed.filter(|&(_, end)| at < end);
             let (start, mut end) = keyed.unwrap_or((at, at + airtime.txdelay));
             for packet in packets {
@@ -83,8 +82,8 @@ impl Site {
         self.transmit();
         // The radio is half duplex, so the transmitter must be off.
         self.keyed = None;
-        self.station.hear(Packet::Frame(frame));
-        self.station.drive();
+        self.harness.hear(Packet::Frame(frame));
+        self.harness.drive();
     }
 
     fn relay_to(&mut self, other: &mut Self, losses: u8) {
@@ -101,8 +100,8 @@ impl Site {
     }
 
     fn wait_with(&mut self, other: &mut Self, time: Duration) {
-        self.station.wait(time);
-        other.station.wait(time);
+        self.harness.wait(time);
+        other.harness.wait(time);
     }
 }
 
@@ -112,8 +111,8 @@ fn run(input: &[u8]) {
     let (radio, ackmode, now) = (links::radio(&mut scene), scene.flag(), Instant::now());
     let [mut first, mut second] = [stations()[0], stations()[1]].map(|call| {
         let engine = Engine::new(Some(call), &radio, ackmode);
-        let station = Station::new(engine, now, links::settings(&mut scene));
-        Site { call, station, radio, keyed: None, on_air: VecDeque::new() }
+        let harness = Harness::new(engine, now, links::settings(&mut scene));
+        Site { call, harness, radio, keyed: None, on_air: VecDeque::new() }
     });
     for mut step in steps {
         match (step.pick(&ACTIONS), step.flag()) {
@@ -122,9 +121,9 @@ fn run(input: &[u8]) {
         }
     }
     for mut site in [first, second] {
-        site.station.fall_silent();
+        site.harness.fall_silent();
         site.transmit();
-        assert!(!site.station.has_links(), "a link outlives its silent peer");
+        assert!(!site.harness.has_links(), "a link outlives its silent peer");
     }
 }
 
@@ -137,13 +136,13 @@ fn perform(action: Action, mut step: Step, site: &mut Site, other: &mut Site) {
             site.hear(Header { from, to: site.call, path, role }.encode(step.data().into()));
         }
         Action::Noise => site.hear(step.data().into()),
-        Action::Wish => site.station.wish(step, &peers),
+        Action::Wish => site.harness.wish(step, &peers),
         Action::Wait => site.wait_with(other, links::pause(step.byte())),
         Action::Transmitted => {
             site.transmit();
             site.keyed = None;
-            site.station.links.handle_transmitted(site.station.now);
-            site.station.drive();
+            site.harness.links.handle_transmitted(site.harness.now);
+            site.harness.drive();
         }
         Action::Relay => site.relay_to(other, step.byte()),
         Action::Converse => {

@@ -8,9 +8,8 @@ use std::{
 use super::{script::Step, seeds::stations};
 use crate::{
     callsign::Callsign,
-    config::{Ax25Version, LinkSettings, Radio},
-    link::{FrameSize, Host, LinkEvent, LinkLayer},
-    tnc::Packet,
+    link::{Ax25Version, FrameSize, Host, LinkEvent, LinkLayer, LinkSettings, Packet},
+    wire::radio::Radio,
 };
 
 /// Every retry loop has run out by then, also at 300 bit/s through eight digipeaters.
@@ -41,7 +40,7 @@ pub fn settings(scene: &mut Step) -> LinkSettings {
 
 /// A link as the layer above knows it.
 #[derive(Default)]
-struct Line {
+struct Tally {
     is_connected: bool,
     to_send: usize,
     unacknowledged: usize,
@@ -51,7 +50,7 @@ struct Sessions {
     settings: LinkSettings,
     takes_calls: bool,
     filler: u8,
-    lines: BTreeMap<Callsign, Line>,
+    tallies: BTreeMap<Callsign, Tally>,
 }
 
 impl Host for Sessions {
@@ -61,10 +60,10 @@ impl Host for Sessions {
 
     fn next_frame(&mut self, peer: Callsign, size: FrameSize) -> Option<Vec<u8>> {
         assert!((1..=size.limit).contains(&size.preferred), "{size:?}");
-        let line = self.lines.get_mut(&peer).expect("data is pulled for a closed link");
-        let len = line.to_send.min(size.preferred);
-        line.to_send -= len;
-        line.unacknowledged += usize::from(len > 0);
+        let tally = self.tallies.get_mut(&peer).expect("data is pulled for a closed link");
+        let len = tally.to_send.min(size.preferred);
+        tally.to_send -= len;
+        tally.unacknowledged += usize::from(len > 0);
         (len > 0).then(|| vec![self.filler; len])
     }
 }
@@ -81,7 +80,7 @@ pub enum Wish {
 }
 
 /// A link layer with the sessions above it.
-pub struct Station {
+pub struct Harness {
     pub links: Box<dyn LinkLayer>,
     pub now: Instant,
     /// What it has given to the TNC at one time, and when.
@@ -91,13 +90,14 @@ pub struct Station {
     sessions: Sessions,
 }
 
-impl Station {
+impl Harness {
     pub fn new(links: impl LinkLayer + 'static, now: Instant, settings: LinkSettings) -> Self {
-        let sessions = Sessions { settings, takes_calls: true, filler: 0, lines: BTreeMap::new() };
-        let mut station =
+        let sessions =
+            Sessions { settings, takes_calls: true, filler: 0, tallies: BTreeMap::new() };
+        let mut harness =
             Self { links: Box::new(links), now, bursts: VecDeque::new(), most_passes: 1, sessions };
-        station.drive();
-        station
+        harness.drive();
+        harness
     }
 
     pub fn hear(&mut self, packet: Packet) {
@@ -111,14 +111,14 @@ impl Station {
         let wish = step.pick(&[Call, Send, Disconnect, Busy, Unproto, TakeCalls]);
         let (peer, amount) = (step.pick(peers), step.byte());
         let via = vec![stations()[3]; usize::from(amount % 9)];
-        let Sessions { lines, settings, .. } = &mut self.sessions;
-        match (wish, lines.get_mut(&peer)) {
+        let Sessions { tallies, settings, .. } = &mut self.sessions;
+        match (wish, tallies.get_mut(&peer)) {
             (Call, None) => {
-                lines.insert(peer, Line::default());
+                tallies.insert(peer, Tally::default());
                 self.links.call(self.now, peer, &via, *settings);
             }
-            (Send, Some(line)) => {
-                line.to_send = usize::from(amount).pow(2);
+            (Send, Some(tally)) => {
+                tally.to_send = usize::from(amount).pow(2);
                 self.sessions.filler = step.byte();
             }
             (Disconnect, _) => self.links.disconnect(self.now, peer),
@@ -153,7 +153,7 @@ impl Station {
 
     /// Whether the sessions still know of a link or a call.
     pub fn has_links(&self) -> bool {
-        !self.sessions.lines.is_empty()
+        !self.sessions.tallies.is_empty()
     }
 
     pub fn drive(&mut self) {
@@ -175,25 +175,28 @@ impl Station {
     }
 
     fn collect_events(&mut self) {
-        let lines = &mut self.sessions.lines;
+        let tallies = &mut self.sessions.tallies;
         while let Some(event) = self.links.poll_event() {
             match event {
                 LinkEvent::Connected { peer, .. } => {
-                    let line = lines.entry(peer).or_default();
-                    assert!(!std::mem::replace(&mut line.is_connected, true), "connected twice");
+                    let tally = tallies.entry(peer).or_default();
+                    assert!(!std::mem::replace(&mut tally.is_connected, true), "connected twice");
                 }
                 LinkEvent::Data { peer, .. } => {
-                    assert!(lines.get(&peer).is_some_and(|line| line.is_connected), "stray data");
+                    assert!(
+                        tallies.get(&peer).is_some_and(|tally| tally.is_connected),
+                        "stray data"
+                    );
                 }
                 LinkEvent::Acknowledged { peer, frames } => {
-                    let line = lines.get_mut(&peer).expect("acknowledged on a closed link");
-                    assert!(frames <= line.unacknowledged, "acknowledged, but never sent");
-                    line.unacknowledged -= frames;
+                    let tally = tallies.get_mut(&peer).expect("acknowledged on a closed link");
+                    assert!(frames <= tally.unacknowledged, "acknowledged, but never sent");
+                    tally.unacknowledged -= frames;
                 }
                 LinkEvent::Closed { peer, .. } => {
-                    assert!(lines.remove(&peer).is_some(), "closed twice");
+                    assert!(tallies.remove(&peer).is_some(), "closed twice");
                 }
-                LinkEvent::TncFailed(_) => lines.clear(),
+                LinkEvent::TncFailed(_) => tallies.clear(),
                 LinkEvent::Monitored { .. } => {}
             }
         }

@@ -10,7 +10,7 @@ use crate::{
 };
 
 #[derive(Deserialize)]
-struct Line {
+struct Record {
     #[serde(alias = "dir")]
     from: String,
     hex: Option<String>,
@@ -38,7 +38,7 @@ pub fn recorded(words: &[&str]) -> Vec<Vec<Vec<u8>>> {
 
 fn sides(recording: &str) -> [Vec<Vec<u8>>; 2] {
     let mut sides = [Vec::new(), Vec::new()];
-    for line in recording.lines().map(|line| serde_json::from_str::<Line>(line).unwrap()) {
+    for line in recording.lines().map(|line| serde_json::from_str::<Record>(line).unwrap()) {
         let side = usize::from(matches!(line.from.as_str(), "client" | "R>I"));
         sides[side].extend(line.hex.map(|text| hex::decode(text).unwrap()));
     }

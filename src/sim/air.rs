@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::{config::Radio, wire::airtime::Airtime};
+use crate::wire::{airtime::Airtime, radio::Radio};
 
 /// A carrier is noticed only after this long, so two stations can key up together.
 const CARRIER_DETECT: Duration = Duration::from_millis(30);
@@ -188,7 +188,7 @@ impl Air {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::ChannelTiming;
+    use crate::wire::radio::ChannelTiming;
 
     /// A channel whose TNCs key up in the first slot.
     fn eager_air() -> Air {

@@ -16,8 +16,9 @@ use tokio::{
 pub use self::air::Air;
 pub use self::air::{Conditions, Usage};
 use crate::{
-    config::Radio,
-    tnc::{Packet, Tnc, TncDriver, TncEvent},
+    link::Packet,
+    tnc::{Tnc, TncDriver, TncEvent},
+    wire::radio::Radio,
 };
 
 /// A channel that any number of stations can join. Its clones are the same channel.

@@ -9,10 +9,10 @@ use std::{
 use super::{Answer, Command, Event, StationOptions, timers::Timers};
 use crate::{
     callsign::Callsign,
-    config::{Config, Interface, LinkSettings},
-    link::{CloseReason, Engine, FrameSize, Host, LinkEvent, LinkLayer, LinkStatus, agwpe::Agwpe},
+    config::Config,
+    link::{CloseReason, FrameSize, Host, LinkEvent, LinkLayer, LinkSettings, LinkStatus, Packet},
     session::{FileStation, Request, Session, Surroundings},
-    tnc::{Packet, TncEvent},
+    tnc::TncEvent,
 };
 
 /// How long the peers get to answer our disconnects when we stop.
@@ -111,12 +111,8 @@ impl Switchboard {
             (TncEvent::Up, _) => {
                 let station = &self.lines.around.config.station;
                 let needs_frames = self.options.monitor || self.lines.around.files.is_some();
-                self.links = Some(match station.tnc.interface {
-                    Interface::Agwpe { .. } => {
-                        Box::new(Agwpe::new(now, station.call, station, needs_frames))
-                    }
-                    _ => Box::new(Engine::new(station.call, &station.radio, station.kiss.ackmode)),
-                });
+                self.links =
+                    Some(station.tnc.link_layer(now, &station.tnc_settings(), needs_frames));
                 self.events.extend(self.tnc_is_ready().then_some(Event::TncUp));
             }
             (TncEvent::Received(packet), Some(links)) => {

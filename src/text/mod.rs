@@ -3,6 +3,7 @@
 mod charset;
 mod decoder;
 mod escape;
+pub mod quantity;
 #[cfg(test)]
 mod tests;
 mod units;

@@ -6,7 +6,7 @@ use serial2_tokio::{FlowControl, SerialPort, Settings};
 use socket2::{SockRef, TcpKeepalive};
 use tokio::{net::TcpStream, task::spawn_blocking, time::timeout};
 
-use super::stream::{Line, cause};
+use super::connection::{Connection, cause};
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(10);
 /// Opening a Bluetooth port includes calling the device.
@@ -15,7 +15,7 @@ const OPEN_LIMIT: Duration = Duration::from_secs(30);
 const KEEPALIVE: TcpKeepalive = TcpKeepalive::new().with_time(Duration::from_secs(60));
 
 /// Connects to `server`, which should speak `protocol`.
-pub async fn tcp(server: &str, protocol: &str) -> Result<Line<TcpStream>, String> {
+pub async fn tcp(server: &str, protocol: &str) -> Result<Connection<TcpStream>, String> {
     let remedy = format!("check that it is running and that --tnc names its {protocol} port");
     let connect = async {
         let stream = TcpStream::connect(server).await?;
@@ -24,13 +24,17 @@ pub async fn tcp(server: &str, protocol: &str) -> Result<Line<TcpStream>, String
         Ok(stream)
     };
     match within(CONNECT_LIMIT, connect).await {
-        Ok(stream) => Ok(Line { stream, place: server.to_owned(), remedy }),
+        Ok(stream) => Ok(Connection { stream, place: server.to_owned(), remedy }),
         Err(error) => Err(format!("cannot reach the TNC at {server}: {}; {remedy}", cause(&error))),
     }
 }
 
 /// Opens a port as 8N1. Never with XON/XOFF, which would eat those bytes from frames.
-pub async fn serial(device: &Path, speed: u32, rts_cts: bool) -> Result<Line<SerialPort>, String> {
+pub async fn serial(
+    device: &Path,
+    speed: u32,
+    rts_cts: bool,
+) -> Result<Connection<SerialPort>, String> {
     let configure = move |mut settings: Settings| {
         settings.set_raw();
         settings.set_baud_rate(speed)?;
@@ -48,7 +52,11 @@ pub async fn serial(device: &Path, speed: u32, rts_cts: bool) -> Result<Line<Ser
     if !rts_cts {
         let _ = stream.set_rts(true);
     }
-    Ok(Line { stream, place, remedy: "check its power, its cable and its flow control".into() })
+    Ok(Connection {
+        stream,
+        place,
+        remedy: "check its power, its cable and its flow control".into(),
+    })
 }
 
 fn serial_remedy(error: &io::Error) -> &'static str {

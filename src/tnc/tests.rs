@@ -2,7 +2,6 @@
 
 use std::{
     io,
-    net::SocketAddr,
     pin::Pin,
     task::{Context, Poll},
     time::Duration,
@@ -14,17 +13,25 @@ use tokio::{
     time::{Instant, sleep},
 };
 
-use super::{Packet, Tnc, TncEvent, kiss, stream::Line, task};
+use super::{
+    Tnc, TncEvent, TncSettings, TncStep,
+    connection::Connection,
+    kiss,
+    upstream::{Ended, Upstream},
+};
 use crate::{
     callsign::call,
-    config::{Interface, StationSettings, TncAddress, TncStep},
+    link::Packet,
     wire::{self, agwpe, axudp},
 };
 
 /// The station N0CALL with every default.
-pub fn station_on(interface: Interface) -> StationSettings {
-    let tnc = TncAddress { interface, port: 0 };
-    StationSettings { call: Some(call("N0CALL")), tnc, ..StationSettings::default() }
+fn settings() -> TncSettings {
+    TncSettings { call: Some(call("N0CALL")), ..TncSettings::default() }
+}
+
+fn open(address: &str, reconnect: bool) -> Tnc {
+    Tnc::open(&address.parse().unwrap(), settings(), reconnect)
 }
 
 async fn listen() -> (TcpListener, String) {
@@ -65,23 +72,24 @@ fn received(bytes: &[u8]) -> Option<TncEvent> {
 }
 
 /// A serial TNC in memory, so that time can be virtual.
-fn serial_tnc(adjust: impl FnOnce(&mut StationSettings)) -> (Tnc, DuplexStream) {
-    let device = "COM1".into();
-    let mut settings = station_on(Interface::KissSerial { device, speed: 9600, rts_cts: false });
+fn serial_tnc(adjust: impl FnOnce(&mut TncSettings)) -> (Tnc, DuplexStream) {
+    let mut settings = settings();
     adjust(&mut settings);
     let (tnc, driver) = Tnc::with_driver();
     let (stream, far_end) = tokio::io::duplex(1024);
     tokio::spawn(async move {
-        let mut station = task::Station::new(driver, &settings);
-        let line = Line { stream, place: "COM1".into(), remedy: "check it".into() };
-        if let Err(task::Ended::Failed(reason)) = kiss::serve(line, &settings, &mut station).await {
-            station.report(TncEvent::Down { reason, retry_in: None }).await;
+        let mut upstream = Upstream::new(driver, &settings);
+        let connection = Connection { stream, place: "COM1".into(), remedy: "check it".into() };
+        if let Err(Ended::Failed(reason)) =
+            kiss::serve::serve(connection, 0, true, &settings, &mut upstream).await
+        {
+            upstream.report(TncEvent::Down { reason, retry_in: None }).await;
         }
     });
     (tnc, far_end)
 }
 
-fn needs_setting_up(settings: &mut StationSettings) {
+fn needs_setting_up(settings: &mut TncSettings) {
     let restart = TncStep::Pause(Duration::from_secs(9));
     settings.kiss.enter = vec![TncStep::Send(b"KISS ON\r".to_vec()), restart];
     settings.kiss.exit = vec![TncStep::Send(b"\xC0\xFF\xC0".to_vec())];
@@ -93,9 +101,7 @@ fn needs_setting_up(settings: &mut StationSettings) {
 async fn kiss_over_tcp_carries_the_frames_of_its_radio_port() {
     for (port, kind) in [(1, &b"\x10"[..]), (12, b"\xDB\xDC")] {
         let (listener, server) = listen().await;
-        let mut settings = station_on(Interface::KissTcp { server });
-        settings.tnc.port = port;
-        let mut tnc = Tnc::open(&settings, false);
+        let mut tnc = open(&format!("kiss://{server}?port={port}"), false);
         let mut far_end = accept(&listener, &mut tnc).await;
         far_end.write_all(&[b"\xC0\x00other\xC0", kind, b"ours\xC0"].concat()).await.unwrap();
         assert_eq!(tnc.next().await, received(b"ours"));
@@ -173,7 +179,7 @@ async fn a_port_that_cannot_be_shut_down_gets_time_for_its_last_bytes() {
     let (input, _far_end) = tokio::io::duplex(1);
     let stream = tokio::io::join(input, Port);
     let start = Instant::now();
-    Line { stream, place: String::new(), remedy: String::new() }.hang_up().await;
+    Connection { stream, place: String::new(), remedy: String::new() }.hang_up().await;
     assert_eq!(start.elapsed(), Duration::from_millis(200));
 }
 
@@ -213,10 +219,7 @@ async fn a_tnc_that_takes_no_data_is_still_heard_and_then_given_up() {
 
 #[tokio::test(start_paused = true)]
 async fn retries_back_off_and_a_close_ends_them() {
-    let folder = tempfile::tempdir().unwrap();
-    let device = folder.path().join("missing");
-    let settings = station_on(Interface::KissSerial { device, speed: 9600, rts_cts: false });
-    let mut tnc = Tnc::open(&settings, true);
+    let mut tnc = open("./no-such-device", true);
     for seconds in [1, 2, 4, 8, 16, 30, 30] {
         let (reason, retry_in) = next_down(&mut tnc).await;
         assert!(reason.starts_with("cannot open the TNC at"), "{reason}");
@@ -232,7 +235,7 @@ async fn without_reconnect_a_refusal_is_the_last_event() {
     let not_listening = TcpSocket::new_v4().unwrap();
     not_listening.bind("127.0.0.1:0".parse().unwrap()).unwrap();
     let server = not_listening.local_addr().unwrap().to_string();
-    let mut tnc = Tnc::open(&station_on(Interface::KissTcp { server: server.clone() }), false);
+    let mut tnc = open(&server, false);
     let (reason, retry_in) = next_down(&mut tnc).await;
     assert!(reason.contains(&server) && reason.ends_with("its KISS port"), "{reason}");
     assert_eq!((retry_in, tnc.next().await), (None, None));
@@ -241,7 +244,7 @@ async fn without_reconnect_a_refusal_is_the_last_event() {
 #[tokio::test]
 async fn a_tnc_given_up_is_reconnected_and_old_packets_are_not_sent() {
     let (listener, server) = listen().await;
-    let mut tnc = Tnc::open(&station_on(Interface::KissTcp { server }), true);
+    let mut tnc = open(&server, true);
     let _first = accept(&listener, &mut tnc).await;
     tnc.give_up("it is silent".into());
     assert_eq!(next_down(&mut tnc).await.0, "it is silent");
@@ -255,8 +258,8 @@ async fn a_tnc_given_up_is_reconnected_and_old_packets_are_not_sent() {
 async fn agwpe_without_a_callsign_writes_only_passive_requests() {
     let message = |kind| agwpe::Message { port: 0, kind, from: None, to: None, data: Vec::new() };
     let (listener, server) = listen().await;
-    let settings = StationSettings { call: None, ..station_on(Interface::Agwpe { server }) };
-    let mut tnc = Tnc::open(&settings, false);
+    let address = format!("agw://{server}").parse().unwrap();
+    let mut tnc = Tnc::open(&address, TncSettings::default(), false);
     let mut far_end = accept(&listener, &mut tnc).await;
     let version = message(agwpe::Kind::Version);
     far_end.write_all(&version.encode()).await.unwrap();
@@ -270,7 +273,7 @@ async fn agwpe_without_a_callsign_writes_only_passive_requests() {
 #[tokio::test]
 async fn a_server_that_is_not_agwpe_is_named_as_such() {
     let (listener, server) = listen().await;
-    let mut tnc = Tnc::open(&station_on(Interface::Agwpe { server }), false);
+    let mut tnc = open(&format!("agw://{server}"), false);
     let mut far_end = accept(&listener, &mut tnc).await;
     far_end.write_all(&[0xC0; 40]).await.unwrap();
     assert!(next_down(&mut tnc).await.0.contains("does not speak AGWPE"));
@@ -280,8 +283,7 @@ async fn a_server_that_is_not_agwpe_is_named_as_such() {
 async fn axudp_takes_only_good_datagrams_from_the_node() {
     let node = UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let server = node.local_addr().unwrap().to_string();
-    let listen: SocketAddr = "127.0.0.1:0".parse().unwrap();
-    let mut tnc = Tnc::open(&station_on(Interface::Axudp { server, listen }), false);
+    let mut tnc = open(&format!("axudp://{server}?listen=127.0.0.1:0"), false);
     assert_eq!(tnc.next().await, Some(TncEvent::Up));
     tnc.send(frame(b"out"));
     let mut datagram = [0; 16];

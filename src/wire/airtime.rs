@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::config::Radio;
+use super::radio::Radio;
 
 /// The bytes of a frame besides its information field: two addresses, a control field at modulo
 /// 128, the PID, the FCS and two flags.

@@ -5,4 +5,5 @@ pub mod airtime;
 pub mod axudp;
 pub mod frame;
 pub mod kiss;
+pub mod radio;
 pub mod xid;

@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use crate::config::{
-    ConfigError, TncStep,
-    describe::Shown,
-    units::{MINUTE, SECONDS},
-    value::Value,
+use crate::{
+    config::{ConfigError, shown::Shown, value::Value},
+    text::quantity::{MINUTE, SECONDS},
+    tnc::TncStep,
 };
 
 const MAX_STEPS: usize = 32;

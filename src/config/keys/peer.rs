@@ -5,20 +5,21 @@ use std::collections::BTreeMap;
 use clap::ValueEnum;
 
 use super::{
-    Key, Table, field,
     station::{LARGEST_FRAME, SMALL_FRAME},
+    table::{Key, Table, field},
 };
 use crate::{
     callsign::Callsign,
     config::{
-        Access, Ax25Version, ConfigError, PeerSettings, Protocol, Radio, ScriptStep, Software,
-        SuccessMessage,
-        describe::Shown,
-        every_ssid,
-        units::{HOUR, MINUTE, SECOND, SECONDS},
-        value::Value,
+        Access, ConfigError, PeerSettings, Protocol, ScriptStep, Software, SuccessMessage,
+        settings::every_ssid, shown::Shown, value::Value,
     },
-    text::Charset,
+    link::Ax25Version,
+    text::{
+        Charset,
+        quantity::{HOUR, MINUTE, SECOND, SECONDS},
+    },
+    wire::radio::Radio,
 };
 
 /// Undoes what a less exact entry has set, for a key that hashbin can work out.
@@ -71,10 +72,10 @@ pub const KEYS: &[Key<PeerSettings>] = &[
     field!("retries", link.retries, |v| v.count(1..=100), Shown::of),
 ];
 
-/// The settings for strangers, and those of each entry with what it inherits.
+/// The settings for a station without an entry, and those of each entry with what it inherits.
 pub fn read(
-    default: Option<Value>,
-    entries: BTreeMap<Callsign, Value>,
+    default: &Table,
+    entries: BTreeMap<Callsign, Table>,
     radio: &Radio,
 ) -> Result<(PeerSettings, BTreeMap<Callsign, PeerSettings>), ConfigError> {
     let default = lay_over(default, PeerSettings::default(), Access::None, radio)?;
@@ -82,19 +83,18 @@ pub fn read(
     // An entry without an SSID sorts before those that inherit from it.
     for (call, entry) in entries {
         let inherited = calls.get(&every_ssid(call)).unwrap_or(&default).clone();
-        calls.insert(call, lay_over(Some(entry), inherited, default.access_before_login, radio)?);
+        calls.insert(call, lay_over(&entry, inherited, default.access_before_login, radio)?);
     }
     Ok((default, calls))
 }
 
 /// `unproved` is the most that a caller gets who has yet to prove a password.
 fn lay_over(
-    table: Option<Value>,
+    table: &Table,
     inherited: PeerSettings,
     unproved: Access,
     radio: &Radio,
 ) -> Result<PeerSettings, ConfigError> {
-    let table = Table::new(table, KEYS)?;
     let mut peer = table.apply(KEYS, inherited)?;
     peer.access_before_login =
         if peer.password.is_some() { peer.access.min(unproved) } else { peer.access };

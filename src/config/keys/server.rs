@@ -1,11 +1,9 @@
 //! The keys of `[server]`.
 
-use super::{Key, Table, field};
-use crate::config::{
-    ConfigError, ServerSettings,
-    describe::Shown,
-    units::{DAY, HOUR, SECOND, SECONDS},
-    value::Value,
+use super::table::{Key, Table, field};
+use crate::{
+    config::{ConfigError, ServerSettings, shown::Shown, value::Value},
+    text::quantity::{DAY, HOUR, SECOND, SECONDS},
 };
 
 pub const KEYS: &[Key<ServerSettings>] = &[
@@ -23,6 +21,6 @@ pub const KEYS: &[Key<ServerSettings>] = &[
     field!("private_incoming", private_incoming, |v| v.flag(), Shown::of),
 ];
 
-pub fn read(table: Option<Value>) -> Result<ServerSettings, ConfigError> {
-    Table::new(table, KEYS)?.apply(KEYS, ServerSettings::default())
+pub fn read(table: &Table) -> Result<ServerSettings, ConfigError> {
+    table.apply(KEYS, ServerSettings::default())
 }

@@ -5,24 +5,22 @@ use std::{
     time::Duration,
 };
 
-use super::{Key, Table, field, kiss};
+use super::{
+    kiss,
+    table::{Key, Table, field},
+};
 use crate::{
     callsign::Callsign,
-    config::{
-        Beacon, ConfigError, KissSettings, Radio, Secret, StationSettings, TncAddress,
-        describe::Shown,
-        parse_baud,
-        units::{DAY, MILLISECONDS, MINUTE, SECOND, SECONDS},
-        value::Value,
-    },
+    config::{Beacon, ConfigError, StationSettings, shown::Shown, value::Value},
+    link::agwpe::Login,
+    text::quantity::{DAY, MILLISECONDS, MINUTE, SECOND, SECONDS, parse_baud},
+    wire::radio::Radio,
 };
 
 /// The least that `paclen` and `max_frame` may be.
 pub const SMALL_FRAME: u64 = 32;
 pub const LARGEST_FRAME: u64 = 2048;
 
-/// Long enough for the boot loader of a TNC that restarts when its port is opened.
-const OPEN_PAUSE: Duration = Duration::from_secs(2);
 const BEACON_EVERY: Duration = Duration::from_secs(30 * 60);
 
 pub const KEYS: &[Key<StationSettings>] = &[
@@ -51,12 +49,12 @@ pub const KEYS: &[Key<StationSettings>] = &[
     Key {
         name: "agw_user",
         read: |_, _| Ok(()),
-        show: |s| Shown::of(&s.agw_login.as_ref().map(|(user, _)| user)),
+        show: |s| Shown::of(&s.agw_login.as_ref().map(|login| &login.user)),
     },
     Key {
         name: "agw_password",
         read: |_, _| Ok(()),
-        show: |s| Shown::of(&s.agw_login.as_ref().map(|(_, password)| password)),
+        show: |s| Shown::of(&s.agw_login.as_ref().map(|login| &login.password)),
     },
     Key {
         name: "beacon",
@@ -81,31 +79,14 @@ pub const KEYS: &[Key<StationSettings>] = &[
     field!("identify", identify, identify, Shown::of),
 ];
 
-impl Default for StationSettings {
-    fn default() -> Self {
-        Self {
-            call: None,
-            tnc: TncAddress::default(),
-            dir: ".".into(),
-            log_dir: None,
-            radio: Radio::default(),
-            kiss: KissSettings { open_pause: OPEN_PAUSE, ..KissSettings::default() },
-            agw_login: None,
-            beacon: None,
-            identify: None,
-        }
-    }
-}
-
 /// Reads the table of a file that is in the folder `base`.
-pub fn read(table: Option<Value>, base: &Path) -> Result<StationSettings, ConfigError> {
-    let table = Table::new(table, KEYS)?;
+pub fn read(table: &Table, base: &Path) -> Result<StationSettings, ConfigError> {
     let mut station = table.apply(KEYS, StationSettings::default())?;
     if table.get("dir").is_some() {
         station.dir = base.join(&station.dir).components().collect();
     }
     station.log_dir = station.log_dir.map(|dir| base.join(dir).components().collect());
-    station.agw_login = agw_login(&table)?;
+    station.agw_login = agw_login(table)?;
 
     let max_frame = station.radio.max_frame;
     if station.beacon.as_ref().is_some_and(|beacon| beacon.text.len() > max_frame) {
@@ -168,9 +149,11 @@ fn identify(value: Value) -> Result<Option<Duration>, ConfigError> {
     if value.flag() == Ok(false) { Ok(None) } else { interval(value).map(Some) }
 }
 
-fn agw_login(table: &Table) -> Result<Option<(String, Secret)>, ConfigError> {
+fn agw_login(table: &Table) -> Result<Option<Login>, ConfigError> {
     match (table.get("agw_user"), table.get("agw_password")) {
-        (Some(user), Some(password)) => Ok(Some((user.one_line(255)?.into(), password.secret()?))),
+        (Some(user), Some(password)) => {
+            Ok(Some(Login { user: user.one_line(255)?.into(), password: password.secret()? }))
+        }
         (Some(half), None) | (None, Some(half)) => {
             Err(half.error("set both agw_user and agw_password, or neither"))
         }

@@ -20,10 +20,10 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
-    config::Radio,
     session::{Request, SessionEvent},
     station::{Command, Event, Interrupts, Station},
     text::printable,
+    wire::radio::Radio,
 };
 
 use pacing::{Pacer, Verdict};

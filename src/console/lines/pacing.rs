@@ -4,7 +4,6 @@ use std::time::{Duration, Instant};
 
 use crate::{
     callsign::Callsign,
-    config::Radio,
     console::{
         action::Action,
         model::{Console, Link, Tab},
@@ -12,6 +11,7 @@ use crate::{
     link::LinkState,
     session::SessionEvent,
     station::Event,
+    wire::radio::Radio,
 };
 
 /// The silence that ends a reply, on top of what the channel accounts for.

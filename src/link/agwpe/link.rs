@@ -4,9 +4,8 @@ use std::time::{Duration, Instant};
 
 use super::backlog::Backlog;
 use crate::{
-    config::{LinkSettings, Radio},
-    link::{CloseReason, FrameSize, LinkState, LinkStatus},
-    wire::airtime::Airtime,
+    link::{CloseReason, FrameSize, LinkSettings, LinkState, LinkStatus},
+    wire::{airtime::Airtime, radio::Radio},
 };
 
 /// LinBPQ drops longer data, and Dire Wolf cuts or segments it.

@@ -6,6 +6,7 @@
 mod backlog;
 mod link;
 mod server;
+mod settings;
 #[cfg(test)]
 mod tests;
 
@@ -14,19 +15,19 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use self::settings::{Login, Settings};
 use self::{
     link::{Link, MAX_PACLEN, Stage},
     server::Server,
 };
-use super::{CloseReason, Host, LinkEvent, LinkLayer, LinkStatus};
+use super::{CloseReason, Host, LinkEvent, LinkLayer, LinkSettings, LinkStatus, Packet};
 use crate::{
     callsign::Callsign,
-    config::{LinkSettings, Radio, StationSettings},
-    tnc::Packet,
     wire::{
         agwpe::{self, Kind, Message},
         airtime::Airtime,
         frame::{Body, Header, Modulus, Role, Unnumbered},
+        radio::Radio,
     },
 };
 
@@ -52,18 +53,13 @@ pub struct Agwpe {
 }
 
 impl Agwpe {
-    /// Signs on as `call`, or only listens. With `monitor`, the frames heard are reported.
-    pub fn new(
-        now: Instant,
-        call: Option<Callsign>,
-        settings: &StationSettings,
-        monitor: bool,
-    ) -> Self {
+    /// Starts to sign on.
+    pub fn new(now: Instant, settings: &Settings) -> Self {
         Self {
-            call,
+            call: settings.call,
             radio: settings.radio,
-            monitor,
-            server: Server::new(now, call, settings, monitor),
+            monitor: settings.monitor,
+            server: Server::new(now, settings),
             links: BTreeMap::new(),
             last_served: None,
             outbox: Vec::new(),

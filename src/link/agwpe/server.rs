@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use super::settings::{Login, Settings};
 use crate::{
     callsign::Callsign,
-    config::StationSettings,
     wire::agwpe::{self, Kind, Message},
 };
 
@@ -34,22 +34,18 @@ enum State {
 }
 
 impl Server {
-    pub fn new(
-        now: Instant,
-        call: Option<Callsign>,
-        settings: &StationSettings,
-        monitor: bool,
-    ) -> Self {
+    pub fn new(now: Instant, settings: &Settings) -> Self {
+        let Settings { call, port, monitor, .. } = *settings;
         let mut server = Self {
-            port: settings.tnc.port,
+            port,
             call,
             state: State::SigningOn { deadline: now + ANSWER_LIMIT },
             version: None,
             port_count: None,
             requests: Vec::new(),
         };
-        if let Some((name, password)) = &settings.agw_login {
-            server.request(Kind::Login, agwpe::login(name, password.expose()));
+        if let Some(Login { user, password }) = &settings.login {
+            server.request(Kind::Login, agwpe::login(user, password.expose()));
         }
         server.request(Kind::Version, Vec::new());
         server.request(Kind::Ports, Vec::new());

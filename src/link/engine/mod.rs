@@ -5,16 +5,16 @@
 //! that link's peer until it answers, and the next link has the turn.
 
 mod burst;
-mod channel;
+mod estimate;
 mod inbound;
 mod link;
 mod outbound;
 mod pacing;
-mod strangers;
 mod terms;
 #[cfg(test)]
 mod tests;
 mod timer;
+mod unconnected;
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
@@ -23,17 +23,17 @@ use std::{
 
 use self::{
     burst::Burst,
-    channel::Channel,
+    estimate::ChannelEstimate,
     link::{Arrival, Evidence, Link, Route},
     terms::Terms,
 };
 use super::{Host, LinkEvent, LinkLayer, LinkStatus};
 use crate::{
     callsign::Callsign,
-    config::{Ax25Version, LinkSettings, Radio},
-    tnc::Packet,
+    link::{Ax25Version, LinkSettings, Packet},
     wire::{
         frame::{Body, Header, Modulus, Role, Unnumbered},
+        radio::Radio,
         xid::Xid,
     },
 };
@@ -64,7 +64,7 @@ impl Turn {
 pub struct Engine {
     own: Option<Callsign>,
     max_frame: usize,
-    channel: Channel,
+    channel: ChannelEstimate,
     links: BTreeMap<Callsign, Link>,
     /// Frames that belong to no open link: refusals, echoes, beacons.
     loose: VecDeque<Vec<u8>>,
@@ -88,7 +88,7 @@ impl Engine {
         Self {
             own,
             max_frame: radio.max_frame,
-            channel: Channel::new(radio, ackmode),
+            channel: ChannelEstimate::new(radio, ackmode),
             links: BTreeMap::new(),
             loose: VecDeque::new(),
             last_turn: None,
@@ -148,7 +148,7 @@ impl Engine {
             Some(Evidence::NewData) if !self.commands_queued => {
                 self.confirm_all_but(self.channel.burst_limit / 15)
             }
-            Some(Evidence::Restarted) | None => self.handle_stranger(now, &header, body, host),
+            Some(Evidence::Restarted) | None => self.handle_unconnected(now, &header, body, host),
             Some(_) => {}
         }
     }

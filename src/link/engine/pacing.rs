@@ -85,7 +85,7 @@ pub fn best_pace(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::Radio;
+    use crate::wire::radio::Radio;
 
     fn pace(lost_in_ten: usize, selective: bool) -> Pace {
         let mut loss = LossMeter::default();

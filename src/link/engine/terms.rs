@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::channel::Channel;
+use super::estimate::ChannelEstimate;
 use crate::{
-    config::LinkSettings,
+    link::LinkSettings,
     wire::{
         airtime::FRAME_OVERHEAD,
         frame::Modulus,
@@ -31,7 +31,12 @@ pub struct Terms {
 }
 
 impl Terms {
-    pub fn new(settings: LinkSettings, max_frame: usize, channel: &Channel, hops: usize) -> Self {
+    pub fn new(
+        settings: LinkSettings,
+        max_frame: usize,
+        channel: &ChannelEstimate,
+        hops: usize,
+    ) -> Self {
         // One frame must fit in a burst, behind an acknowledgement and before a poll.
         let fitting = channel.airtime.bytes_sure_to_fit(channel.burst_limit);
         let fitting = fitting.saturating_sub(3 * (FRAME_OVERHEAD + 7 * hops));

@@ -197,7 +197,7 @@ fn two_stations_left_alone_fall_silent() {
         for (from, to) in [(CLIENT, SERVER), (SERVER, CLIENT)] {
             use crate::wire::frame::{Header, Role};
             let sabm = Header::new(call(from), call(to), &[], Role::Command).encode(vec![0x3F]);
-            stranger.send(crate::tnc::Packet::Frame(sabm));
+            stranger.send(crate::link::Packet::Frame(sabm));
         }
         sleep(Duration::from_secs(3600)).await;
         assert!(_one.text().contains("Hello") && _other.text().contains("Hello"));

@@ -5,7 +5,7 @@ use proptest::{prelude::*, test_runner::RngSeed};
 
 use super::*;
 use crate::{
-    tnc::Packet,
+    link::Packet,
     transfer::testing::noise,
     wire::frame::{Body, Header, Modulus, Role, Unnumbered},
 };

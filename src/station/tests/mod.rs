@@ -18,9 +18,10 @@ use tokio::{runtime, sync::mpsc, time::sleep};
 use super::{Answer, Batch, Command, Event, Outcome, Station, StationOptions};
 use crate::{
     callsign::call,
-    config::{Config, Protocol, Radio},
+    config::{Config, Protocol},
     session::{FileStation, Request, SessionEvent, TransferOptions, TransferReport},
     sim::{Channel, Conditions},
+    wire::radio::Radio,
 };
 
 const SERVER: &str = "N0SERV";

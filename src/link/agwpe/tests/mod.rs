@@ -2,7 +2,7 @@ mod rig;
 
 use self::rig::{Count, Rig};
 use super::*;
-use crate::{callsign::call, config::Secret};
+use crate::{callsign::call, secret::Secret};
 
 /// How many full frames last 30 s at 1200 bit/s.
 const BURST: usize = 15;
@@ -28,8 +28,9 @@ fn failure(rig: &Rig) -> &str {
 
 #[test]
 fn we_log_in_and_register_before_calling() {
-    let mut rig =
-        Rig::new(true, |settings| settings.agw_login = Some(("me".into(), Secret::new("x"))));
+    let mut rig = Rig::new(true, |settings| {
+        settings.login = Some(Login { user: "me".into(), password: Secret::new("x") })
+    });
     rig.call(bbs(), &[call("RELAY")]);
     assert_eq!(rig.kinds_written(), "PRGXkv");
     rig.notice(Kind::Connect, bbs(), "*** CONNECTED With Station N0BBS\r\0");
@@ -59,7 +60,7 @@ fn a_server_that_falls_silent_is_noticed() {
 #[test]
 fn a_refused_registration_is_explained_unless_qtsoundmodem_gives_it() {
     let refused = |version, port| {
-        let mut rig = Rig::new(false, |settings| settings.tnc.port = port);
+        let mut rig = Rig::new(false, |settings| settings.port = port);
         (rig.registers, rig.version) = (false, version);
         rig.call(bbs(), &[]);
         rig

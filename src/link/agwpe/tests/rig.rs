@@ -7,9 +7,10 @@ use std::{
 
 use crate::{
     callsign::{Callsign, call},
-    config::{Interface, LinkSettings, StationSettings},
-    link::{FrameSize, Host, LinkEvent, LinkLayer, agwpe::Agwpe},
-    tnc::{Packet, tests::station_on},
+    link::{
+        FrameSize, Host, LinkEvent, LinkLayer, LinkSettings, Packet,
+        agwpe::{Agwpe, Settings},
+    },
     wire::agwpe::{Kind, Message},
 };
 
@@ -64,12 +65,12 @@ pub struct Rig {
 }
 
 impl Rig {
-    pub fn new(monitor: bool, adjust: impl FnOnce(&mut StationSettings)) -> Self {
-        let mut settings = station_on(Interface::Agwpe { server: String::new() });
+    pub fn new(monitor: bool, adjust: impl FnOnce(&mut Settings)) -> Self {
+        let mut settings = Settings { call: Some(call("N0CALL")), monitor, ..Settings::default() };
         adjust(&mut settings);
         let now = Instant::now();
         Self {
-            layer: Agwpe::new(now, settings.call, &settings, monitor),
+            layer: Agwpe::new(now, &settings),
             host: Frames::default(),
             now,
             events: Vec::new(),

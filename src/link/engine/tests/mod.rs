@@ -11,9 +11,8 @@ use std::{
 use super::Engine;
 use crate::{
     callsign::{Callsign, call},
-    config::{LinkSettings, Radio},
-    link::{FrameSize, Host, LinkEvent, LinkLayer},
-    tnc::Packet,
+    link::{FrameSize, Host, LinkEvent, LinkLayer, LinkSettings, Packet},
+    wire::radio::Radio,
 };
 
 /// A host with a stream of bytes to send to each peer.

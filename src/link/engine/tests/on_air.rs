@@ -3,11 +3,10 @@ use std::time::{Duration, Instant};
 use super::Node;
 use crate::{
     callsign::{Callsign, call},
-    config::{Ax25Version, LinkSettings, Radio},
-    link::LinkLayer,
+    link::{Ax25Version, LinkLayer, LinkSettings},
     sim::{Air, Conditions},
     transfer::testing::noise,
-    wire::frame::Header,
+    wire::{frame::Header, radio::Radio},
 };
 
 /// Engines called N0 to Nn, and any digipeaters, on one channel.

@@ -3,10 +3,10 @@ use std::time::{Duration, Instant};
 use super::Node;
 use crate::{
     callsign::call,
-    config::{Ax25Version, LinkSettings, Radio},
-    link::{CloseReason, LinkEvent, LinkLayer},
+    link::{Ax25Version, CloseReason, LinkEvent, LinkLayer, LinkSettings},
     wire::{
         frame::{Body, Control, Header, Modulus, PID_SEGMENT, Role, Supervisory, Unnumbered},
+        radio::Radio,
         xid::{Options, Recovery, Xid},
     },
 };

@@ -8,8 +8,7 @@ use super::{
     terms::Terms,
 };
 use crate::{
-    config::{Ax25Version, LinkSettings},
-    link::Host,
+    link::{Ax25Version, Host, LinkSettings},
     wire::{
         frame::{Body, Control, Header, Modulus, Role, Unnumbered},
         xid::Xid,
@@ -18,7 +17,7 @@ use crate::{
 
 impl Engine {
     /// Answers a frame that belongs to no link.
-    pub(super) fn handle_stranger(
+    pub(super) fn handle_unconnected(
         &mut self,
         now: Instant,
         header: &Header,

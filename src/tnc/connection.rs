@@ -7,8 +7,8 @@ use tokio::{
     time::{Instant, sleep_until, timeout},
 };
 
-use super::{Packet, TncEvent, task::Station};
-use crate::wire::agwpe;
+use super::{driver::TncEvent, upstream::Upstream};
+use crate::link::Packet;
 
 /// How long a TNC may take no byte. With RTS/CTS it holds us off while the channel is busy.
 const STALL_LIMIT: Duration = Duration::from_secs(60);
@@ -34,42 +34,23 @@ pub trait Framing {
     fn rest_of_packet(unwritten: &[u8]) -> &[u8];
 }
 
-impl Framing for agwpe::Decoder {
-    async fn encode(&mut self, packet: Packet) -> io::Result<Vec<u8>> {
-        Ok(match packet {
-            Packet::Agwpe(message) => message.encode(),
-            Packet::Frame(_) => Vec::new(),
-        })
-    }
-
-    fn decode(&mut self, bytes: &[u8]) -> io::Result<Vec<TncEvent>> {
-        let messages = self.push(bytes).map_err(|_| io::Error::other("it does not speak AGWPE"))?;
-        Ok(messages.into_iter().map(Packet::Agwpe).map(TncEvent::Received).collect())
-    }
-
-    /// A server ignores half a message.
-    fn rest_of_packet(_unwritten: &[u8]) -> &[u8] {
-        &[]
-    }
-}
-
 /// An open stream, and the words for its failure.
-pub struct Line<S> {
+pub struct Connection<S> {
     pub stream: S,
     /// Where the TNC is, as the operator wrote it.
     pub place: String,
     pub remedy: String,
 }
 
-impl<S: AsyncRead + AsyncWrite + Unpin> Line<S> {
+impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     /// Reports the TNC as up, then passes packets both ways until the station closes it.
     pub async fn relay<F: Framing>(
         &mut self,
         framing: F,
-        station: &mut Station,
+        upstream: &mut Upstream,
     ) -> Result<(), String> {
-        station.report_up().await;
-        let unwritten = self.pump(framing, station).await.map_err(|error| self.lost(&error))?;
+        upstream.report_up().await;
+        let unwritten = self.pump(framing, upstream).await.map_err(|error| self.lost(&error))?;
         // We are leaving, and whatever follows has to be tried in any case.
         let mut rest = &unwritten[..];
         let _ = timeout(WRITE_LIMIT, self.stream.write_all_buf(&mut rest)).await;
@@ -81,7 +62,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Line<S> {
     async fn pump(
         &mut self,
         mut framing: impl Framing,
-        station: &mut Station,
+        upstream: &mut Upstream,
     ) -> io::Result<Vec<u8>> {
         let (mut reader, mut writer) = tokio::io::split(&mut self.stream);
         let mut input = [0; READ_SIZE];
@@ -91,7 +72,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Line<S> {
             tokio::select! {
                 // Packets first, so that a burst reaches the TNC in one piece.
                 biased;
-                packet = station.next_packet() => {
+                packet = upstream.next_packet() => {
                     let Some(packet) = packet else { return Ok(unwritten) };
                     if unwritten.is_empty() {
                         last_progress = Instant::now();
@@ -105,8 +86,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Line<S> {
                 () = sleep_until(last_progress + STALL_LIMIT), if !unwritten.is_empty() => break,
                 read = reader.read(&mut input) => {
                     for event in framing.decode(&input[..still_open(read?)?])? {
-                        if event != TncEvent::Transmitted || !station.has_packets() {
-                            station.report(event).await;
+                        if event != TncEvent::Transmitted || !upstream.has_packets() {
+                            upstream.report(event).await;
                         }
                     }
                 }

@@ -8,48 +8,54 @@ use tokio::{
     time::sleep,
 };
 
-use super::{
-    Packet, TncEvent,
-    stream::{Framing, Line},
-    task::{Ended, Station},
-};
 use crate::{
-    config::{ChannelTiming, Interface, StationSettings, TncStep},
-    wire::kiss::{self, Command},
+    link::Packet,
+    tnc::{
+        connection::{Connection, Framing},
+        driver::TncEvent,
+        settings::{TncSettings, TncStep},
+        upstream::{Ended, Upstream},
+    },
+    wire::{
+        kiss::{self, Command},
+        radio::ChannelTiming,
+    },
 };
 
-/// Serves one connection from start to end.
+/// KISS names the radio port in four bits.
+pub const LAST_RADIO_PORT: u8 = 15;
+
+/// Serves one connection from start to end. With `has_backlog`, the TNC may hold old frames.
 pub async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
-    mut line: Line<S>,
-    settings: &StationSettings,
-    station: &mut Station,
+    mut connection: Connection<S>,
+    port: u8,
+    has_backlog: bool,
+    settings: &TncSettings,
+    upstream: &mut Upstream,
 ) -> Result<(), Ended> {
-    let port = settings.tnc.port;
     // Not cut short by a close: a TNC that is still restarting would miss the exit steps.
-    perform(&settings.kiss.enter, &mut line).await?;
-    // A new TCP connection has no past, unless it leads on to a serial TNC.
-    let is_serial = matches!(settings.tnc.interface, Interface::KissSerial { .. });
-    if is_serial || !settings.kiss.enter.is_empty() {
-        line.drop_backlog().await;
+    perform(&settings.kiss.enter, &mut connection).await?;
+    if has_backlog {
+        connection.drop_backlog().await;
     }
     if settings.call.is_some() {
-        line.write(&timing_commands(port, settings.radio.timing)).await?;
+        connection.write(&timing_commands(port, settings.radio.timing)).await?;
     }
     let last_tag = settings.kiss.ackmode.then_some(0);
-    line.relay(Kiss { port, last_tag, decoder: kiss::Decoder::default() }, station).await?;
+    connection.relay(Kiss { port, last_tag, decoder: kiss::Decoder::default() }, upstream).await?;
     // A TNC that has gone by now needs no farewell.
-    let _ = perform(&settings.kiss.exit, &mut line).await;
-    line.hang_up().await;
+    let _ = perform(&settings.kiss.exit, &mut connection).await;
+    connection.hang_up().await;
     Ok(())
 }
 
 async fn perform<S: AsyncRead + AsyncWrite + Unpin>(
     steps: &[TncStep],
-    line: &mut Line<S>,
+    connection: &mut Connection<S>,
 ) -> Result<(), String> {
     for step in steps {
         match step {
-            TncStep::Send(bytes) => line.write(bytes).await?,
+            TncStep::Send(bytes) => connection.write(bytes).await?,
             TncStep::Pause(time) => sleep(*time).await,
         }
     }

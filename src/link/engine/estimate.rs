@@ -9,7 +9,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::{callsign::Callsign, config::Radio, wire::airtime::Airtime};
+use crate::{
+    callsign::Callsign,
+    wire::{airtime::Airtime, radio::Radio},
+};
 
 /// A TNC that has found no clear channel for this long has dropped our frames or will send them.
 const LONGEST_WAIT_FOR_CHANNEL: Duration = Duration::from_secs(60);
@@ -35,7 +38,7 @@ struct Queued {
 
 /// The air time of one radio port, shared by all links.
 #[derive(Debug)]
-pub struct Channel {
+pub struct ChannelEstimate {
     pub airtime: Airtime,
     /// The frames of one burst may take this long.
     pub burst_limit: Duration,
@@ -47,7 +50,7 @@ pub struct Channel {
     rivals: VecDeque<(Callsign, Instant)>,
 }
 
-impl Channel {
+impl ChannelEstimate {
     pub fn new(radio: &Radio, ackmode: bool) -> Self {
         let airtime = Airtime::new(radio);
         let burst_limit = radio.max_burst.saturating_sub(airtime.txdelay + airtime.txtail);

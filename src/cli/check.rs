@@ -1,0 +1,11 @@
+//! `check`: the settings in force.
+
+use super::{fault::Fault, options::Globals, output::print_result};
+
+pub fn run(globals: &Globals) -> Result<(), Fault> {
+    let config = globals.config()?;
+    print_result(match globals.json {
+        true => config.describe_json().to_string(),
+        false => config.describe_text().trim_end().to_owned(),
+    })
+}

@@ -1,0 +1,81 @@
+//! The options that several commands share, and the settings that result.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::fault::Fault;
+use crate::{
+    callsign::{Callsign, parse_path},
+    config::Config,
+    text::quantity::parse_baud,
+    tnc::TncAddress,
+};
+
+// The options of every command, which override `[station]`.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Station options")]
+pub struct Globals {
+    /// The settings [default: ./callsigns.toml, then the user's config folder]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// Our callsign; without one nothing is transmitted
+    #[arg(long, global = true, value_name = "CALL")]
+    pub call: Option<Callsign>,
+    /// kiss://HOST:PORT, kiss:DEVICE?speed=N, agw://HOST:PORT or
+    /// axudp://HOST:PORT?listen=ADDR:PORT; ?port=N picks the radio port
+    /// [default: kiss://127.0.0.1:8001]
+    #[arg(long, global = true, value_name = "URL")]
+    pub tnc: Option<TncAddress>,
+    /// The bit rate on the air [default: 1200]
+    #[arg(long, global = true, value_name = "N", value_parser = parse_baud)]
+    pub baud: Option<u32>,
+    /// Where received files go; for serve, the folder served [default: .]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub dir: Option<PathBuf>,
+    /// Print one JSON line for each transfer or event
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Print every frame on standard error, with the seconds since the start
+    #[arg(long, global = true)]
+    pub trace: bool,
+}
+
+impl Globals {
+    /// The settings from the file, with these options laid over them.
+    pub fn config(&self) -> Result<Config, Fault> {
+        let mut config = Config::find(self.config.as_deref()).map_err(Fault::usage)?;
+        let station = &mut config.station;
+        station.call = self.call.or(station.call);
+        station.radio.baud = self.baud.unwrap_or(station.radio.baud);
+        if let Some(tnc) = &self.tnc {
+            station.tnc = tnc.clone();
+        }
+        if let Some(dir) = &self.dir {
+            station.dir = dir.clone();
+        }
+        station.check_burst().map_err(Fault::usage)?;
+        Ok(config)
+    }
+}
+
+/// Our callsign, without which nothing may be transmitted.
+pub fn own_call(config: &Config) -> Result<Callsign, Fault> {
+    config.station.call.ok_or_else(|| {
+        Fault::usage(
+            "no callsign: give yours with --call, or as `call` under [station] in callsigns.toml",
+        )
+    })
+}
+
+/// The digipeaters of a `--via` option.
+#[derive(Debug, Clone)]
+pub struct Via(pub Vec<Callsign>);
+
+impl std::str::FromStr for Via {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        parse_path(text).map(Self)
+    }
+}

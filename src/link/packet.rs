@@ -1,0 +1,33 @@
+//! What a link layer and its TNC say to each other.
+
+use crate::wire::agwpe;
+
+/// What passes to and from a TNC.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Packet {
+    /// An AX.25 frame without its FCS.
+    Frame(Vec<u8>),
+    /// A message to or from an AGWPE server, which runs the links itself.
+    Agwpe(agwpe::Message),
+}
+
+impl Packet {
+    /// Whether giving this to the TNC keys the transmitter.
+    pub fn goes_on_air(&self) -> bool {
+        use agwpe::Kind::{Connect, ConnectVia, Data, Disconnect, Raw};
+        match self {
+            Self::Frame(_) => true,
+            Self::Agwpe(message) => {
+                matches!(message.kind, Connect | ConnectVia | Data | Disconnect | Raw)
+            }
+        }
+    }
+
+    /// Whether a station without a callsign may give this to the TNC.
+    pub fn is_passive(&self) -> bool {
+        match self {
+            Self::Frame(_) => false,
+            Self::Agwpe(message) => message.kind.is_passive(),
+        }
+    }
+}

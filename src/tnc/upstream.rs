@@ -1,0 +1,78 @@
+//! The station's end of a TNC, which outlasts each connection.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::{
+    driver::{TncDriver, TncEvent},
+    settings::TncSettings,
+};
+use crate::link::Packet;
+
+/// Why a connection is no longer served.
+#[derive(Debug)]
+pub enum Ended {
+    /// The station has closed the TNC.
+    Closed,
+    /// One sentence with the cause and the remedy.
+    Failed(String),
+}
+
+impl From<String> for Ended {
+    fn from(reason: String) -> Self {
+        Self::Failed(reason)
+    }
+}
+
+/// The station, as a connection sees it.
+pub struct Upstream {
+    driver: TncDriver,
+    may_transmit: bool,
+    up_since: Option<Instant>,
+}
+
+impl Upstream {
+    pub fn new(driver: TncDriver, settings: &TncSettings) -> Self {
+        Self { driver, may_transmit: settings.call.is_some(), up_since: None }
+    }
+
+    /// Reports that the TNC is ready. What was queued before is out of date, and is dropped.
+    pub async fn report_up(&mut self) {
+        while self.driver.packets.try_recv().is_ok() {}
+        self.up_since = Some(Instant::now());
+        self.report(TncEvent::Up).await;
+    }
+
+    /// For how long the connection that has just ended was up.
+    pub fn take_uptime(&mut self) -> Duration {
+        self.up_since.take().map_or(Duration::ZERO, |since| since.elapsed())
+    }
+
+    pub async fn report(&self, event: TncEvent) {
+        // If nobody listens, `next_packet` is about to say so.
+        let _ = self.driver.events.send(event).await;
+    }
+
+    /// The next packet to write, or `None` once the TNC has been closed. Safe to cancel.
+    pub async fn next_packet(&mut self) -> Option<Packet> {
+        loop {
+            let packet = self.driver.packets.recv().await?;
+            if self.may_transmit || packet.is_passive() {
+                return Some(packet);
+            }
+        }
+    }
+
+    pub fn has_packets(&self) -> bool {
+        !self.driver.packets.is_empty()
+    }
+
+    /// Waits for `work`, dropping packets meanwhile, unless the TNC is closed first.
+    pub async fn while_down<T>(&mut self, work: impl Future<Output = T>) -> Result<T, Ended> {
+        tokio::select! {
+            result = work => Ok(result),
+            () = async { while self.next_packet().await.is_some() {} } => Err(Ended::Closed),
+        }
+    }
+}
