@@ -27,6 +27,7 @@ fn every_example_of_settings_loads() {
 
 #[test]
 fn every_link_leads_to_a_file() {
+    let mut checked = 0;
     for (path, page) in pages() {
         for target in page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
             // The fuzz crate is left out of the package.
@@ -36,6 +37,8 @@ fn every_link_leads_to_a_file() {
                 "{}: {target}",
                 path.display()
             );
+            checked += usize::from(is_checked);
         }
     }
+    assert!(checked > 10);
 }

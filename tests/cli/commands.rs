@@ -4,7 +4,7 @@ use std::net::TcpListener;
 
 use crate::{
     channel::{Channel, DM, Frame, SABM, SABME},
-    program::Home,
+    program::{Home, Running},
 };
 
 /// The command must fail with this code and one line, which gives the cause and the remedy.
@@ -119,9 +119,10 @@ fn check_shows_the_settings_but_no_password_and_touches_no_tnc() {
 #[test]
 fn the_demo_breaks_its_link_resumes_and_leaves_nothing_behind() {
     let home = Home::new();
-    let out = home.run("demo", 0).out;
+    let out = Running::start(home.command("demo").env("TMPDIR", home.path(""))).finish(0).out;
     assert!(out.contains("resuming after") && out.contains("The copy is identical"), "{out}");
-    assert_eq!(home.names(""), [""; 0]);
+    // A temporary folder has a hidden name, which `names` leaves out.
+    assert_eq!(std::fs::read_dir(home.path("")).unwrap().count(), 0);
 
     let transfers = home.run("demo --json", 0).transfers();
     assert_eq!(transfers.iter().map(|t| &t["ok"]).collect::<Vec<_>>(), [false, true]);
@@ -155,7 +156,9 @@ fn every_help_has_an_example_of_its_command() {
     for command in commands(&home).into_iter().chain([String::new()]) {
         let help = home.run(&format!("{command} --help"), 0).out;
         let (_, examples) = help.split_once("\nExample").expect(&help);
-        assert!(examples.contains("  hashbin ") && examples.contains(&command), "{help}");
+        let mut lines = examples.lines().filter(|line| line.starts_with("  hashbin "));
+        let is_of_command = |line: &str| line.split(' ').any(|word| word == command);
+        assert!(lines.any(is_of_command), "{help}");
     }
 }
 
@@ -165,7 +168,9 @@ fn the_completions_and_the_man_page_cover_every_command() {
     let commands = commands(&home);
     for shell in ["bash", "zsh", "fish", "powershell"] {
         let script = home.run(&format!("completions {shell}"), 0).out;
-        assert!(commands.iter().all(|command| script.contains(command)), "{shell}");
+        // A bare `get` or `man` would also be found in `target` or `command`.
+        let words: Vec<_> = script.split(|c: char| !c.is_alphanumeric()).collect();
+        assert!(commands.iter().all(|command| words.contains(&command.as_str())), "{shell}");
     }
     let page = home.run("man", 0).out;
     assert!(page.contains(".TH hashbin 1"), "{page}");
@@ -179,7 +184,7 @@ fn the_completions_and_the_man_page_cover_every_command() {
 fn a_command_that_only_prints_fails_if_it_cannot() {
     for command in ["check", "man", "completions bash"] {
         let (home, full) = (Home::new(), std::fs::File::create("/dev/full").unwrap());
-        let err = crate::program::Running::start(home.command(command).stdout(full)).finish(1).err;
+        let err = Running::start(home.command(command).stdout(full)).finish(1).err;
         assert!(err.contains("cannot write to standard output"), "{err}");
     }
 }

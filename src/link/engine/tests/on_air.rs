@@ -109,7 +109,9 @@ fn a_short_max_burst_holds_even_for_bytes_that_need_stuffing() {
         let max_burst = Duration::from_secs(seconds);
         let mut network = Network::with_radio(Radio { baud, max_burst, ..Radio::default() }, 2, 1);
         network.deliver(Ax25Version::Auto, &[0xFF; 5000]);
-        assert!(network.air.usage.longest_burst <= max_burst, "{baud}: {:?}", network.air.usage);
+        // The lower bound shows that bursts are measured at all.
+        let longest = network.air.usage.longest_burst;
+        assert!((max_burst / 2..=max_burst).contains(&longest), "{baud}: {longest:?}");
     }
 }
 
