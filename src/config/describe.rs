@@ -15,6 +15,8 @@ impl Config {
             Some(path) => format!("# Read from {}\n", path.display()),
             None => "# No config file was read.\n".to_owned(),
         };
+        text += "#\n# With `hashbin serve`:\n";
+        text.extend(self.audience(&self.station.dir).sentences().map(|line| format!("# {line}\n")));
         text += &section("[station]", &rows(station::KEYS, &self.station));
         text += &section("[server]", &rows(server::KEYS, &self.server));
         text += &peer_section("[default]", &self.default);
@@ -30,6 +32,7 @@ impl Config {
         let calls = self.calls.iter().map(|(call, peer)| (call.to_string(), peer_object(peer)));
         json!({
             "path": Shown::of(&self.path).json(),
+            "serving": self.audience(&self.station.dir).json(),
             "station": object(&rows(station::KEYS, &self.station)),
             "server": object(&rows(server::KEYS, &self.server)),
             "default": peer_object(&self.default),

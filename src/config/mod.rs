@@ -3,9 +3,12 @@
 //! A file passes through [`encoding`] and [`syntax`]. Then [`keys`] has one row for each key,
 //! which says how to read it from a [`value`] and how [`describe`] shows it.
 
+mod allow_upload;
+mod audience;
 mod describe;
 mod encoding;
 mod error;
+mod exposure;
 mod first_start;
 mod keys;
 mod load;
@@ -19,6 +22,8 @@ mod syntax;
 mod tests;
 mod value;
 
+pub use allow_upload::Uploader;
+pub use audience::Audience;
 pub use error::ConfigError;
 pub use protocol::Protocol;
 pub use rights::Rights;

@@ -1,6 +1,11 @@
 //! Settings as the rest of the program sees them: checked, with every default filled in.
 
-use std::{collections::BTreeMap, path::PathBuf, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+    path::PathBuf,
+    time::Duration,
+};
 
 use super::{protocol::Protocol, software::Software};
 use crate::{
@@ -33,6 +38,8 @@ pub struct Config {
     pub(super) default: PeerSettings,
     /// Each entry, already laid over the less exact ones.
     pub(super) calls: BTreeMap<Callsign, PeerSettings>,
+    /// The entries that say `access = "none"` themselves, as opposed to inheriting it.
+    pub(super) barred: BTreeSet<Callsign>,
 }
 
 impl Config {
@@ -84,6 +91,11 @@ impl Default for StationSettings {
 }
 
 impl StationSettings {
+    /// Whether the file says `dir`. Loading makes that absolute, and the default is not.
+    pub fn names_dir(&self) -> bool {
+        self.dir.is_absolute()
+    }
+
     /// The part that the TNC and its link layer go by.
     pub fn tnc_settings(&self) -> TncSettings {
         let (kiss, agw_login) = (self.kiss.clone(), self.agw_login.clone());
@@ -214,10 +226,19 @@ pub enum SuccessMessage {
 }
 
 /// One step of a connect script.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub enum ScriptStep {
-    /// Sends a line.
+    /// Sends a line. It may be a password, so it is never shown.
     Send(String),
     /// Waits for this text, in any letter case.
     Expect(String),
+}
+
+impl fmt::Debug for ScriptStep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Send(_) => f.write_str("Send((secret))"),
+            Self::Expect(text) => write!(f, "Expect({text:?})"),
+        }
+    }
 }

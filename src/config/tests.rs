@@ -212,7 +212,8 @@ fn no_error_or_description_shows_a_password() {
         "[station]\nagw_user = 'me'\nagw_password = 'hunter2'\n[calls.A]\npassword = 'hunter2'
          script = [{ expect = 'Password:' }, { send = 'hunter2' }]",
     );
-    assert!(!format!("{} {}", config.describe_text(), config.describe_json()).contains("hunter2"));
+    let shown = format!("{} {} {config:?}", config.describe_text(), config.describe_json());
+    assert!(!shown.contains("hunter2"));
 }
 
 #[test]
@@ -231,7 +232,8 @@ fn the_description_reads_back_as_the_same_settings() {
     let example = full_example();
     let lines = example.lines().filter(|line| !line.contains("password") && !line.contains("agw_"));
     let full = config(&lines.collect::<Vec<_>>().join("\n"));
-    assert_eq!(config(&full.describe_text()), full);
+    let with_script = full.describe_text().replace("send = (secret)", "send = 'C N0FAR'");
+    assert_eq!(config(&with_script), full);
 }
 
 #[test]

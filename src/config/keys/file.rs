@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
-    config::{Config, ConfigError, value::Value},
+    config::{Access, Config, ConfigError, value::Value},
 };
 
 const TABLES: [&str; 4] = ["station", "server", "default", "calls"];
@@ -31,8 +31,12 @@ pub fn read(root: Value, base: &Path) -> Result<Config, ConfigError> {
     let entries =
         entries.into_iter().map(|(call, entry)| Ok((call, table(Some(entry), peer::KEYS)?)));
     let entries = entries.collect::<Result<_, ConfigError>>()?;
-    let (default, calls) = peer::read(&default, entries, &station.radio)?;
-    Ok(Config { station, server, path: None, default, calls })
+    let (default, calls) = peer::read(&default, &entries, &station.radio)?;
+    let says_access = |call| entries.get(call).is_some_and(|entry| entry.get("access").is_some());
+    let barred =
+        calls.iter().filter(|(call, peer)| peer.access == Access::None && says_access(call));
+    let barred = barred.map(|(&call, _)| call).collect();
+    Ok(Config { station, server, path: None, default, calls, barred })
 }
 
 /// The values under a heading, each of which must belong to one of `keys`.

@@ -75,15 +75,15 @@ pub const KEYS: &[Key<PeerSettings>] = &[
 /// The settings for a station without an entry, and those of each entry with what it inherits.
 pub fn read(
     default: &Table,
-    entries: BTreeMap<Callsign, Table>,
+    entries: &BTreeMap<Callsign, Table>,
     radio: &Radio,
 ) -> Result<(PeerSettings, BTreeMap<Callsign, PeerSettings>), ConfigError> {
     let default = lay_over(default, PeerSettings::default(), Access::None, radio)?;
     let mut calls = BTreeMap::new();
     // An entry without an SSID sorts before those that inherit from it.
-    for (call, entry) in entries {
+    for (&call, entry) in entries {
         let inherited = calls.get(&every_ssid(call)).unwrap_or(&default).clone();
-        calls.insert(call, lay_over(&entry, inherited, default.access_before_login, radio)?);
+        calls.insert(call, lay_over(entry, inherited, default.access_before_login, radio)?);
     }
     Ok((default, calls))
 }
@@ -151,19 +151,11 @@ pub fn show_access(access: &Access) -> Shown {
     Shown::choice(ACCESS, access)
 }
 
-/// A line that answers a prompt for a password is hidden like any other password.
+/// There is no telling which line is a password, so all are hidden.
 fn show_script(script: &[ScriptStep]) -> Shown {
-    let mut asked_for_password = false;
     let show = |step: &ScriptStep| match step {
-        ScriptStep::Expect(text) => {
-            let prompt = text.to_lowercase();
-            asked_for_password = ["pass", "ssword", "pw"].iter().any(|word| prompt.contains(word));
-            Shown::step("expect", Shown::text(text))
-        }
-        ScriptStep::Send(_) if std::mem::take(&mut asked_for_password) => {
-            Shown::step("send", Shown::Secret)
-        }
-        ScriptStep::Send(text) => Shown::step("send", Shown::text(text)),
+        ScriptStep::Expect(text) => Shown::step("expect", Shown::text(text)),
+        ScriptStep::Send(_) => Shown::step("send", Shown::Secret),
     };
     Shown::List(script.iter().map(show).collect())
 }
