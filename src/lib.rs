@@ -21,6 +21,7 @@ mod monitor;
 mod secret;
 mod session;
 mod sim;
+mod spool;
 mod station;
 mod store;
 mod text;

@@ -2,7 +2,11 @@
 
 use clap::{Parser, Subcommand};
 
-use super::{console, demo, monitor, options::Globals, transfer};
+use super::{
+    console, demo, monitor,
+    options::{Globals, Uploads},
+    transfer,
+};
 
 /// A packet-radio terminal and file station
 #[derive(Debug, Parser)]
@@ -38,16 +42,16 @@ pub enum Command {
     Receive(transfer::ReceiveArgs),
     /// Run an unattended file station; uploads land in DIR/incoming
     #[command(after_help = "Example:\n  hashbin --call N0CALL-2 --dir /srv/packet serve")]
-    Serve,
+    Serve(Uploads),
     /// Show the frames on the channel and the stations heard; never transmits
     #[command(after_help = "Example:\n  hashbin monitor --filter N0BBS --pcap bbs.pcap")]
     Monitor(monitor::Args),
     /// The interactive terminal: tabs, monitor, chat and transfers
     #[command(after_help = "Examples:\n  hashbin console\n  hashbin console N0BBS --via N0DIGI")]
     Console(console::Args),
-    /// Read the config and print the settings in force; touches no TNC
+    /// Read the config and print the settings in force, and who may read and upload; touches no TNC
     #[command(after_help = "Example:\n  hashbin check --config callsigns.toml")]
-    Check,
+    Check(Uploads),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  hashbin completions bash > ~/.bash_completion")]
     Completions {

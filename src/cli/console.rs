@@ -1,15 +1,14 @@
 //! `console`: the interactive terminal.
 
-use std::{
-    io::{self, IsTerminal},
-    path::PathBuf,
-};
+use std::path::PathBuf;
 
 use super::{
+    ask,
     fault::{Exit, Fault},
     first_start, json,
     options::{Globals, Via, own_call},
-    output, report,
+    output::{self, Stream},
+    report,
     runtime::block_on,
     signals,
 };
@@ -39,21 +38,24 @@ pub struct Args {
 
 pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let mut config = globals.config()?;
-    if config.station.call.is_none() && io::stdin().is_terminal() && io::stderr().is_terminal() {
+    if config.station.call.is_none() && ask::is_possible() {
         first_start::interview(&mut config, globals.tnc.is_none());
     }
     let own = own_call(&config)?;
     let usual_log_dir = || Some(dirs::data_dir()?.join("hashbin").join("logs"));
     config.station.log_dir = config.station.log_dir.or_else(usual_log_dir);
+    let notices = args.serve.as_ref().map(|dir| config.audience(dir).console_sentences());
     let files = args.serve.map(|dir| FileStation::open(&dir, &config, own));
     let options = Options {
         dest: args.dest,
         via: args.via.map(|via| via.0),
         files: files.transpose().map_err(Fault::usage)?,
         plain: args.plain,
+        notices: notices.unwrap_or_default(),
+        warning: config.exposure(),
         ..Options::default()
     };
-    block_on(async {
+    block_on(globals.json, async {
         let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
         operate(globals, config, tnc, options).await
     })
@@ -67,7 +69,7 @@ pub async fn operate(
     mut options: Options,
 ) -> Result<(), Fault> {
     options.plain |= globals.json || globals.trace;
-    options.to_stderr = globals.json;
+    let text = if globals.json { Stream::Err } else { Stream::Out };
     let (mut lines, mut trace) = (report::Lines::default(), report::Trace::new());
     let watch = |event: &Event| {
         if globals.trace {
@@ -79,7 +81,11 @@ pub async fn operate(
             text.chain(json::event(event)).for_each(output::out);
         }
     };
-    let exit = match console::run(config, tnc, options, signals::interrupts(), watch).await {
+    let ending = console::run(config, tnc, options, signals::interrupts(), text, watch).await;
+    // Only then is it known whether the last of the text got out.
+    signals::unless_hurried(output::drained()).await;
+    let exit = match ending {
+        Ok(None) if text == Stream::Out && output::is_closed() => Exit::Failed,
         Ok(None) => return Ok(()),
         Ok(Some(Trouble::Failed)) => Exit::Failed,
         Ok(Some(Trouble::Usage)) => Exit::Usage,

@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use tokio::{runtime, sync::mpsc};
+use tokio::sync::mpsc;
 
 use super::{
     demo_console,
@@ -16,7 +16,7 @@ use super::{
     options::Globals,
     output,
     report::Reporter,
-    runtime::block_on_runtime,
+    runtime::simulate,
     scratch::{no_scratch, write_sample},
 };
 use crate::{
@@ -54,10 +54,7 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let size = store::open_file(&file).map_err(Fault::usage)?.size();
     let served = scratch.path().join("served");
     fs::create_dir(&served).map_err(no_scratch)?;
-    let mut builder = runtime::Builder::new_current_thread();
-    block_on_runtime(builder.enable_time().start_paused(true), async {
-        Demo::start(globals, file, size, served)?.play().await
-    })
+    simulate(async { Demo::start(globals, file, size, served)?.play().await })
 }
 
 /// Settings for one of the two stations. Without compression any file takes long enough to break.
@@ -161,10 +158,9 @@ impl Demo {
             retries,
             trace: self.trace,
         };
-        let reporter = std::cell::RefCell::new(Reporter::new(*json));
-        let tell = |line: String| reporter.borrow().print(output::out, narration(*json, &line));
+        let mut reporter = Reporter::new(*json);
         let watch = |event: &Event, station: &Station| {
-            reporter.borrow_mut().report(event);
+            reporter.report(event);
             if is_first && matches!(event, Event::Session { event: SessionEvent::Started(_), .. }) {
                 station.request(*receiver, Request::Say(CHAT.into()));
             }
@@ -183,12 +179,12 @@ impl Demo {
                     Event::Closed { .. } => is_linked = false,
                     Event::Session { event: SessionEvent::Started(info), .. } => shown = info.resumed_from,
                     Event::Session { event: SessionEvent::Text(text), .. } if text.to_string().contains(CHAT) => {
-                        tell(format!("N0CALL-2 reads a chat line from N0CALL-1: {CHAT}"));
+                        narrate(*json, &format!("N0CALL-2 reads a chat line from N0CALL-1: {CHAT}"));
                     }
                     Event::Session { event: SessionEvent::Progress(done), .. } => {
                         dwell(done.saturating_sub(std::mem::replace(&mut shown, done)), *size);
                         if done >= *size * 2 / 5 && std::mem::take(&mut may_break) {
-                            tell("The band fades, and the link breaks.".into());
+                            narrate(*json, "The band fades, and the link breaks.");
                             channel.set_conditions(Conditions::lossy(1.0));
                         }
                     }
@@ -204,16 +200,11 @@ impl Demo {
     }
 }
 
-fn narration(json: bool, line: &str) -> String {
-    if json {
-        json::line("notice", serde_json::json!({ "message": line }))
-    } else {
-        format!("== {line}")
-    }
-}
-
 fn narrate(json: bool, line: &str) {
-    output::out(narration(json, line));
+    output::out(match json {
+        true => json::line("notice", serde_json::json!({ "message": line })),
+        false => format!("== {line}"),
+    });
 }
 
 /// Holds the simulation up for the share of the watching time that these bytes have.

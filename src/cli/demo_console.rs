@@ -68,7 +68,7 @@ pub fn run(globals: &Globals, scratch: &Path) -> Result<(), Fault> {
         advice: Some(format!("{ADVICE}{kept}")),
         ..Options::default()
     };
-    block_on(async {
+    block_on(globals.json, async {
         let channel = Channel::start(&ours.station.radio, Conditions::default(), 1);
         let station_options =
             StationOptions { answer: Answer::All, beacon: true, ..StationOptions::default() };

@@ -1,6 +1,6 @@
 //! How a command fails.
 
-use std::fmt::Display;
+use std::{fmt::Display, io};
 
 /// The exit codes other than success.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,6 +21,16 @@ pub struct Fault {
 impl Fault {
     pub fn new(exit: Exit, message: impl Display) -> Self {
         Self { exit, message: Some(message.to_string()) }
+    }
+
+    /// The system has no thread or descriptor left for us.
+    pub fn cannot_start(error: io::Error) -> Self {
+        Self::new(Exit::Failed, format!("cannot start: {error}; close some other programs"))
+    }
+
+    /// The station's events have ended, though nobody told it to stop.
+    pub fn station_gone(exit: Exit) -> Self {
+        Self::new(exit, "the station has stopped by itself; start it again, and report this")
     }
 
     pub fn usage(message: impl Display) -> Self {

@@ -1,12 +1,9 @@
 //! The questions that the console asks while no callsign is set.
 
-use std::{
-    fmt::Display,
-    io::{self, Write},
-    str::FromStr,
+use super::{
+    ask::{Consent, ask},
+    output,
 };
-
-use super::output;
 use crate::config::Config;
 
 const WELCOME: &str = "\
@@ -42,33 +39,4 @@ pub fn interview(config: &mut Config, asks_for_tnc: bool) -> Option<()> {
     }
     config.station.call = Some(call);
     Some(())
-}
-
-/// Asks until the answer makes sense. An empty one means `usual`.
-fn ask<T: FromStr<Err: Display>>(question: &str, usual: Option<T>) -> Option<T> {
-    loop {
-        write!(io::stderr(), "{question} ").ok()?;
-        let line = io::stdin().lines().next()?.ok()?;
-        if line.trim().is_empty() && usual.is_some() {
-            return usual;
-        }
-        match line.trim().parse() {
-            Ok(answer) => return Some(answer),
-            Err(error) => output::err(error),
-        }
-    }
-}
-
-struct Consent(bool);
-
-impl FromStr for Consent {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match &*text.to_lowercase() {
-            "y" | "yes" => Ok(Self(true)),
-            "n" | "no" => Ok(Self(false)),
-            _ => Err("answer y or n"),
-        }
-    }
 }

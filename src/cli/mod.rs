@@ -1,6 +1,9 @@
 //! The `hashbin` command line.
 
 mod args;
+mod ask;
+mod bar;
+mod capture;
 mod check;
 mod console;
 mod demo;
@@ -8,6 +11,8 @@ mod demo_console;
 mod fault;
 mod first_start;
 mod json;
+mod loader;
+mod log;
 mod manual;
 mod monitor;
 mod options;
@@ -34,26 +39,22 @@ use self::{
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     let Cli { globals, command } = Cli::parse();
-    let Err(Fault { exit, message }) = run(&globals, command) else { return ExitCode::SUCCESS };
-    if let Some(message) = message {
-        if globals.json {
-            output::out(json::line("error", serde_json::json!({ "message": message })));
-        }
-        output::err(format!("hashbin: {message}"));
+    match run(&globals, command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(fault) => ExitCode::from(output::complain(globals.json, fault).exit as u8),
     }
-    ExitCode::from(exit as u8)
 }
 
 fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
     match command {
         Command::Demo(args) => demo::run(globals, args),
-        Command::Send(args) => block_on(transfer::send(globals, args)),
-        Command::Get(args) => block_on(transfer::get(globals, args)),
-        Command::Receive(args) => block_on(transfer::receive(globals, args)),
-        Command::Serve => block_on(serve::run(globals)),
-        Command::Monitor(args) => block_on(monitor::run(globals, args)),
+        Command::Send(args) => block_on(globals.json, transfer::send(globals, args)),
+        Command::Get(args) => block_on(globals.json, transfer::get(globals, args)),
+        Command::Receive(args) => block_on(globals.json, transfer::receive(globals, args)),
+        Command::Serve(uploads) => serve::run(globals, uploads),
+        Command::Monitor(args) => block_on(globals.json, monitor::run(globals, args)),
         Command::Console(args) => console::run(globals, args),
-        Command::Check => check::run(globals),
+        Command::Check(uploads) => check::run(globals, &uploads),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man_page(),
     }

@@ -1,16 +1,12 @@
 //! `monitor`: shows what is on the channel, and never transmits.
 
-use std::{
-    fs::{File, OpenOptions},
-    io,
-    path::{Path, PathBuf},
-    time::SystemTime,
-};
+use std::{path::PathBuf, time::SystemTime};
 
 use chrono::{DateTime, SecondsFormat, Utc};
 use serde_json::{Value, json};
 
 use super::{
+    capture::Capture,
     fault::{Exit, Fault},
     json,
     options::Globals,
@@ -18,8 +14,8 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
-    monitor::{Decoder, Filter, Heard, HeardStation, Pcap},
-    station::{Command, Event, Station, StationOptions},
+    monitor::{Decoder, Filter, Heard, HeardStation},
+    station::{Command, Event, Interrupts, Station, StationOptions},
     tnc::Tnc,
     wire::frame::Header,
 };
@@ -41,75 +37,60 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let mut config = globals.config()?;
     // Without a callsign, no layer below us can transmit.
     config.station.call = None;
-    let mut capture = args.pcap.as_deref().map(Capture::create).transpose()?;
+    let capture = args.pcap.as_deref().map(Capture::create).transpose()?;
     let mut screen = Screen { json: globals.json, only_heard: args.heard, ..Screen::default() };
-    let mut interrupts = signals::interrupts();
+    let interrupts = signals::interrupts();
     let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
     let options = StationOptions { monitor: true, ..StationOptions::default() };
-    let mut station = Station::start(config, options, None, tnc);
+    let station = Station::start(config, options, None, tnc);
+    let ending = watch(station, interrupts, &args.filter, capture.as_ref(), &mut screen).await;
+    screen.show_heard_list();
+    if let Some(capture) = capture {
+        capture.finish().await?;
+    }
+    ending
+}
 
-    // Every way out is through the station's end, which takes the TNC out of KISS mode.
-    let mut result = Ok(());
+/// Every way out is through the station's end, which takes the TNC out of KISS mode.
+async fn watch(
+    mut station: Station,
+    mut interrupts: Interrupts,
+    filters: &[Filter],
+    capture: Option<&Capture>,
+    screen: &mut Screen,
+) -> Result<(), Fault> {
+    let is_in_vain = async || match capture {
+        Some(capture) => capture.failed().await,
+        None => output::closed().await,
+    };
+    let mut is_stopping = false;
     loop {
         let event = tokio::select! {
             biased;
-            Some(()) = interrupts.recv() => {
-                station.command(Command::StopNow);
-                continue;
-            }
-            event = station.next() => event,
+            Some(()) = interrupts.recv(), if !is_stopping => None,
+            () = is_in_vain(), if !is_stopping => None,
+            event = station.next() => match event {
+                Some(event) => Some(event),
+                None if is_stopping => return Ok(()),
+                None => return Err(Fault::station_gone(Exit::Failed)),
+            },
         };
         match event {
             Some(Event::Frame { bytes, .. }) => {
-                if args.filter.is_empty() || args.filter.iter().any(|call| call.matches(&bytes)) {
+                if filters.is_empty() || filters.iter().any(|call| call.matches(&bytes)) {
                     let now = SystemTime::now();
-                    if let Some(capture) = &mut capture {
-                        result = result.and_then(|()| capture.record(&bytes, now));
-                    }
                     screen.show_frame(&bytes, now);
+                    if let Some(capture) = capture {
+                        capture.record(bytes, now);
+                    }
                 }
             }
             Some(event) => screen.show_status(&event),
-            None => break,
-        }
-        if result.is_err() || output::is_closed() && capture.is_none() {
-            station.command(Command::StopNow);
-        }
-    }
-    screen.show_heard_list();
-    result
-}
-
-/// The file of `--pcap`.
-struct Capture<'a> {
-    path: &'a Path,
-    pcap: Pcap<File>,
-}
-
-impl<'a> Capture<'a> {
-    /// Takes a new or empty file, or a pipe, and never harms an earlier capture.
-    fn create(path: &'a Path) -> Result<Self, Fault> {
-        let open = || {
-            let file = OpenOptions::new().create(true).append(true).open(path)?;
-            match file.metadata()?.len() {
-                0 => Pcap::new(file),
-                _ => Err(io::Error::other("it exists already")),
+            None => {
+                is_stopping = true;
+                station.command(Command::StopNow);
             }
-        };
-        let pcap = open().map_err(|error| {
-            Fault::usage(format!(
-                "cannot capture to {}: {error}; name another file",
-                path.display()
-            ))
-        })?;
-        Ok(Self { path, pcap })
-    }
-
-    fn record(&mut self, frame: &[u8], at: SystemTime) -> Result<(), Fault> {
-        self.pcap.record(frame, at).map_err(|error| {
-            let path = self.path.display();
-            Fault::new(Exit::Failed, format!("cannot add to {path}: {error}; check the free space"))
-        })
+        }
     }
 }
 
@@ -201,4 +182,19 @@ fn via(path: &[Callsign]) -> String {
 
 fn clock(at: SystemTime) -> String {
     DateTime::<Utc>::from(at).format("%H:%M:%S").to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::sync::mpsc;
+
+    use super::*;
+    use crate::console::testing::crashed_station;
+
+    #[tokio::test]
+    async fn a_station_that_ends_unasked_is_a_failure() {
+        let (_, never) = mpsc::unbounded_channel();
+        let ending = watch(crashed_station(), never, &[], None, &mut Screen::default()).await;
+        assert_eq!(ending.unwrap_err().exit, Exit::Failed);
+    }
 }

@@ -4,16 +4,16 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::fault::Fault;
+use super::{fault::Fault, output};
 use crate::{
     callsign::{Callsign, parse_path},
-    config::Config,
+    config::{Config, Uploader},
     text::quantity::parse_baud,
     tnc::TncAddress,
 };
 
 // The options of every command, which override `[station]`.
-#[derive(Debug, Args)]
+#[derive(Debug, Clone, Args)]
 #[command(next_help_heading = "Station options")]
 pub struct Globals {
     /// The settings [default: ./callsigns.toml, then the user's config folder]
@@ -42,9 +42,12 @@ pub struct Globals {
 }
 
 impl Globals {
-    /// The settings from the file, with these options laid over them.
+    /// The settings from the file, with these options laid over them. It warns of exposed secrets.
     pub fn config(&self) -> Result<Config, Fault> {
         let mut config = Config::find(self.config.as_deref()).map_err(Fault::usage)?;
+        if let Some(warning) = config.exposure() {
+            output::err(format!("hashbin: warning: {warning}"));
+        }
         let station = &mut config.station;
         station.call = self.call.or(station.call);
         station.radio.baud = self.baud.unwrap_or(station.radio.baud);
@@ -56,6 +59,22 @@ impl Globals {
         }
         station.check_burst().map_err(Fault::usage)?;
         Ok(config)
+    }
+}
+
+// The option of `serve`, which `check` takes too so as to show its effect.
+#[derive(Debug, Clone, Args)]
+pub struct Uploads {
+    /// Give write access to this callsign (without an SSID, every SSID) or to `all`; a password in
+    /// the config still applies. May be given several times
+    #[arg(long, value_name = "CALL")]
+    allow_upload: Vec<Uploader>,
+}
+
+impl Uploads {
+    pub fn apply(&self, mut config: Config) -> Config {
+        self.allow_upload.iter().for_each(|&uploader| config.allow_upload(uploader));
+        config
     }
 }
 

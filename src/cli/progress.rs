@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
 use tokio::time::Instant;
 
-use super::output;
+use super::{
+    bar::{self, Picture},
+    output,
+};
 use crate::{
     session::{Meter, TransferInfo},
     text,
@@ -16,38 +18,33 @@ const LINE_EVERY: Duration = Duration::from_secs(10);
 pub struct Progress {
     info: TransferInfo,
     meter: Meter,
-    /// Hidden off a terminal.
-    bar: ProgressBar,
+    has_bar: bool,
     /// By the real clock, also when the channel is simulated.
     last_line: std::time::Instant,
 }
 
 impl Progress {
     pub fn new(info: &TransferInfo) -> Self {
-        let style = ProgressStyle::with_template("{wide_bar} {msg}");
-        let bar = ProgressBar::new(info.size.unwrap_or(u64::MAX))
-            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         let meter = Meter::new(info, Instant::now().into_std());
-        let mut progress =
-            Self { info: info.clone(), meter, bar, last_line: std::time::Instant::now() };
+        let mut progress = Self {
+            info: info.clone(),
+            meter,
+            has_bar: bar::is_possible(),
+            last_line: std::time::Instant::now(),
+        };
         progress.update(info.resumed_from);
         progress
     }
 
     pub fn update(&mut self, done: u64) {
         self.meter.update(done, Instant::now().into_std());
-        if !self.bar.is_hidden() {
-            self.bar.set_position(done);
-            self.bar.set_message(self.figures(done));
+        if self.has_bar {
+            let (size, figures) = (self.info.size, self.figures(done));
+            output::progress(Some(Picture { done, size, figures }));
         } else if self.last_line.elapsed() >= LINE_EVERY {
             self.last_line = std::time::Instant::now();
             output::err(format!("{}: {}", self.info.name, self.figures(done)));
         }
-    }
-
-    /// Takes the bar off the screen while something else is printed.
-    pub fn around(&self, print: impl FnOnce()) {
-        self.bar.suspend(print);
     }
 
     fn figures(&self, done: u64) -> String {
@@ -68,6 +65,8 @@ impl Progress {
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        self.bar.finish_and_clear();
+        if self.has_bar {
+            output::progress(None);
+        }
     }
 }

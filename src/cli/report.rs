@@ -155,11 +155,11 @@ impl Reporter {
 
     pub fn report(&mut self, event: &Event) {
         if let Some(line) = self.trace.line(event) {
-            self.print(output::err, line);
+            output::err(line);
         }
         for (peer, line) in self.lines.complete(event) {
             let line = if self.json { json::text(peer, &line) } else { format!("{peer}> {line}") };
-            self.print(output::out, line);
+            output::out(line);
         }
         let (mut is_failure, mut is_news) = (false, true);
         match event {
@@ -176,13 +176,13 @@ impl Reporter {
         if self.json
             && let Some(line) = json::event(event)
         {
-            self.print(output::out, line);
+            output::out(line);
         }
         if let Some(sentence) = sentence(event).filter(|_| is_news) {
             if is_failure {
-                self.print(output::err, format!("hashbin: {sentence}"));
+                output::err(format!("hashbin: {sentence}"));
             } else if !self.json {
-                self.print(output::out, sentence);
+                output::out(sentence);
             }
         }
         match event {
@@ -194,14 +194,6 @@ impl Reporter {
                 self.progress.iter_mut().for_each(|progress| progress.update(*done));
             }
             _ => {}
-        }
-    }
-
-    /// Prints a line above the progress bar.
-    pub fn print(&self, to: fn(String), line: String) {
-        match &self.progress {
-            Some(progress) => progress.around(|| to(line)),
-            None => to(line),
         }
     }
 }

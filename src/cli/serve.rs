@@ -1,22 +1,17 @@
-//! `serve`: the unattended file station and its log.
+//! `serve`: the unattended file station.
 
-use std::{
-    collections::BTreeSet,
-    fs::{self, OpenOptions},
-    io::{self, Write},
-    path::Path,
-};
+use tokio::task::JoinSet;
 
 use super::{
     fault::{Exit, Fault},
-    json,
-    options::{Globals, own_call},
-    output, report, signals,
+    loader::Loader,
+    log::{self, Log},
+    options::{Globals, Uploads, own_call},
+    output, report, runtime, signals,
 };
 use crate::{
-    callsign::Callsign,
-    config::{Config, StationSettings},
-    session::{FileStation, SessionEvent},
+    config::{Audience, Config, StationSettings},
+    session::FileStation,
     station::{Answer, Command, Event, Station, StationOptions},
     tnc::Tnc,
 };
@@ -24,135 +19,81 @@ use crate::{
 const ONLY_AT_START: &str =
     "a change to the callsign, the TNC or the radio takes effect only after a restart";
 
-pub async fn run(globals: &Globals) -> Result<(), Fault> {
-    let (mut config, files) = prepare(globals)?;
+pub fn run(globals: &Globals, uploads: Uploads) -> Result<(), Fault> {
+    let (loader, config, files, audience) = Loader::start(globals, uploads)?;
+    let serving = serve(loader, config, files, audience);
+    runtime::block_on_with_backlog(log::BACKLOG, globals.json, serving)
+}
+
+async fn serve(
+    mut loader: Loader,
+    config: Config,
+    files: FileStation,
+    audience: Audience,
+) -> Result<(), Fault> {
     let (own, at_start) = (own_call(&config)?, config.station.clone());
-    let mut log = Log::new(globals.json);
+    let mut log = Log::start(loader.globals.json).map_err(Fault::cannot_start)?;
     let (mut interrupts, mut reloads) = signals::interrupts_and_reloads();
     let options = StationOptions {
         answer: Answer::All,
         beacon: true,
-        monitor: globals.trace,
+        monitor: loader.globals.trace,
         ..StationOptions::default()
     };
-    let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
-    let mut station = Station::start(config.clone(), options, Some(files), tnc);
-    log.record(&Event::Notice(format!("serving {} as {own}", at_start.dir.display())), &config);
+    let tnc = Tnc::open(&at_start.tnc, at_start.tnc_settings(), true);
+    let mut station = Station::start(config, options, Some(files), tnc);
+    let announce = |audience: &Audience| {
+        let serving = format!("serving {} as {own}", audience.dir());
+        [serving].into_iter().chain(audience.rules()).collect::<Vec<_>>()
+    };
 
     let (mut trace, mut is_stopping) = (report::Trace::new(), false);
+    let (mut notices, mut reloading) = (announce(&audience), JoinSet::new());
     loop {
-        let event = tokio::select! {
+        for notice in notices.drain(..) {
+            log.record(&Event::Notice(notice), loader.log_dir.as_deref());
+        }
+        tokio::select! {
             biased;
             Some(()) = interrupts.recv() => {
                 let again = std::mem::replace(&mut is_stopping, true);
                 station.command(if again { Command::StopNow } else { Command::Stop });
-                Event::Notice("stopping".into())
+                notices.push("stopping".into());
             }
-            Some(()) = reloads.recv() => match prepare(globals) {
-                Ok((new, _)) => {
-                    station.command(Command::Reconfigure(Box::new(new.clone())));
-                    config = new;
-                    if !needs_restart(&at_start, &config.station) {
-                        continue;
+            // One at a time, so that a disk that hangs ties up one thread.
+            Some(()) = reloads.recv(), if reloading.is_empty() => {
+                let loader = loader.clone();
+                reloading.spawn_blocking(move || loader.reload());
+            }
+            Some(reloaded) = reloading.join_next() => {
+                match reloaded.unwrap_or_else(|panic| Err(Fault::new(Exit::Failed, panic))) {
+                    Ok((config, audience)) => {
+                        notices = announce(&audience);
+                        if needs_restart(&at_start, &config.station) {
+                            notices.push(ONLY_AT_START.into());
+                        }
+                        loader.log_dir = config.station.log_dir.clone();
+                        station.command(Command::Reconfigure(Box::new(config)));
                     }
-                    Event::Notice(ONLY_AT_START.into())
+                    Err(Fault { message, .. }) => {
+                        let reason = message.unwrap_or_default();
+                        notices.push(format!("the old settings stay in force: {reason}"));
+                    }
                 }
-                Err(fault) => {
-                    Event::Notice(format!("the old settings stay in force: {}", fault.message.unwrap_or_default()))
-                }
-            },
-            event = station.next() => match event {
-                Some(event) => event,
-                None if is_stopping => return Ok(()),
-                None => return Err(Fault::new(Exit::NoLink, "the station has stopped")),
-            },
-        };
-        trace.line(&event).into_iter().for_each(output::err);
-        log.record(&event, &config);
+            }
+            event = station.next() => {
+                let Some(event) = event else { break };
+                trace.line(&event).into_iter().for_each(output::err);
+                log.record(&event, loader.log_dir.as_deref());
+            }
+        }
     }
-}
-
-/// Reads the settings, and makes sure that they can be served with.
-fn prepare(globals: &Globals) -> Result<(Config, FileStation), Fault> {
-    let config = globals.config()?;
-    // This comes first, so that no log is begun among the served files.
-    let files = FileStation::open(&config.station.dir, &config, own_call(&config)?)
-        .map_err(Fault::usage)?;
-    if let Some(dir) = &config.station.log_dir {
-        append(dir, "").map_err(Fault::usage)?;
-    }
-    Ok((config, files))
+    // Whatever restarts a station that has failed cannot do so while we wait for a reader.
+    signals::hurry();
+    signals::unless_hurried(log.drained()).await;
+    if is_stopping { Ok(()) } else { Err(Fault::station_gone(Exit::NoLink)) }
 }
 
 fn needs_restart(old: &StationSettings, new: &StationSettings) -> bool {
-    (old.call, &old.tnc, old.radio, &old.kiss, &old.agw_login)
-        != (new.call, &new.tnc, new.radio, &new.kiss, &new.agw_login)
-}
-
-/// Opens the file for each line, so that it can be rotated at any time.
-fn append(dir: &Path, text: &str) -> Result<(), String> {
-    let path = dir.join("station.log");
-    let write = || -> io::Result<()> {
-        fs::create_dir_all(dir)?;
-        OpenOptions::new().create(true).append(true).open(&path)?.write_all(text.as_bytes())
-    };
-    write()
-        .map_err(|error| format!("cannot write the log {}: {error}; check log_dir", path.display()))
-}
-
-/// One line for each connection and transfer, on standard output and in `log_dir`.
-struct Log {
-    json: bool,
-    lines: report::Lines,
-    /// The callers whose text is chat, since a transfer is under way.
-    transferring: BTreeSet<Callsign>,
-    file_has_failed: bool,
-}
-
-impl Log {
-    fn new(json: bool) -> Self {
-        Self {
-            json,
-            lines: report::Lines::default(),
-            transferring: BTreeSet::new(),
-            file_has_failed: false,
-        }
-    }
-
-    fn record(&mut self, event: &Event, config: &Config) {
-        let stamped = |text: &str| {
-            format!(
-                "{} {}",
-                chrono::Utc::now().format("%Y-%m-%dT%H:%M:%SZ"),
-                text.replace('\n', " ")
-            )
-        };
-        for (peer, line) in self.lines.complete(event) {
-            if self.transferring.contains(&peer) {
-                output::out(if self.json {
-                    json::text(peer, &line)
-                } else {
-                    stamped(&format!("{peer}> {line}"))
-                });
-            }
-        }
-        match event {
-            Event::Session { peer, event: SessionEvent::Started(_) } => {
-                _ = self.transferring.insert(*peer)
-            }
-            Event::Session { peer, event: SessionEvent::Finished(_) } => {
-                _ = self.transferring.remove(peer)
-            }
-            _ => {}
-        }
-        let Some(line) = report::sentence(event).map(|sentence| stamped(&sentence)) else { return };
-        if let Some(dir) = &config.station.log_dir {
-            let result = append(dir, &format!("{line}\n"));
-            let had_failed = std::mem::replace(&mut self.file_has_failed, result.is_err());
-            if let Some(error) = result.err().filter(|_| !had_failed) {
-                output::err(format!("hashbin: {error}"));
-            }
-        }
-        output::out(json::event(event).filter(|_| self.json).as_ref().unwrap_or(&line));
-    }
+    old.tnc != new.tnc || old.tnc_settings() != new.tnc_settings()
 }

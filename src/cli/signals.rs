@@ -1,49 +1,121 @@
 //! The signals that stop a command or make it read its settings again.
 
-use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
+use std::time::Duration;
+
+use tokio::{
+    sync::{SetOnce, mpsc},
+    time::sleep,
+};
 
 use crate::station::Interrupts;
+
+/// How long a process that is to stop waits for its last words to be written.
+const GRACE: Duration = Duration::from_secs(2);
+
+static HURRY: SetOnce<()> = SetOnce::const_new();
 
 /// Ctrl-C, a request to terminate, or the loss of the terminal.
 pub fn interrupts() -> Interrupts {
     let (stop, interrupts) = mpsc::unbounded_channel();
-    listen(&stop, &stop);
+    listen(Stop(stop), None);
     interrupts
 }
 
-/// The same for a server, to which SIGHUP means "reload": those come second.
-pub fn interrupts_and_reloads() -> (Interrupts, UnboundedReceiver<()>) {
+/// The same for a server, to which any other SIGHUP means "reload": those come second.
+pub fn interrupts_and_reloads() -> (Interrupts, mpsc::Receiver<()>) {
     let (stop, interrupts) = mpsc::unbounded_channel();
-    let (reload, reloads) = mpsc::unbounded_channel();
-    listen(&stop, &reload);
+    // One reload does for all the signals that come before it starts.
+    let (reload, reloads) = mpsc::channel(1);
+    listen(Stop(stop), Some(reload));
     (interrupts, reloads)
 }
 
-/// Passes a signal on. One that cannot be caught keeps its usual effect.
-macro_rules! forward {
-    ($signal:expr, $to:expr) => {
+/// From now on, the process must not wait long for anything. Every interrupt implies this.
+pub fn hurry() {
+    let _ = HURRY.set(());
+}
+
+/// Waits for writing that may never end, but only briefly once the process is to stop.
+pub async fn unless_hurried(writing: impl Future<Output = ()>) {
+    tokio::select! {
+        () = writing => {}
+        () = async { HURRY.wait().await; sleep(GRACE).await } => {}
+    }
+}
+
+#[derive(Clone)]
+struct Stop(mpsc::UnboundedSender<()>);
+
+impl Stop {
+    fn send(&self) {
+        hurry();
+        // The command may be over already, and only its output be left.
+        let _ = self.0.send(());
+    }
+}
+
+/// Stops on a signal. One that cannot be caught keeps its usual effect.
+macro_rules! stop_on {
+    ($signal:expr, $stop:expr) => {
         if let Ok(mut signal) = $signal {
-            let to = $to.clone();
-            tokio::spawn(
-                async move { while signal.recv().await.is_some() && to.send(()).is_ok() {} },
-            );
+            let stop = $stop.clone();
+            tokio::spawn(async move {
+                while signal.recv().await.is_some() {
+                    stop.send();
+                }
+            });
         }
     };
 }
 
 #[cfg(unix)]
-fn listen(stop: &UnboundedSender<()>, hangup: &UnboundedSender<()>) {
+fn listen(stop: Stop, reload: Option<mpsc::Sender<()>>) {
     use tokio::signal::unix::{SignalKind, signal};
-    forward!(signal(SignalKind::interrupt()), stop);
-    forward!(signal(SignalKind::terminate()), stop);
-    forward!(signal(SignalKind::quit()), stop);
-    forward!(signal(SignalKind::hangup()), hangup);
+    stop_on!(signal(SignalKind::interrupt()), stop);
+    stop_on!(signal(SignalKind::terminate()), stop);
+    stop_on!(signal(SignalKind::quit()), stop);
+    match (signal(SignalKind::hangup()), reload) {
+        (Ok(hangups), Some(reload)) => _ = tokio::spawn(reload_or_stop(hangups, reload, stop)),
+        (hangups, _) => stop_on!(hangups, stop),
+    }
+}
+
+/// Reloads on each SIGHUP until the terminal that we print on has closed, then stops once: the
+/// system and the shell may both tell us of it.
+#[cfg(unix)]
+fn reload_or_stop(
+    mut hangups: tokio::signal::unix::Signal,
+    reload: mpsc::Sender<()>,
+    stop: Stop,
+) -> impl Future<Output = ()> {
+    use std::io::{IsTerminal, stderr, stdout};
+    /// Some terminal programs send the signal first, and close afterwards.
+    const SECOND_LOOK: Duration = Duration::from_secs(1);
+
+    // A terminal that has hung up no longer answers as one.
+    let is_on_terminal = || stdout().is_terminal() || stderr().is_terminal();
+    let was_on_terminal = is_on_terminal();
+    async move {
+        let mut is_hangup = false;
+        loop {
+            is_hangup = tokio::select! {
+                Some(()) = hangups.recv() => true,
+                () = sleep(SECOND_LOOK), if is_hangup => false,
+                else => return,
+            };
+            if was_on_terminal && !is_on_terminal() {
+                return stop.send();
+            } else if is_hangup {
+                let _ = reload.try_send(());
+            }
+        }
+    }
 }
 
 #[cfg(windows)]
-fn listen(stop: &UnboundedSender<()>, _hangup: &UnboundedSender<()>) {
+fn listen(stop: Stop, _reload: Option<mpsc::Sender<()>>) {
     use tokio::signal::windows;
-    forward!(windows::ctrl_c(), stop);
-    forward!(windows::ctrl_break(), stop);
-    forward!(windows::ctrl_close(), stop);
+    stop_on!(windows::ctrl_c(), stop);
+    stop_on!(windows::ctrl_break(), stop);
+    stop_on!(windows::ctrl_close(), stop);
 }

@@ -11,11 +11,11 @@ mod model;
 mod screen;
 mod scrollback;
 #[cfg(test)]
-mod testing;
+pub mod testing;
 
 use std::{
     io::{self, IsTerminal},
-    time::SystemTime,
+    time::{Instant, SystemTime},
 };
 
 use crate::{
@@ -40,16 +40,18 @@ pub struct Options {
     pub files: Option<FileStation>,
     /// Use line mode even on a terminal.
     pub plain: bool,
-    /// In line mode, leave standard output to another and write to standard error.
-    pub to_stderr: bool,
+    /// What the operator should know from the start.
+    pub notices: Vec<String>,
+    /// Is on standard error already, where the full screen would hide it.
+    pub warning: Option<String>,
     /// What to call the TNC, if not by its address.
     pub tnc_name: Option<String>,
     /// Said at the start, in place of the usual advice.
     pub advice: Option<String>,
 }
 
-/// Runs a station on `tnc` under a console, until it has stopped. In line mode, `watch` sees
-/// every event.
+/// Runs a station on `tnc` under a console, until it has stopped. Line mode writes to `output`,
+/// which must not block, and shows `watch` every event.
 ///
 /// Returns the worst that went wrong, if a script was typing; an operator has seen it already.
 pub async fn run(
@@ -57,7 +59,8 @@ pub async fn run(
     tnc: Tnc,
     options: Options,
     interrupts: Interrupts,
-    watch: impl FnMut(&Event),
+    output: impl io::Write,
+    mut watch: impl FnMut(&Event),
 ) -> io::Result<Option<Trouble>> {
     let mut console = Console::new(&config, options.tnc_name, SystemTime::now);
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
@@ -65,6 +68,11 @@ pub async fn run(
         options.plain || is_dumb || !io::stdin().is_terminal() || !io::stdout().is_terminal();
     let usual = if plain { lines::advice() } else { Some(screen::ADVICE) };
     console.list(options.advice.as_deref().or(usual).unwrap_or_default().lines());
+    for notice in options.notices.into_iter().chain(options.warning.filter(|_| !plain)) {
+        let event = Event::Notice(notice);
+        watch(&event);
+        console.handle_event(event, Instant::now(), false);
+    }
     if let Some(peer) = options.dest {
         console.perform(Action::Connect { peer, via: options.via });
     }
@@ -81,7 +89,5 @@ pub async fn run(
     if !plain {
         return screen::run(station, console, interrupts).await.map(|()| None);
     }
-    let output: Box<dyn io::Write> =
-        if options.to_stderr { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
     lines::run(station, console, &radio, output, interrupts, watch).await
 }

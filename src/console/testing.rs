@@ -8,8 +8,9 @@ use crate::{
     config::{Config, Protocol},
     link::{CloseReason, LinkState, LinkStatus},
     session::{Direction, SessionEvent, TransferInfo, TransferReport},
-    station::{Command, Event},
+    station::{Command, Event, Station, StationOptions},
     text::{Charset, Decoder, Text},
+    tnc::Tnc,
     transfer::Failure,
 };
 
@@ -84,4 +85,15 @@ pub fn fails(peer: &str, failure: Failure) -> Event {
         requested: true,
     };
     session(peer, SessionEvent::Finished(report))
+}
+
+/// A station whose task is gone without a word, as after a panic.
+pub fn crashed_station() -> Station {
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    let station = {
+        let _inside = runtime.enter();
+        Station::start(config(), StationOptions::default(), None, Tnc::with_driver().0)
+    };
+    runtime.shutdown_background();
+    station
 }

@@ -16,6 +16,7 @@ use crate::program::TIMEOUT;
 pub const SABM: u8 = 0x3f;
 pub const SABME: u8 = 0x7f;
 pub const UA: u8 = 0x73;
+pub const DISC: u8 = 0x53;
 pub const DM: u8 = 0x1f;
 
 const FEND: u8 = 0xc0;
@@ -87,7 +88,7 @@ impl Channel {
     }
 
     /// Transmits, once there is somebody to hear it.
-    fn send(&self, frame: Frame) {
+    pub fn send(&self, frame: Frame) {
         while self.clients.lock().unwrap().is_empty() {
             thread::yield_now();
         }
@@ -95,7 +96,7 @@ impl Channel {
     }
 
     #[track_caller]
-    fn expect(&self, is_wanted: impl Fn(&Frame) -> bool) -> Frame {
+    pub fn expect(&self, is_wanted: impl Fn(&Frame) -> bool) -> Frame {
         let mut frames = std::iter::from_fn(|| self.heard.recv_timeout(TIMEOUT).ok());
         frames.find(is_wanted).expect("the frame never came")
     }

@@ -1,9 +1,15 @@
 //! The command line as a user meets it: the real program, on a KISS channel of our own.
 
+mod access;
 mod channel;
 mod commands;
 mod names;
 mod program;
+mod secrets;
 mod serving;
 #[cfg(unix)]
 mod signals;
+#[cfg(unix)]
+mod terminal;
+#[cfg(unix)]
+mod unread;

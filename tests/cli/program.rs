@@ -7,7 +7,7 @@ use std::{
     process::{Child, Command, Stdio},
     sync::mpsc::{self, Receiver, RecvTimeoutError},
     thread,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use serde_json::Value;
@@ -17,6 +17,25 @@ use crate::channel::Channel;
 
 /// It only ever ends a test that has failed.
 pub const TIMEOUT: Duration = Duration::from_secs(60);
+
+/// Waits for something that gives no notice of its coming.
+#[track_caller]
+pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + TIMEOUT;
+    loop {
+        if let Some(found) = look() {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "{what} never came");
+        thread::sleep(Duration::from_millis(5));
+    }
+}
+
+#[cfg(unix)]
+pub fn signal(process: u32, name: &str) {
+    let kill = format!("kill -s {name} {process}");
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
 
 /// A working folder, which also stands in for the user's own.
 pub struct Home(TempDir);
@@ -43,6 +62,11 @@ impl Home {
         self.0.path().join(name)
     }
 
+    /// The same as hashbin prints it.
+    pub fn absolute(&self, name: &str) -> String {
+        self.path(name).canonicalize().unwrap().display().to_string()
+    }
+
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         fs::write(self.path(name), content).unwrap();
     }
@@ -64,7 +88,8 @@ impl Home {
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_hashbin"));
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
-        command.envs(["HOME", "XDG_CONFIG_HOME"].map(|name| (name, self.0.path())));
+        command
+            .envs(["HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"].map(|name| (name, self.0.path())));
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -76,6 +101,13 @@ impl Home {
     #[track_caller]
     pub fn run(&self, arguments: &str, code: i32) -> Printed {
         self.start(arguments).finish(code)
+    }
+
+    /// `logs/station.log`, once it holds `text`.
+    #[track_caller]
+    pub fn log_with(&self, text: &str) -> String {
+        let read = || fs::read_to_string(self.path("logs/station.log")).ok();
+        eventually(text, || read().filter(|log| log.contains(text)))
     }
 
     /// Serves the folder `served` as N0SERV.
@@ -119,8 +151,9 @@ impl Running {
             let mut lines = BufReader::new(out).lines();
             thread::spawn(move || lines.try_for_each(|line| sender.send(line.unwrap())));
         }
-        let err = process.stderr.take().unwrap();
-        let errors = Some(thread::spawn(|| std::io::read_to_string(err).unwrap()));
+        let err = process.stderr.take();
+        let read = |err| std::io::read_to_string(err).unwrap();
+        let errors = Some(thread::spawn(move || err.map(read).unwrap_or_default()));
         Self { process, lines, errors, out: String::new() }
     }
 
@@ -133,15 +166,14 @@ impl Running {
 
     #[cfg(unix)]
     pub fn signal(&self, name: &str) {
-        let kill = format!("kill -s {name} {}", self.process.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        signal(self.process.id(), name);
     }
 
     /// Waits for the end, which must come with this exit code.
     #[track_caller]
     pub fn finish(mut self, code: i32) -> Printed {
         while self.next_line().is_some() {}
-        let status = self.process.wait().unwrap();
+        let status = eventually("the end of the process", || self.process.try_wait().unwrap());
         let err = self.errors.take().unwrap().join().unwrap();
         assert_eq!(status.code(), Some(code), "{}{err}", self.out);
         Printed { out: std::mem::take(&mut self.out), err }

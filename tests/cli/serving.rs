@@ -16,7 +16,7 @@ fn assert_plain(text: &str) {
 
 /// The lines of `station.log` up to the one that holds `last`, each without its time stamp.
 fn logged(home: &Home, last: &str) -> Vec<String> {
-    let log = String::from_utf8(home.read("logs/station.log")).unwrap();
+    let log = home.log_with(last);
     assert_plain(&log);
     let unstamped = |line: &str| {
         let (stamp, text) = line.split_once(' ').expect(line);
@@ -32,6 +32,7 @@ fn the_log_has_a_line_for_each_call_and_file_and_can_be_rotated() {
     let home = Home::on(&Channel::new(), "log_dir = 'logs'");
     home.write("served/a.txt", "abc");
     let mut server = home.serve("");
+    home.log_with("TNC is ready");
     std::fs::remove_dir_all(home.path("logs")).unwrap();
     home.run("get N0SERV a.txt", 0);
     server.expect("N0CALL disconnected");
@@ -86,6 +87,7 @@ fn a_servers_text_stays_text_on_the_terminal_and_in_json() {
     let home = Home::on(&channel, "");
     let _server = home.serve("");
     let printed = home.run("get N0SERV a.txt", 1);
+    assert!(printed.err.ends_with("\"}no such file\n"), "{}", printed.err);
     assert_plain(&(printed.out + &printed.err));
     let transfers = home.run("get N0SERV a.txt --json", 1).transfers();
     let error = transfers[0]["error"].as_str().unwrap();

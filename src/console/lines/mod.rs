@@ -39,17 +39,29 @@ pub fn advice() -> Option<&'static str> {
 }
 
 pub async fn run(
-    mut station: Station,
+    station: Station,
     console: Console,
     radio: &Radio,
     output: impl Write,
+    interrupts: Interrupts,
+    watch: impl FnMut(&Event),
+) -> io::Result<Option<Trouble>> {
+    let is_script = !io::stdin().is_terminal();
+    let mode = LineMode::new(console, output, is_script, Pacer::new(radio, now()));
+    attend(station, mode, read_lines(), interrupts, watch).await
+}
+
+fn now() -> Instant {
+    time::Instant::now().into_std()
+}
+
+async fn attend(
+    mut station: Station,
+    mut mode: LineMode<impl Write>,
+    mut input: mpsc::Receiver<String>,
     mut interrupts: Interrupts,
     mut watch: impl FnMut(&Event),
 ) -> io::Result<Option<Trouble>> {
-    let now = || time::Instant::now().into_std();
-    let is_script = !io::stdin().is_terminal();
-    let mut mode = LineMode::new(console, output, is_script, Pacer::new(radio, now()));
-    let mut input = read_lines();
     loop {
         let wake = mode.advance(now());
         mode.flush(|order| station.command(order));
@@ -68,7 +80,7 @@ pub async fn run(
         }
     }
     mode.output_error.map_or(mode.console.expect_end(), Err)?;
-    Ok(mode.console.trouble.filter(|_| is_script))
+    Ok(mode.console.trouble.filter(|_| mode.is_script))
 }
 
 /// Reads on a thread of its own, which unlike tokio's does not hold up the program's exit.

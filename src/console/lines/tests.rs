@@ -124,3 +124,12 @@ fn the_output_says_who_is_speaking() {
     script.hear(fails("N0BBS", Failure::LinkLost));
     insta::assert_snapshot!(String::from_utf8(output).unwrap());
 }
+
+#[tokio::test]
+async fn a_station_that_ends_unasked_is_a_failure() {
+    let ((_, input), (_, never)) = (mpsc::channel(1), mpsc::unbounded_channel());
+    let pacer = Pacer::new(&Radio::default(), Instant::now());
+    let mode = LineMode::new(console(&config()), Vec::new(), true, pacer);
+    let ending = attend(crashed_station(), mode, input, never, |_| {}).await;
+    assert!(ending.unwrap_err().to_string().contains("the station has stopped"));
+}
