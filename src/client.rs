@@ -8,7 +8,7 @@ use crate::{
     callsign::Callsign,
     config::{Config, Protocol},
     session::{Request, TransferOptions},
-    station::Batch,
+    station::{Batch, Disk},
     tnc::Tnc,
 };
 
@@ -42,6 +42,8 @@ pub struct Transferred {
     pub size: u64,
     /// Fetched: the data passed a check. Sent: the other station confirmed it.
     pub verified: bool,
+    /// Sent: the name that a hashbin has given the file, if it is another.
+    pub stored_as: Option<String>,
 }
 
 /// Why a file did not arrive. The texts are for people, and may change.
@@ -93,16 +95,25 @@ impl Client {
         let station = &self.config.station;
         station.call.ok_or(Error::NoCallsign)?;
         let (peer, retries) = (Some(self.peer), self.retries);
-        let batch = Batch { peer, via: None, requests: vec![request], retries, trace: false };
+        let batch = Batch {
+            peer,
+            via: None,
+            requests: vec![request],
+            retries,
+            trace: false,
+            disk: Disk::Threads,
+        };
         let (_, mut never) = mpsc::unbounded_channel();
         let open_tnc = || Tnc::open(&station.tnc, station.tnc_settings(), false);
         let outcome = batch.run(&self.config, open_tnc, &mut never, |_, _| {}).await;
         let report = outcome.reports.into_iter().find(|report| report.requested);
+        let stored_as = report.as_ref().and_then(|report| report.stored_as.clone());
         match (report.map(|report| report.outcome), outcome.no_link) {
             (Some(Ok(done)), _) => Ok(Transferred {
                 path: done.path.unwrap_or_default(),
                 size: done.size,
                 verified: done.verified,
+                stored_as,
             }),
             (Some(Err(failure)), None) => Err(Error::Transfer(failure.to_string())),
             (_, reason) => Err(Error::NoLink(reason.unwrap_or_default())),

@@ -24,11 +24,12 @@ use crate::{
     config::Config,
     session::{FileStation, Request, SessionEvent, TransferOptions},
     sim::{Channel, Conditions},
-    station::{Answer, Batch, Event, Outcome, Station, StationOptions},
+    station::{Answer, Batch, Disk, Event, Outcome, Station, StationOptions},
     store, text,
 };
 
 const LOSSY: Conditions = Conditions::lossy(0.1);
+const DISK: Disk = Disk::Simulated(Duration::ZERO);
 const CHAT: &str = "Here it comes, 73!";
 /// How long the demo dwells on its progress bar, in all, for someone who is watching.
 const TIME_TO_WATCH: Duration = Duration::from_secs(3);
@@ -88,7 +89,8 @@ impl Demo {
         let (config, receiver) = settings("N0CALL-2", globals)?;
         let channel = Channel::start(&config.station.radio, LOSSY, 1);
         let files = FileStation::open(&served, &config, receiver).map_err(Fault::usage)?;
-        let options = StationOptions { answer: Answer::All, ..StationOptions::default() };
+        let options =
+            StationOptions { answer: Answer::All, disk: DISK, ..StationOptions::default() };
         let server = Station::start(config, options, Some(files), channel.tnc());
         Ok(Self {
             json: globals.json,
@@ -157,6 +159,7 @@ impl Demo {
             requests: vec![request],
             retries,
             trace: self.trace,
+            disk: DISK,
         };
         let mut reporter = Reporter::new(*json);
         let watch = |event: &Event, station: &Station| {

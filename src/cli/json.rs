@@ -40,6 +40,10 @@ pub fn event(event: &Event) -> Option<String> {
             )
         }
         Event::Notice(message) => line("notice", json!({ "message": message })),
+        Event::Crashed { peer } => line(
+            "error",
+            json!({ "peer": peer.map(|peer| peer.to_string()), "message": Event::CRASH }),
+        ),
         Event::Session { peer, event } => return session_event(*peer, event),
         Event::Frame { .. } | Event::Status { .. } => return None,
     })
@@ -60,6 +64,7 @@ fn session_event(peer: Callsign, event: &SessionEvent) -> Option<String> {
                 Ok(done) => {
                     fields["size"] = done.size.into();
                     fields["path"] = done.path.as_ref().map(path).into();
+                    fields["stored_as"] = report.stored_as.clone().into();
                     fields["verified"] = done.verified.into();
                 }
                 Err(failure) => {

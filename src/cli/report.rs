@@ -28,6 +28,7 @@ pub fn sentence(event: &Event) -> Option<String> {
         Event::Connected { peer, incoming: false } => format!("connected to {peer}"),
         Event::Closed { peer, reason } => reason.describe(*peer),
         Event::Notice(notice) => notice.clone(),
+        Event::Crashed { .. } => Event::CRASH.into(),
         Event::Session { peer, event } => match event {
             SessionEvent::Notice(notice) => format!("{peer}: {notice}"),
             SessionEvent::Started(info) => started(*peer, info),
@@ -58,7 +59,7 @@ fn started(peer: Callsign, info: &TransferInfo) -> String {
 }
 
 fn finished(peer: Callsign, report: &TransferReport) -> String {
-    let TransferReport { info, outcome, fragment, elapsed, .. } = report;
+    let TransferReport { info, outcome, fragment, stored_as, elapsed, .. } = report;
     let done = match outcome {
         Ok(done) => done,
         Err(failure) => {
@@ -76,6 +77,7 @@ fn finished(peer: Callsign, report: &TransferReport) -> String {
     };
     let mut sentence = doing(peer, info, ["sent", "received"]);
     sentence.extend(done.path.iter().map(|path| format!(" as {}", path.display())));
+    sentence.extend(stored_as.iter().map(|name| format!(" as {name}")));
     sentence += &format!(": {} bytes in {}", done.size, text::duration(*elapsed));
     if elapsed.as_secs() > 0 {
         let moved = done.size.saturating_sub(info.resumed_from);
@@ -165,6 +167,7 @@ impl Reporter {
         match event {
             Event::Connected { .. } => self.is_connected = true,
             Event::TncUp => is_news = false,
+            Event::Crashed { .. } => is_failure = true,
             // Why there was no link is the command's last word.
             Event::TncDown { .. } => (is_failure, is_news) = (true, self.is_connected),
             Event::Closed { .. } => is_news = std::mem::take(&mut self.is_connected),

@@ -13,7 +13,7 @@ use crate::{
     callsign::Callsign,
     config::{Config, Protocol},
     session::{Request, TransferOptions},
-    station::{Batch, Event},
+    station::{Batch, Disk, Event},
     store,
     tnc::Tnc,
 };
@@ -25,6 +25,9 @@ pub struct SendArgs {
     /// The files to send
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Ask a hashbin to replace our own earlier upload of that name, instead of numbering the new
+    #[arg(long)]
+    overwrite: bool,
     #[command(flatten)]
     how: How,
 }
@@ -78,7 +81,7 @@ struct How {
     text: bool,
 }
 
-#[derive(Debug, Default, clap::Args)]
+#[derive(Debug, clap::Args)]
 struct Storing {
     /// With XMODEM, the file's true size, to which the padding is cut
     #[arg(long, value_name = "BYTES")]
@@ -113,6 +116,7 @@ impl How {
             requests,
             retries: self.retries,
             trace: false,
+            disk: Disk::Threads,
         }
     }
 }
@@ -122,7 +126,7 @@ pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
     for path in &args.files {
         store::open_file(path).map_err(Fault::usage)?;
     }
-    let options = args.how.options(&Storing::default());
+    let options = args.how.options(&Storing { overwrite: args.overwrite, size: None });
     let request = |path| Request::Send { path, options: options.clone() };
     let requests = args.files.into_iter().map(request).collect();
     run(globals, &config, args.how.batch(Some(args.dest), requests)).await

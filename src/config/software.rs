@@ -1,6 +1,6 @@
 //! What differs between the programs at the other end of a link, as one table.
 
-use super::Protocol::{self, BPlus, Bin, Xmodem, Xmodem1k, Yapp};
+use super::Protocol::{self, Bin, Yapp};
 
 /// The commands and habits of one program.
 #[derive(Debug, PartialEq, Eq)]
@@ -118,13 +118,7 @@ pub const UNKNOWN: Software = Software {
     wants_leading_cr: false,
     file_area: None,
     slow_to_listen: false,
-    commands: &[
-        PRG,
-        commands(BPlus, &["//RBPLUS {}"], &["//WBPLUS {}"]),
-        commands(Xmodem, &["//RXMODEM {}"], &["//WXMODEM {}"]),
-        commands(Xmodem1k, &["//RX1K {}"], &["//WXMODEM {}"]),
-        commands(Yapp, &["//RYAPP {}"], &["//WYAPP {}"]),
-    ],
+    commands: &[],
 };
 
 const TERMINAL: Software = Software { chats: Some(false), ..UNKNOWN };

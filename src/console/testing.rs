@@ -78,6 +78,7 @@ pub fn starts(peer: &str) -> Event {
 
 pub fn fails(peer: &str, failure: Failure) -> Event {
     let report = TransferReport {
+        stored_as: None,
         info: download(),
         outcome: Err(failure),
         fragment: Some("files/map.$ng".into()),

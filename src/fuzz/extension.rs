@@ -51,7 +51,7 @@ fn digest(file: &[u8]) -> extension::Digest {
 fn run(input: &[u8]) {
     let (mut scene, frames) = script::read(input);
     let size = scene.pick(&[FILE.len() as u64, 0, 1, 300_000]);
-    extension::is_announced_by(&String::from_utf8_lossy(scene.data()));
+    extension::Flags::announced_by(&String::from_utf8_lossy(scene.data()));
     let Some(terms) = Terms::parse(scene.data()) else { return };
     assert_eq!(Terms::parse(&terms.line()), Some(terms));
 

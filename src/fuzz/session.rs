@@ -16,9 +16,9 @@ use super::{
 use crate::{
     config::{Config, Protocol},
     link::{CloseReason, FrameSize},
-    monitor::Heard,
     session::{
-        FileStation, Request, Session, SessionEvent, Surroundings, TransferOptions, UnaskedOffers,
+        Arrival, Context, FileStation, Input, Request, Session, SessionEvent, TransferOptions,
+        UnaskedOffers,
     },
 };
 
@@ -128,8 +128,7 @@ fn run(input: &[u8]) {
         .partition(|(path, _)| path.starts_with(served.join("incoming")));
     assert_eq!(before, rest, "something outside incoming/ has changed");
     // `auto_bin` is a right of its own, though not before a login.
-    let may_store =
-        access == "'write'" || habits == "auto_bin = true" && !access.contains("password");
+    let may_store = access == "'write'" || habits == "auto_bin = true" && access == "'read'";
     assert!(may_store || uploads.values().all(Option::is_none), "stored without access");
     let is_visible = |path: &Path| {
         path.iter().skip(served.iter().count()).all(|part| !part.to_string_lossy().starts_with('.'))
@@ -169,7 +168,7 @@ fn contents(folder: &Path) -> BTreeMap<PathBuf, Option<Vec<u8>>> {
 struct Call {
     part: Part,
     session: Session,
-    around: Surroundings,
+    cx: Context,
     size: FrameSize,
     sent: Vec<u8>,
     is_transferring: bool,
@@ -177,16 +176,10 @@ struct Call {
 
 impl Call {
     fn new(part: Part, config: Config, files: FileStation, size: FrameSize) -> Self {
-        let mut around = Surroundings {
-            now: Instant::now(),
-            channel_busy: Duration::ZERO,
-            config,
-            files: Some(files),
-            connected: vec![stations()[1]],
-            heard: Heard::default(),
-        };
-        let session = connect(part, &mut around);
-        Self { part, session, around, size, sent: Vec::new(), is_transferring: false }
+        let cx = Context::new(Instant::now(), config, Some(files));
+        cx.shared().connected.push(stations()[1]);
+        let session = connect(part, &cx);
+        Self { part, session, cx, size, sent: Vec::new(), is_transferring: false }
     }
 
     fn perform(&mut self, mut step: Step) {
@@ -194,20 +187,20 @@ impl Call {
         if matches!(action, Action::Answer | Action::Seal | Action::Wait) {
             self.deliver_all();
         }
-        self.around.now += Duration::from_secs(1);
+        self.cx.now += Duration::from_secs(1);
         match action {
             Action::Answer | Action::Interrupt => self.hear(step.data()),
             Action::Seal => self.hear(&step.pick(&protocols::SEALS)(step)),
             Action::Deliver => _ = self.deliver(1 + usize::from(step.byte() % 8)),
             Action::Wait => self.wait(),
-            Action::Redial => self.session.handle_request(Request::HangUp, &mut self.around),
+            Action::Redial => self.session.handle(Input::Request(Request::HangUp), &self.cx),
             Action::Request if self.part == Part::Server => {}
             Action::Request => self.request(step),
         }
         self.check_events();
         if self.session.wants_disconnect() {
             self.close();
-            self.session = connect(self.part, &mut self.around);
+            self.session = connect(self.part, &self.cx);
         }
     }
 
@@ -215,7 +208,7 @@ impl Call {
         use Protocol::*;
         let (choice, protocol) = (step.byte(), Some(step.pick(&[Bin, BPlus, Xmodem, Yapp])));
         let options = TransferOptions { protocol, host: step.flag(), ..Default::default() };
-        let path = self.around.config.station.dir.with_file_name("served").join("sample.bin");
+        let path = self.cx.config.station.dir.with_file_name("served").join("sample.bin");
         let request = match choice % 8 {
             0 => Request::Fetch { name: Some("a.bin".into()), options },
             1 => Request::ReceiveAll { options },
@@ -225,21 +218,21 @@ impl Call {
             5 => Request::Finish,
             answer => Request::Answer { accept: answer == 6 },
         };
-        self.session.handle_request(request, &mut self.around);
+        self.session.handle(Input::Request(request), &self.cx);
     }
 
     fn hear(&mut self, frame: &[u8]) {
-        self.session.handle_frame(frame, &mut self.around);
+        self.session.handle(Input::Frame(frame.into()), &self.cx);
     }
 
     /// Whether there were as many as `most` frames to deliver.
     fn deliver(&mut self, most: usize) -> bool {
-        let pull = || self.session.poll_frame(self.size, &mut self.around);
+        let pull = || self.session.poll_frame(self.size);
         let frames: Vec<_> = std::iter::from_fn(pull).take(most).collect();
         assert!(frames.iter().all(|frame| (1..=self.size.limit).contains(&frame.len())));
         self.sent.extend(frames.concat());
         if !frames.is_empty() {
-            self.session.handle_acknowledged(frames.len(), &mut self.around);
+            self.session.handle(Input::Acknowledged(frames.len()), &self.cx);
         }
         frames.len() == most
     }
@@ -249,9 +242,9 @@ impl Call {
     }
 
     fn wait(&mut self) {
-        if let Some(due) = self.session.poll_timeout(&self.around) {
-            self.around.now = self.around.now.max(due);
-            self.session.handle_timeout(&mut self.around);
+        if let Some(due) = self.session.poll_timeout(&self.cx) {
+            self.cx.now = self.cx.now.max(due);
+            self.session.handle(Input::Timeout, &self.cx);
         }
     }
 
@@ -266,7 +259,7 @@ impl Call {
     }
 
     fn close(&mut self) {
-        self.session.handle_closed(CloseReason::Lost, &mut self.around);
+        self.session.handle(Input::Closed(CloseReason::Lost), &self.cx);
         self.check_events();
         assert!(!self.is_transferring, "a transfer has no outcome");
     }
@@ -292,10 +285,11 @@ impl Call {
     }
 }
 
-fn connect(part: Part, around: &mut Surroundings) -> Session {
+fn connect(part: Part, cx: &Context) -> Session {
     let offers = if part == Part::Console { UnaskedOffers::Ask } else { UnaskedOffers::Refuse };
-    let mut session = Session::new(stations()[1], offers, around);
-    session.handle_connected(part != Part::Client, around);
+    let mut session = Session::new(stations()[1], offers, cx);
+    let arrival = if part == Part::Client { Arrival::Outgoing } else { Arrival::Incoming };
+    session.handle(Input::Connected(arrival), cx);
     session
 }
 

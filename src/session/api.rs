@@ -3,10 +3,37 @@
 use std::{path::PathBuf, time::Duration};
 
 use crate::{
-    config::Protocol,
+    config::{PeerSettings, Protocol},
+    link::CloseReason,
+    store::local_name,
     text::Text,
-    transfer::{Failure, Success},
+    transfer::{Direction, Failure, Success},
 };
+
+/// Something that has happened to a conversation.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Input {
+    Connected(Arrival),
+    Request(Request),
+    /// The information field of one frame.
+    Frame(Vec<u8>),
+    /// The peer has acknowledged this many more frames.
+    Acknowledged(usize),
+    /// The link has taken frames, so the next ones are to be got ready.
+    Pulled,
+    Timeout,
+    /// The last input.
+    Closed(CloseReason),
+}
+
+/// How a link has come about.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Arrival {
+    Outgoing,
+    Incoming,
+    /// A call for which there is no room.
+    OneTooMany,
+}
 
 /// An operator's wish. Transfers queue up and run in order.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -40,6 +67,30 @@ pub enum Request {
     HangUp,
 }
 
+impl Request {
+    /// The report that is owed on it, if any is, should the session never give one.
+    pub fn failed(&self, failure: Failure, peer: &PeerSettings) -> Option<TransferReport> {
+        let (direction, name, options) = match self {
+            Self::Send { path, options } => {
+                (Direction::Send, local_name(path.file_name().unwrap_or_default()), options)
+            }
+            Self::Fetch { name, options } => {
+                (Direction::Receive, name.clone().unwrap_or_default(), options)
+            }
+            _ => return None,
+        };
+        let protocol = options.protocol.unwrap_or(peer.protocol);
+        Some(TransferReport {
+            info: TransferInfo { direction, protocol, name, size: None, resumed_from: 0 },
+            outcome: Err(failure),
+            fragment: None,
+            stored_as: None,
+            elapsed: Duration::ZERO,
+            requested: true,
+        })
+    }
+}
+
 /// How to run one transfer.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
 pub struct TransferOptions {
@@ -54,13 +105,14 @@ pub struct TransferOptions {
     pub text: bool,
     /// The file's true size, which XMODEM does not carry.
     pub size: Option<u64>,
-    /// Replace a file of the same name instead of numbering the new one.
+    /// Replace a file of the same name instead of numbering the new one. In an upload, that is
+    /// asked of a hashbin, and holds only for our own earlier one.
     pub overwrite: bool,
     /// How much silence ends [`Request::ReceiveAll`]. Not set: the peer's `timeout`.
     pub idle: Option<Duration>,
 }
 
-/// What to do with a #BIN# offer that nobody asked for, from a peer without `auto_bin`.
+/// What to do with a file that nobody asked for and that the peer has no right to store.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum UnaskedOffers {
     #[default]
@@ -90,13 +142,6 @@ pub enum SessionEvent {
     Finished(TransferReport),
 }
 
-/// Which way a file goes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    Send,
-    Receive,
-}
-
 /// A transfer that is under way.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct TransferInfo {
@@ -115,20 +160,10 @@ pub struct TransferReport {
     pub outcome: Result<Success, Failure>,
     /// Where the part received so far is kept, after a failure.
     pub fragment: Option<PathBuf>,
+    /// The name that a hashbin has given our file, if it is another.
+    pub stored_as: Option<String>,
     /// From the accepted offer on.
     pub elapsed: Duration,
     /// It answers a [`Request::Send`] or a [`Request::Fetch`], each of which gets one report.
     pub requested: bool,
-}
-
-impl Direction {
-    /// What it means, in a few words, that a file which went this way is `verified` or is not.
-    pub fn assurance(self, verified: bool) -> &'static str {
-        match (self, verified) {
-            (Self::Send, true) => "confirmed",
-            (Self::Send, false) => "delivered but not confirmed",
-            (Self::Receive, true) => "checked",
-            (Self::Receive, false) => "with no check of the whole file",
-        }
-    }
 }

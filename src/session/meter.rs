@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::TransferInfo;
+use super::api::TransferInfo;
 
 /// Measures from the start to the latest progress. Acknowledgements come a burst at a time, so
 /// anything more recent than the mean would only jump about.

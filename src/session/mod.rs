@@ -1,290 +1,159 @@
 //! One conversation: text, remote commands, and at most one transfer at a time.
 //!
-//! A [`Session`] is a state machine over one link. Its work is spread by what sets it off:
-//! `hearing` has the peer's text, `steps` the operator's queue, `serving` a caller's commands,
-//! `offers` the #BIN# offers, and `running` the transfer in progress. The other modules are the
-//! parts that it is made of.
+//! A [`Session`] is a state machine over one link. It owns the mode, and passes each input to the
+//! part whose business it is: `side` and `gate` for who may do what, `remote` for a caller's
+//! commands, `job_queue` for the operator's, `dialogue` for what the peer's words mean, and
+//! `active_transfer` or `question` for a file.
 
-mod acquaintance;
-mod agenda;
+mod active_transfer;
 mod api;
-mod hearing;
+mod attempt;
+mod context;
+mod dialogue;
+mod file_station;
+mod flight;
+mod gate;
+mod idle_timer;
+mod interrupt;
 mod job;
-mod listener;
+mod job_queue;
+mod line_reader;
 mod login;
 mod meter;
-mod offers;
+mod mode;
+mod peer_info;
+mod plan;
+mod question;
 mod remote;
-mod running;
-mod serving;
-mod silence;
-mod speech;
-mod steps;
+mod side;
 #[cfg(test)]
 mod tests;
+mod text_io;
+mod text_queue;
+mod wanted;
 
-use std::{
-    collections::VecDeque,
-    time::{Duration, Instant},
-};
+use std::{collections::VecDeque, time::Instant};
 
 use self::{
-    acquaintance::Acquaintance,
-    agenda::{Agenda, Step},
-    job::Kind,
-    listener::Listener,
-    offers::{Expected, Question},
-    remote::Shell,
-    running::{Running, Ticket},
-    serving::Rebuff,
-    silence::Silence,
-    speech::Speech,
+    active_transfer::{ActiveTransfer, News},
+    attempt::Attempt,
+    flight::Flight,
+    gate::{Admission, Gate},
+    idle_timer::IdleTimer,
+    job::{Job, JobKind},
+    job_queue::{JobQueue, Order},
+    line_reader::Line,
+    mode::{Expected, Mode, Stage},
+    peer_info::PeerInfo,
+    plan::Step,
+    question::{Lapse, Question, attempt_at},
+    remote::{Action, Shell},
+    side::Side,
+    text_io::TextIo,
+    text_queue::{Cause, TextQueue},
 };
-pub use self::{api::*, meter::Meter, remote::FileStation};
+pub use self::{
+    api::*, context::Context, file_station::FileStation, interrupt::Interrupt, meter::Meter,
+};
+pub use crate::transfer::Direction;
 use crate::{
     callsign::Callsign,
-    config::{Config, PeerSettings, Software},
+    config::{Protocol, SuccessMessage},
     link::{CloseReason, FrameSize},
-    monitor::Heard,
-    store,
-    transfer::{Failure, bin},
-    wire::airtime::Airtime,
+    store::{self, Downloads, Inbox, Source, StoreError},
+    transfer::{
+        Failure, Opening, Setup, Spec, Transfer,
+        bin::{Dialect, Offer, Resume},
+    },
 };
 
-/// What all the sessions of a station share.
-pub struct Surroundings {
-    pub now: Instant,
-    /// For how long in all the channel has been in use.
-    pub channel_busy: Duration,
-    pub config: Config,
-    /// The served folder, if there is one.
-    pub files: Option<FileStation>,
-    pub connected: Vec<Callsign>,
-    pub heard: Heard,
-}
-
-impl Surroundings {
-    pub fn new(now: Instant, config: Config, files: Option<FileStation>) -> Self {
-        let (connected, heard) = Default::default();
-        Self { now, channel_busy: Duration::ZERO, config, files, connected, heard }
-    }
-}
-
-/// What the link is being used for.
-enum Activity {
-    Text,
-    /// Still text, but a #BIN# offer is due.
-    Expecting(Expected),
-    /// The operator is deciding on an offer.
-    Asking(Question),
-    Transfer(Running),
-}
-
-impl Activity {
-    /// The transfer that is running or expected.
-    fn ticket(&self) -> Option<&Ticket> {
-        match self {
-            Self::Expecting(expected) => Some(&expected.ticket),
-            Self::Transfer(running) => Some(&running.ticket),
-            Self::Text | Self::Asking(_) => None,
-        }
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Stage {
-    Calling,
-    Open,
-    /// To be disconnected once everything has been delivered.
-    Closing,
-    /// To be disconnected now.
-    Leaving,
-}
-
 /// The conversation with one station.
+///
+/// Only [`handle`](Self::handle) uses the disk, and it may take long. The other methods are for
+/// the station's loop.
 pub struct Session {
-    peer: Callsign,
-    settings: PeerSettings,
-    acquaintance: Acquaintance,
+    peer: PeerInfo,
+    side: Side,
     unasked_offers: UnaskedOffers,
     stage: Stage,
-    is_incoming: bool,
-    activity: Activity,
-    agenda: Agenda,
-    shell: Option<Shell>,
-    rebuff: Option<Rebuff>,
-    events: VecDeque<SessionEvent>,
-
-    listener: Listener,
-    speech: Speech,
-    /// The operator's lines that wait for the end of a transfer.
-    deferred: Vec<String>,
-    silence: Silence,
-    /// For each frame that is not yet acknowledged, how far into a file it reaches.
-    in_flight: VecDeque<Option<u64>>,
-    /// The link has asked for a frame and we had none, and nothing has happened since.
-    has_nothing_to_send: bool,
-    frame_size: FrameSize,
-    round_trip: Option<Duration>,
+    mode: Mode,
+    jobs: JobQueue,
+    io: TextIo,
+    /// Received bytes that the mode has yet to take.
+    unread: VecDeque<Vec<u8>>,
+    flight: Flight,
+    timer: IdleTimer,
 }
 
 impl Session {
     /// A conversation whose link is not up yet. It takes requests all the same.
-    pub fn new(peer: Callsign, unasked_offers: UnaskedOffers, around: &Surroundings) -> Self {
-        let settings = around.config.peer(peer);
-        let airtime = Airtime::new(&around.config.station.radio);
+    pub fn new(call: Callsign, unasked_offers: UnaskedOffers, cx: &Context) -> Self {
+        let settings = cx.config.peer(call);
+        let gate = Gate::for_called(call, &settings, unasked_offers);
         Self {
-            peer,
-            acquaintance: Acquaintance::new(&settings),
+            side: Side::Outgoing { gate, password: settings.password.clone() },
             unasked_offers,
             stage: Stage::Calling,
-            is_incoming: false,
-            activity: Activity::Text,
-            agenda: Agenda::default(),
-            shell: None,
-            rebuff: None,
-            events: VecDeque::new(),
-            listener: Listener::new(settings.charset, around.config.server.max_line),
-            speech: Speech::default(),
-            deferred: Vec::new(),
-            silence: Silence::new(around, airtime.key_up() + airtime.of_info(256)),
-            in_flight: VecDeque::new(),
-            has_nothing_to_send: false,
-            frame_size: FrameSize { preferred: 256, limit: 256 },
-            round_trip: None,
-            settings,
+            mode: Mode::Text,
+            jobs: JobQueue::default(),
+            io: TextIo::new(settings.charset, cx.config.server.max_line),
+            unread: VecDeque::new(),
+            flight: Flight::new(),
+            timer: IdleTimer::new(cx),
+            peer: PeerInfo::new(call, settings),
         }
     }
 
-    pub fn peer(&self) -> Callsign {
-        self.peer
+    pub fn handle(&mut self, input: Input, cx: &Context) {
+        match input {
+            Input::Connected(arrival) => self.handle_connected(arrival, cx),
+            Input::Request(request) => self.handle_request(request, cx),
+            Input::Frame(frame) => self.handle_frame(frame),
+            Input::Acknowledged(frames) => self.handle_acknowledged(frames, cx),
+            Input::Closed(reason) => self.handle_closed(reason, cx),
+            Input::Timeout if self.poll_timeout(cx).is_none_or(|due| due > cx.now) => return,
+            Input::Timeout => self.handle_timeout(cx),
+            Input::Pulled => {}
+        }
+        self.advance(cx);
+        self.io.prepare();
+        self.timer.restart(cx);
+        self.flight.has_run_dry = false;
     }
 
-    pub fn handle_connected(&mut self, incoming: bool, around: &mut Surroundings) {
-        if self.stage == Stage::Calling {
-            self.stage = Stage::Open;
-        }
-        self.is_incoming = incoming;
-        if incoming {
-            self.agenda.is_greeted = true;
-            self.welcome(around);
-        } else {
-            self.agenda.do_next(self.settings.script.iter().cloned().map(Step::Script).collect());
-        }
-        self.carry_on(around);
-    }
-
-    pub fn handle_request(&mut self, request: Request, around: &mut Surroundings) {
-        match request {
-            Request::Say(line) => self.handle_operators_line(line),
-            Request::Send { path, options } => self.queue(Kind::Send(path), options),
-            Request::Fetch { name, options } => self.queue(Kind::Fetch(name), options),
-            Request::ReceiveAll { options } => self.queue(Kind::ReceiveAll, options),
-            Request::SendText(path) => self.agenda.steps.push_back(Step::SendText(path)),
-            Request::Answer { accept } => self.answer_question(accept, around),
-            Request::Abort => self.abort(around),
-            Request::Finish => self.agenda.steps.push_back(Step::Finish),
-            Request::HangUp => {
-                self.stage = Stage::Leaving;
-                self.abort(around);
-            }
-        }
-        self.carry_on(around);
-    }
-
-    /// Takes the information field of one frame.
-    pub fn handle_frame(&mut self, frame: &[u8], around: &mut Surroundings) {
-        let stray = self.rebuff.take_if(|rebuff| matches!(rebuff, Rebuff::Frame(_)));
-        if frame.is_empty() || matches!(stray, Some(Rebuff::Frame(opening)) if opening == frame) {
-            return;
-        }
-        if !self.speech.is_backed_up() {
-            self.dispatch(frame.to_vec(), around);
-        } else {
-            self.notify("disconnecting: it asks for replies faster than they can go");
-            self.speech = Speech::default();
-            self.stage = Stage::Leaving;
-        }
-        self.carry_on(around);
-    }
-
-    pub fn handle_acknowledged(&mut self, frames: usize, around: &mut Surroundings) {
-        let acknowledged = self.in_flight.drain(..frames.min(self.in_flight.len()));
-        if let Some(position) = acknowledged.flatten().last() {
-            self.report_progress(position);
-        }
-        if self.is_delivered() {
-            self.drive_transfer(around, |transfer, now| transfer.handle_delivered(now));
-        }
-        self.carry_on(around);
-    }
-
-    /// Ends everything that is under way or waiting, each with its report.
-    pub fn handle_closed(&mut self, reason: CloseReason, around: &mut Surroundings) {
-        self.stage = Stage::Leaving;
-        if !matches!(reason, CloseReason::Local | CloseReason::Remote) {
-            self.drive_transfer(around, |transfer, _| transfer.handle_link_failure());
-        }
-        self.drive_transfer(around, |transfer, _| transfer.handle_link_lost());
-        self.drop_offers(Failure::LinkLost, around);
-        self.drop_jobs(&Failure::LinkLost);
-        self.show_rest();
-    }
-
-    pub fn handle_timeout(&mut self, around: &mut Surroundings) {
-        if self.poll_timeout(around).is_none_or(|deadline| deadline > around.now) {
-            return;
-        }
-        match self.activity {
-            Activity::Transfer(_) => {
-                self.drive_transfer(around, |transfer, now| transfer.handle_silence(now));
-            }
-            Activity::Expecting(_) => self.give_up_expecting(Failure::TimedOut("an offer"), around),
-            Activity::Text if self.agenda.steps.is_empty() => self.dismiss_idle_caller(),
-            Activity::Text => self.handle_step_silence(),
-            Activity::Asking(_) => {}
-        }
-        self.carry_on(around);
-    }
-
-    pub fn poll_timeout(&self, around: &Surroundings) -> Option<Instant> {
-        if !(self.stage == Stage::Open && self.has_nothing_to_send && self.is_delivered()) {
-            return None;
-        }
-        let timeout = match &self.activity {
-            Activity::Transfer(Running { transfer, .. }) if transfer.is_pausing() => {
-                return Some(self.silence.pause_ends(transfer.timeout()));
-            }
-            Activity::Transfer(running) => running.transfer.timeout(),
-            Activity::Expecting(_) => self.settings.timeout,
-            Activity::Text if self.agenda.steps.is_empty() && self.is_unattended() => {
-                around.config.server.idle
-            }
-            Activity::Text => self.step_patience()?,
-            Activity::Asking(_) => return None,
+    /// The next information field for the link. After a burst, [`Input::Pulled`] is due.
+    pub fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
+        let next = match &mut self.mode {
+            Mode::Transfer(active) if self.io.queue.is_empty() => active.poll_frame(size),
+            _ => self.io.queue.poll_frame(size).map(|frame| (frame, None)),
         };
-        Some(self.silence.ends(timeout, around))
-    }
-
-    /// The next information field for the link.
-    pub fn poll_frame(&mut self, size: FrameSize, around: &mut Surroundings) -> Option<Vec<u8>> {
-        self.frame_size = size;
-        let next = self.poll_speech().or_else(|| self.poll_transfer(around));
-        // A transfer that has just failed leaves its last words in the speech.
-        let next = next.or_else(|| self.poll_speech());
-        self.has_nothing_to_send = next.is_none();
+        (self.flight.frame_size, self.flight.has_run_dry) = (size, next.is_none());
         let (frame, position) = next?;
-        self.in_flight.push_back(position);
-        self.speech.note_sent(&frame);
+        self.flight.push(position);
+        self.io.queue.note_sent(&frame);
         Some(frame)
     }
 
     pub fn poll_event(&mut self) -> Option<SessionEvent> {
-        self.events.pop_front()
+        self.io.events.pop_front()
     }
 
-    pub fn set_round_trip(&mut self, round_trip: Option<Duration>) {
-        self.round_trip = round_trip;
+    /// When [`Input::Timeout`] is due.
+    pub fn poll_timeout(&self, cx: &Context) -> Option<Instant> {
+        if !(self.stage == Stage::Open && self.flight.has_run_dry && self.is_delivered()) {
+            return None;
+        }
+        let timeout = match &self.mode {
+            Mode::Transfer(ActiveTransfer { transfer, .. }) if transfer.is_pausing() => {
+                return Some(self.timer.pause_ends(transfer.timeout()));
+            }
+            Mode::Transfer(active) => active.transfer.timeout(),
+            Mode::Asking(question) if question.is_put => return None,
+            Mode::Asking(_) | Mode::Expecting(_) => self.peer.settings.timeout,
+            Mode::Text if self.jobs.is_empty() && self.side.is_server(cx) => cx.config.server.idle,
+            Mode::Text => self.jobs.timeout(&self.io, &self.peer)?,
+        };
+        Some(self.timer.ends(timeout, cx))
     }
 
     pub fn wants_disconnect(&self) -> bool {
@@ -293,117 +162,588 @@ impl Session {
 
     /// Whether the link got only as far as a node.
     pub fn never_reached_peer(&self) -> bool {
-        self.agenda.script_has_failed
+        self.jobs.script_has_failed
+    }
+
+    pub fn is_rejected(&self) -> bool {
+        matches!(self.side, Side::Rejected)
     }
 
     /// Whether the peer should be asked to hold its data.
     pub fn is_busy(&self) -> bool {
-        matches!(&self.activity, Activity::Asking(question) if question.is_filling_up())
+        matches!(&self.mode, Mode::Asking(question) if question.is_filling_up())
     }
 
-    /// Gives received bytes to whatever is going on, and what that leaves over to the next.
-    fn dispatch(&mut self, frame: Vec<u8>, around: &mut Surroundings) {
-        let mut pieces = VecDeque::from([frame]);
-        while let Some(piece) = pieces.pop_front() {
-            let left_over = match &mut self.activity {
-                Activity::Transfer(running) => {
-                    running.transfer.handle_frame(around.now, &piece);
-                    self.collect_from_transfer(around)
-                }
-                Activity::Asking(_) => self.hold_while_asking(piece, around),
-                Activity::Text | Activity::Expecting(_) => self.hear_text(&piece, around),
-            };
-            left_over.into_iter().rev().for_each(|piece| pieces.push_front(piece));
+    // The inputs.
+
+    fn handle_connected(&mut self, arrival: Arrival, cx: &Context) {
+        if self.stage == Stage::Calling {
+            self.stage = Stage::Open;
+        }
+        let gate = Gate::for_caller(self.peer.call, &self.peer.settings, self.unasked_offers);
+        match (arrival, gate.check_entry()) {
+            (Arrival::Outgoing, _) => {
+                self.jobs
+                    .do_next(self.peer.settings.script.iter().cloned().map(Step::Script).collect());
+            }
+            (Arrival::OneTooMany, _) => self.reject("too many callers, try again later"),
+            // An operator may still want a word with it.
+            (Arrival::Incoming, Err(error)) if !gate.is_attended() => self.reject(&error.for_peer),
+            (Arrival::Incoming, _) => {
+                self.side = Side::Incoming { gate, shell: Box::new(Shell::new(self.peer.call)) };
+                self.jobs.planner.is_greeted = true;
+                self.welcome(cx);
+            }
         }
     }
 
-    /// Follows any input: starts what can be started, and the wait for the peer anew.
-    fn carry_on(&mut self, around: &mut Surroundings) {
-        self.run_steps(around);
-        self.silence.restart(around);
-        self.has_nothing_to_send = false;
+    fn handle_request(&mut self, request: Request, cx: &Context) {
+        let Self { jobs, peer, .. } = self;
+        match request {
+            Request::Say(line) => self.say_typed(line),
+            Request::Send { path, options } => jobs.push_job(JobKind::Send(path), options, peer),
+            Request::Fetch { name, options } => jobs.push_job(JobKind::Fetch(name), options, peer),
+            Request::ReceiveAll { options } => jobs.push_job(JobKind::ReceiveAll, options, peer),
+            Request::SendText(path) => jobs.push(Step::SendText(path)),
+            Request::Finish => jobs.push(Step::Finish),
+            Request::Answer { accept } => self.answer_question(accept, cx),
+            Request::Abort => self.abort(cx),
+            Request::HangUp => {
+                self.stage = Stage::Leaving;
+                self.abort(cx);
+            }
+        }
     }
 
-    fn handle_operators_line(&mut self, line: String) {
-        let encoded = self.listener.reply_charset().encode(&line);
-        let is_passed_on = match &mut self.activity {
-            Activity::Transfer(running) => running.transfer.chat(&encoded),
+    fn handle_frame(&mut self, frame: Vec<u8>) {
+        self.peer.note_frame(&frame);
+        let is_stray = self.side.shell().is_some_and(|shell| shell.is_refused_signal(&frame));
+        if frame.is_empty() || is_stray || self.is_rejected() {
+            return;
+        }
+        if self.io.queue.is_backed_up() {
+            self.io.notify("disconnecting: it asks for replies faster than they can go");
+            (self.io.queue, self.stage) = (TextQueue::default(), Stage::Leaving);
+        } else {
+            self.unread.push_back(frame);
+        }
+    }
+
+    fn handle_acknowledged(&mut self, frames: usize, cx: &Context) {
+        let (position, is_delivered) = (self.flight.acknowledge(frames), self.is_delivered());
+        if let Mode::Transfer(active) = &mut self.mode {
+            active.report_progress(position.unwrap_or(0), &mut self.io);
+            if is_delivered {
+                active.transfer.handle_delivered(cx.now);
+            }
+        }
+    }
+
+    /// Ends everything that is under way or waiting, each with its report.
+    fn handle_closed(&mut self, reason: CloseReason, cx: &Context) {
+        self.stage = Stage::Leaving;
+        if let Mode::Transfer(active) = &mut self.mode {
+            if !matches!(reason, CloseReason::Local | CloseReason::Remote) {
+                active.transfer.handle_link_failure();
+            }
+            active.transfer.handle_link_lost();
+        }
+        self.advance(cx);
+        self.stop_waiting(Failure::LinkLost, cx);
+        self.jobs.clear(&Failure::LinkLost, &mut self.io, &self.peer, cx);
+        self.io.flush();
+        // Lets go of a text upload's fragment while the disk may still be used.
+        self.side.shell().into_iter().for_each(Shell::leave);
+    }
+
+    fn handle_timeout(&mut self, cx: &Context) {
+        let is_idle = self.jobs.is_empty() || self.is_held_for_login();
+        match &mut self.mode {
+            Mode::Transfer(active) => active.transfer.handle_silence(cx.now),
+            Mode::Expecting(_) | Mode::Asking(_) => {
+                self.stop_waiting(Failure::TimedOut("an offer"), cx)
+            }
+            Mode::Text if is_idle => {
+                self.io.notify("disconnecting: idle for too long");
+                if !self.peer.software.is_bbs {
+                    self.io.reply("*** idle for too long, 73".into());
+                }
+                self.stage = Stage::Closing;
+            }
+            Mode::Text => {
+                if let Some(order) = self.jobs.handle_timeout(&mut self.io, &self.peer) {
+                    self.follow(order, cx);
+                }
+            }
+        }
+    }
+
+    /// Does all that can be done now: the transfer first, then the jobs, then the next bytes.
+    fn advance(&mut self, cx: &Context) {
+        loop {
+            self.follow_transfer(cx);
+            if let Some(order) = self.next_order(cx) {
+                self.follow(order, cx);
+            } else if let Some(bytes) = self.unread.pop_front() {
+                match &mut self.mode {
+                    Mode::Transfer(active) => active.transfer.handle_frame(cx.now, &bytes),
+                    Mode::Asking(_) => self.hear_while_asking(bytes, cx),
+                    Mode::Text | Mode::Expecting(_) => self.hear_text(&bytes, cx),
+                }
+            } else {
+                return;
+            }
+        }
+    }
+
+    // The peer's text.
+
+    /// Takes text up to the start of a transfer, and leaves the rest unread.
+    fn hear_text(&mut self, bytes: &[u8], cx: &Context) {
+        let signal = Opening::signal_ending(self.io.reader.last_byte(), bytes);
+        let (mut text, signal_bytes) =
+            bytes.split_at(signal.as_ref().map_or(bytes.len(), |it| it.1));
+        while !text.is_empty() && self.mode.takes_text() {
+            self.io.reader.is_verbatim = self.is_taking_text();
+            if let Some(line) = self.io.read(&mut text)
+                && let Some(offer) = self.hear_line(&line, cx)
+            {
+                let data = [text, signal_bytes].concat();
+                return self.handle_opening(Opening::Line { offer, data }, cx);
+            }
+        }
+        match signal {
+            _ if !self.mode.takes_text() => self.put_back([[text, signal_bytes].concat()]),
+            Some((opening, _)) if self.heeds(&opening, cx) => self.handle_opening(opening, cx),
+            Some(_) => _ = self.io.read(&mut &*signal_bytes),
+            None => {}
+        }
+        self.look_for_refusal(cx);
+    }
+
+    /// Acts on a line, unless it is an offer, which is returned.
+    fn hear_line(&mut self, line: &Line, cx: &Context) -> Option<Offer> {
+        if self.is_taking_text() {
+            self.consult_shell(cx, |shell, gate| shell.handle_text(&line.bytes, gate, cx));
+            return None;
+        } else if let Some(offer) = Offer::parse(&line.bytes) {
+            return Some(Offer { terms: self.peer.take_terms(), ..offer });
+        } else if self.peer.note_terms(&line.bytes) {
+            return None;
+        }
+        self.io.release(line);
+        let line = self.peer.settings.charset.decode(&line.bytes);
+        self.recognise(&line);
+        self.return_announcement();
+        if let Some(answer) = self.side.answer_challenge(&line, self.peer.call, cx) {
+            self.io.mention(answer);
+        }
+        // In a BBS's text, a `//` line is part of somebody's mail.
+        if !self.peer.software.is_bbs && self.stage == Stage::Open {
+            self.consult_shell(cx, |shell, gate| shell.handle_line(&line, gate, cx));
+        }
+        None
+    }
+
+    /// Starts the current job over if the peer turns out to be a BBS.
+    fn recognise(&mut self, line: &str) {
+        let is_misaddressed = |job: &&Job| job.has_commands && job.options.commands.is_none();
+        if self.peer.recognise(line)
+            && let Some(job) = self.mode.unstarted_job().filter(is_misaddressed).cloned()
+        {
+            self.mode.discard();
+            // Its complaints about our first attempt are still to come, each with a prompt.
+            self.jobs.do_next(vec![Step::AwaitPrompt, Step::AwaitLull, Step::Plan(job)]);
+        }
+    }
+
+    /// Ends the wait for a transfer that the peer has turned down in plain words.
+    fn look_for_refusal(&mut self, cx: &Context) {
+        let Some(job) = self.mode.unstarted_job().filter(|job| job.has_commands) else { return };
+        // A station that is no BBS answers an offer with an element, which must be waited for.
+        let awaits_element =
+            job.protocol == Protocol::Bin && job.is_upload() && !self.peer.software.is_bbs;
+        if !awaits_element
+            && self.io.queue.is_empty()
+            && let Some(reason) = self.io.dialogue.refusal(&self.peer)
+            && let Some(attempt) = self.mode.discard()
+        {
+            self.fail(attempt, Failure::Refused(reason), cx);
+        }
+    }
+
+    fn put_back(
+        &mut self,
+        pieces: impl IntoIterator<Item = Vec<u8>, IntoIter: DoubleEndedIterator>,
+    ) {
+        let pieces = pieces.into_iter().rev().filter(|piece| !piece.is_empty());
+        pieces.for_each(|piece| self.unread.push_front(piece));
+    }
+
+    // Callers.
+
+    fn welcome(&mut self, cx: &Context) {
+        // A BBS would take every line for a command.
+        if self.peer.software.is_bbs {
+            return;
+        }
+        let (settings, is_served) = (&self.peer.settings, cx.files.is_some());
+        let protocol = |options: &TransferOptions| options.protocol.unwrap_or(settings.protocol);
+        let may_use_bin = self.jobs.receiving_all().is_none_or(|it| protocol(it) == Protocol::Bin);
+        if self.peer.may_be_hashbin()
+            && (is_served || settings.extension && may_use_bin)
+            && let Some(identifier) = self.peer.announce(is_served)
+        {
+            self.io.mention(identifier);
+        }
+        self.consult_shell(cx, |shell, gate| shell.greet(gate, cx));
+    }
+
+    fn reject(&mut self, reason: &str) {
+        self.io.notify(format!("refused: {reason}"));
+        self.io.reply(format!("*** {reason}"));
+        self.side = Side::Rejected;
+        self.jobs.stop_receiving_all();
+        self.stage = self.stage.max(Stage::Closing);
+    }
+
+    fn consult_shell(
+        &mut self,
+        cx: &Context,
+        ask: impl FnOnce(&mut Shell, &mut Gate) -> Vec<Action>,
+    ) {
+        let Side::Incoming { gate, shell } = &mut self.side else { return };
+        let actions = ask(shell, gate);
+        // A new command withdraws a WPRG that no offer has followed.
+        if !actions.is_empty() && matches!(&self.mode, Mode::Expecting(it) if !it.is_ours()) {
+            self.mode = Mode::Text;
+        }
+        actions.into_iter().for_each(|action| self.carry_out(action, cx));
+    }
+
+    fn carry_out(&mut self, action: Action, cx: &Context) {
+        let is_free = matches!(self.mode, Mode::Text);
+        match action {
+            Action::Say(line) => self.io.reply(line),
+            Action::Log(line) => self.io.notify(line),
+            Action::SendText(source) => self.io.queue.push_file(source, Cause::Peer),
+            Action::Send { .. } | Action::Receive { .. } | Action::AskOperator { .. }
+                if !is_free =>
+            {
+                self.io.reply("*** busy".into());
+            }
+            Action::Send { protocol, source } => {
+                let attempt = Attempt::for_peer(Direction::Send, protocol, source.name().into());
+                self.send(attempt, source, cx);
+            }
+            Action::Receive { protocol, inbox, name } => {
+                self.receive(Attempt::for_peer(Direction::Receive, protocol, name), inbox, cx);
+            }
+            Action::AskOperator { protocol, name } => {
+                self.mode = Mode::Asking(Question::about_command(protocol, name, &mut self.io));
+            }
+            Action::StopOutput => {
+                self.io.queue.drop_text();
+                self.io.reply(String::new());
+            }
+            Action::DisconnectAfterDelivery => self.stage = Stage::Closing,
+            Action::DisconnectNow => {
+                self.io.queue.drop_text();
+                self.stage = Stage::Leaving;
+            }
+        }
+    }
+
+    fn is_taking_text(&mut self) -> bool {
+        self.side.shell().is_some_and(|shell| shell.is_taking_text())
+    }
+
+    /// Whether `receive` would take files from a caller that has yet to prove its password.
+    fn is_held_for_login(&self) -> bool {
+        self.side.awaits_login() && self.jobs.receiving_all().is_some()
+    }
+
+    // The operator's jobs.
+
+    fn next_order(&mut self, cx: &Context) -> Option<Order> {
+        match &self.mode {
+            _ if self.stage != Stage::Open => None,
+            Mode::Text if !self.is_held_for_login() => {
+                self.jobs.advance(&mut self.io, &self.peer, cx)
+            }
+            // Disconnecting ends whatever the peer may still be sending.
+            Mode::Transfer(active) if active.has_failed() && !self.io.has_deferred() => {
+                self.jobs.is_about_to_finish().then_some(Order::Finish)
+            }
+            _ => None,
+        }
+    }
+
+    fn follow(&mut self, order: Order, cx: &Context) {
+        match order {
+            Order::Start(job) => match &job.kind {
+                JobKind::Send(path) => match store::open_file(path) {
+                    Ok(source) => self.send(Attempt::for_job(job), source, cx),
+                    Err(error) => self.fail(Attempt::for_job(job), error.into(), cx),
+                },
+                JobKind::Fetch(_) | JobKind::ReceiveAll => {
+                    let inbox = self.jobs.inbox_for(&job, &self.peer, cx);
+                    self.receive(Attempt::for_job(job), inbox, cx);
+                }
+            },
+            // To tell a hashbin that its file has come is not worth a turn-round of its own.
+            Order::FinishAfterFetch if self.flight.is_empty() && !self.io.queue.has_text() => {
+                self.stage = Stage::Leaving;
+            }
+            Order::Finish | Order::FinishAfterFetch => self.stage = Stage::Closing,
+            Order::Abandon => self.stage = Stage::Leaving,
+        }
+    }
+
+    fn say_typed(&mut self, line: String) {
+        let is_passed_on = match &mut self.mode {
+            Mode::Transfer(active) => active.transfer.chat(&self.io.charset().encode(&line)),
             // It would arrive in the midst of the transfer that is starting.
-            Activity::Expecting(expected) if expected.is_ours() => false,
-            Activity::Asking(_) => false,
-            Activity::Text | Activity::Expecting(_) => {
-                self.agenda.is_greeted = self.stage != Stage::Calling;
-                self.agenda.lose_track();
-                return self.say_unseen(&line);
+            Mode::Expecting(expected) if expected.is_ours() => false,
+            Mode::Asking(_) => false,
+            Mode::Text | Mode::Expecting(_) => {
+                self.jobs.planner.is_greeted = self.stage != Stage::Calling;
+                self.jobs.planner.lose_track();
+                return self.io.say_unseen(&line);
             }
         };
         if !is_passed_on {
-            self.deferred.push(line);
-            self.notify("chat is not possible now; your line waits for the end of the transfer");
+            self.io.defer(line);
         }
     }
 
-    fn abort(&mut self, around: &mut Surroundings) {
-        self.speech.drop_text();
-        self.drop_jobs(&Failure::Cancelled);
-        self.answer_question(false, around);
-        self.give_up_expecting(Failure::Cancelled, around);
-        self.drive_transfer(around, |transfer, _| transfer.cancel());
+    fn abort(&mut self, cx: &Context) {
+        self.io.queue.drop_text();
+        self.jobs.clear(&Failure::Cancelled, &mut self.io, &self.peer, cx);
+        match &mut self.mode {
+            Mode::Transfer(active) => active.transfer.cancel(),
+            Mode::Asking(_) => self.answer_question(false, cx),
+            Mode::Expecting(_) | Mode::Text => self.stop_waiting(Failure::Cancelled, cx),
+        }
     }
 
-    /// Goes back to text, after a transfer or the wait for one.
-    fn return_to_text(&mut self, around: &Surroundings) {
-        self.activity = Activity::Text;
-        self.return_announcement();
-        std::mem::take(&mut self.deferred).iter().for_each(|line| self.say_unseen(line));
-        self.prompt(around);
+    // Files that the peer begins to send.
+
+    /// Whether a signal starts anything. A probe that may not is only a control code in the text.
+    fn heeds(&mut self, opening: &Opening, cx: &Context) -> bool {
+        let is_let_in = || matches!(self.admit(opening, cx), Admission::Take(..));
+        (!opening.is_probe() || matches!(self.mode, Mode::Text) && is_let_in())
+            && !self.is_taking_text()
     }
 
-    fn poll_speech(&mut self) -> Option<(Vec<u8>, Option<u64>)> {
-        loop {
-            match self.speech.poll_frame(self.frame_size) {
-                Ok(frame) => return frame.map(|frame| (frame, None)),
-                Err(error) => self.notify(error.for_operator),
+    fn admit(&self, opening: &Opening, cx: &Context) -> Admission {
+        match self.side.gate().filter(|_| self.stage == Stage::Open) {
+            Some(gate) => gate.admit(opening, self.jobs.receiving_all(), cx),
+            None => Admission::Refuse(StoreError::refusal("disconnecting")),
+        }
+    }
+
+    fn handle_opening(&mut self, opening: Opening, cx: &Context) {
+        let refusal = self.side.shell().and_then(Shell::take_refusal);
+        let mut attempt = attempt_at(&opening, self.peer.call);
+        let admission = if let Some(expected) = self.mode.take_expected() {
+            attempt = expected.attempt;
+            attempt.info.protocol = opening.protocol();
+            Admission::Take(expected.inbox, Resume::IfPossible)
+        } else if let Some(error) = refusal {
+            Admission::Refuse(error)
+        } else if let Opening::Line { offer, .. } = &opening
+            && self.stage == Stage::Open
+            && let Some(job) = self.jobs.take_job_wanting(&offer.name)
+        {
+            let inbox = self.jobs.inbox_for(&job, &self.peer, cx);
+            attempt = Attempt::for_job(job);
+            Admission::Take(inbox, Resume::IfPossible)
+        } else {
+            self.admit(&opening, cx)
+        };
+        let setup = Setup { is_host: false, ..self.setup(&attempt, cx) };
+        let transfer = match admission {
+            Admission::Take(inbox, resume) => opening.accept(inbox, resume, &setup, cx.now),
+            Admission::Refuse(error) => opening.refuse(error.into(), &setup, cx.now),
+            Admission::AskOperator => {
+                let question = Question::about_opening(opening, self.peer.call, &mut self.io);
+                return self.mode = Mode::Asking(question);
+            }
+        };
+        self.begin(transfer, attempt);
+    }
+
+    fn hear_while_asking(&mut self, frame: Vec<u8>, cx: &Context) {
+        let Mode::Asking(question) = &mut self.mode else { return };
+        match question.hear(frame, self.peer.call, &mut self.io) {
+            None => {}
+            Some(Lapse::Withdrawn(failure)) => self.stop_waiting(failure, cx),
+            Some(Lapse::NoFile) => {
+                let frames = std::mem::take(&mut question.frames);
+                self.put_back(frames);
+                self.return_to_text(cx);
+            }
+            Some(Lapse::TooMuchData) => {
+                self.io
+                    .notify("the offer was refused: too much of the file came before your answer");
+                self.answer_question(false, cx);
             }
         }
     }
 
-    /// Sends a line of our own, and lets the operator see it.
-    fn say(&mut self, line: impl Into<String>) {
-        let line = line.into();
-        self.say_unseen(&line);
-        self.events.push_back(SessionEvent::Said(line));
+    fn answer_question(&mut self, accept: bool, cx: &Context) {
+        let Some(Question { opening, attempt, frames, .. }) = self.mode.take_question() else {
+            return;
+        };
+        let inbox = Downloads::new(&cx.config.station.dir, self.peer.call);
+        let setup = Setup { is_host: false, ..self.setup(&attempt, cx) };
+        let resume = if frames.is_empty() { Resume::IfPossible } else { Resume::Never };
+        match (opening, accept) {
+            (Some(opening), true) => {
+                self.begin(opening.accept(Box::new(inbox), resume, &setup, cx.now), attempt);
+            }
+            (Some(opening), false) => {
+                self.begin(opening.refuse(Failure::Cancelled, &setup, cx.now), attempt)
+            }
+            (None, true) => {
+                let inbox = Box::new(inbox.named(&attempt.info.name));
+                self.receive(attempt, inbox, cx);
+            }
+            (None, false) => {
+                self.io.reply("*** the operator has declined".into());
+                self.fail(attempt, Failure::Cancelled, cx);
+            }
+        }
+        self.put_back(frames);
     }
 
-    fn say_unseen(&mut self, line: &str) {
-        self.speech.push_line(self.listener.reply_charset().encode(line));
-        self.listener.mark_spoken();
+    /// Ends the wait for an offer or for the operator. Data that has come is kept as a fragment.
+    fn stop_waiting(&mut self, failure: Failure, cx: &Context) {
+        if let Some(expected) = self.mode.take_expected() {
+            self.fail(expected.attempt, failure, cx);
+        } else if let Some(mut question) = self.mode.take_question() {
+            let place = self.side.gate().and_then(|gate| gate.fragment_place(cx));
+            let fragment = place.and_then(|mut inbox| question.keep_data(&mut inbox));
+            let end = question.attempt.conclude(Err(failure), fragment, cx);
+            self.jobs.conclude(end, &mut self.io, &self.peer);
+            self.return_to_text(cx);
+        }
     }
 
-    fn notify(&mut self, notice: impl Into<String>) {
-        self.events.push_back(SessionEvent::Notice(notice.into()));
+    // The transfer.
+
+    fn send(&mut self, mut attempt: Attempt, source: Box<dyn Source>, cx: &Context) {
+        let spec = Spec::of(attempt.info.protocol);
+        attempt.info.size = Some(source.size());
+        match (spec.send)(cx.interrupt.watch(source), &self.setup(&attempt, cx)) {
+            Ok(transfer) => {
+                if spec.signal.is_empty() {
+                    self.io.queue.end_line();
+                }
+                self.begin(transfer, attempt);
+            }
+            Err(error) => {
+                if attempt.job.is_none() {
+                    self.io.reply(format!("*** {}", error.for_peer));
+                }
+                self.fail(attempt, error.into(), cx);
+            }
+        }
     }
 
-    fn software(&self) -> &'static Software {
-        self.acquaintance.software
+    fn receive(&mut self, attempt: Attempt, inbox: Box<dyn Inbox>, cx: &Context) {
+        match Spec::of(attempt.info.protocol).receive {
+            Some(start) => {
+                self.begin(start(inbox, &attempt.info.name, &self.setup(&attempt, cx)), attempt)
+            }
+            None => self.mode = Mode::Expecting(Expected { attempt, inbox }),
+        }
+    }
+
+    fn setup(&self, attempt: &Attempt, cx: &Context) -> Setup {
+        let options = attempt.job.as_ref().map(|job| &job.options);
+        let (charset, is_caller) = (self.io.charset(), self.side.is_server(cx));
+        Setup {
+            dialect: Dialect { charset, is_caller, ..self.peer.dialect() },
+            baud: cx.config.station.radio.baud,
+            timeout: self.peer.settings.timeout,
+            // The station that is given a command is the host.
+            is_host: options.is_none_or(|options| options.host),
+            is_text: options.is_some_and(|options| options.text),
+            size: options.and_then(|options| options.size),
+        }
+    }
+
+    /// Gives the link to a transfer.
+    fn begin(&mut self, transfer: Box<dyn Transfer>, attempt: Attempt) {
+        let wants_silence = self.peer.software.is_bbs
+            || self.peer.settings.success_message == Some(SuccessMessage::Off)
+                && !self.peer.software.is_hashbin();
+        let is_upload =
+            self.side.shell().is_some() && attempt.job.as_ref().is_none_or(|job| !job.is_single());
+        self.io.reader.break_line();
+        self.mode =
+            Mode::Transfer(ActiveTransfer::new(transfer, attempt, is_upload && !wants_silence));
+    }
+
+    /// Passes on what the transfer has to tell, and ends it when it is over.
+    fn follow_transfer(&mut self, cx: &Context) {
+        let mut has_text = false;
+        while let Mode::Transfer(active) = &mut self.mode {
+            match active.poll_news(&mut self.io, cx) {
+                Some(News::Text(bytes)) => {
+                    has_text = true;
+                    self.io.show(&bytes);
+                    let line = bytes.split(|&byte| byte == b'\r').next().unwrap_or_default();
+                    self.recognise(&self.peer.settings.charset.decode(line));
+                }
+                Some(News::Concluded(end)) => {
+                    self.flight.end_file();
+                    self.jobs.conclude(end, &mut self.io, &self.peer);
+                }
+                Some(News::Stuck) => {
+                    self.io.notify(
+                        "disconnecting, since nothing else ends this transfer at the far end",
+                    );
+                    self.stage = Stage::Leaving;
+                }
+                None => {
+                    let Some(left_over) = active.settle(&mut self.io, self.flight.frame_size)
+                    else {
+                        break;
+                    };
+                    self.put_back(left_over);
+                    self.return_to_text(cx);
+                }
+            }
+        }
+        if has_text {
+            self.look_for_refusal(cx);
+        }
+    }
+
+    /// Reports a transfer that never had the link, or has lost it.
+    fn fail(&mut self, mut attempt: Attempt, failure: Failure, cx: &Context) {
+        self.jobs.conclude(attempt.fail(failure, cx), &mut self.io, &self.peer);
+        self.return_to_text(cx);
+    }
+
+    fn return_to_text(&mut self, cx: &Context) {
+        self.mode = Mode::Text;
+        self.return_announcement();
+        self.io.say_deferred();
+        if self.stage == Stage::Open && !self.peer.software.is_bbs {
+            self.consult_shell(cx, |shell, gate| shell.prompt(gate, cx).into_iter().collect());
+        }
+    }
+
+    /// Announces the extension to a peer that has announced it. Never amid a transfer.
+    fn return_announcement(&mut self) {
+        self.peer.return_announcement().into_iter().for_each(|line| self.io.mention(line));
     }
 
     fn is_delivered(&self) -> bool {
-        self.in_flight.is_empty() && self.speech.is_empty()
-    }
-
-    /// The operator's own folder, as a place for this peer's files.
-    fn downloads(&self, around: &Surroundings) -> store::Downloads {
-        store::Downloads::new(&around.config.station.dir, self.peer)
-    }
-
-    fn dialect(&self) -> bin::Dialect {
-        bin::Dialect {
-            charset: self.listener.reply_charset(),
-            extension: self.acquaintance.shares_extension(),
-            is_caller: self.is_unattended(),
-            prompts_afterwards: self.acquaintance.is_file_station,
-            ..bin::Dialect::new(&self.settings, self.software())
-        }
+        self.flight.is_empty() && self.io.queue.is_empty()
     }
 }

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use tokio::sync::mpsc;
-
+use super::worker::Disk;
 use crate::{
     callsign::Callsign,
     config::Config,
@@ -22,6 +21,7 @@ pub struct StationOptions {
     pub monitor: bool,
     /// Send the configured beacon.
     pub beacon: bool,
+    pub disk: Disk,
 }
 
 /// Which calls a station takes.
@@ -29,7 +29,7 @@ pub struct StationOptions {
 pub enum Answer {
     #[default]
     Nobody,
-    /// One caller at a time.
+    /// One caller, after which the station stops. One that is turned away does not count.
     One,
     /// As many as `max_links` allows.
     All,
@@ -90,29 +90,13 @@ pub enum Event {
     },
     /// Something that the operator should know and that belongs to no link.
     Notice(String),
+    /// A panic has ended the session with `peer`, or else the whole station. Reports are missing.
+    Crashed {
+        peer: Option<Callsign>,
+    },
 }
 
-/// A running station. Dropping it stops the station.
-pub struct Station {
-    pub(super) commands: mpsc::UnboundedSender<Command>,
-    pub(super) events: mpsc::Receiver<Event>,
-}
-
-impl Station {
-    /// Gives an order. One for a station that has stopped is ignored.
-    pub fn command(&self, command: Command) {
-        let _ = self.commands.send(command);
-    }
-
-    /// Asks something of the conversation with `peer`.
-    pub fn request(&self, peer: Callsign, request: Request) {
-        self.command(Command::Link(peer, request));
-    }
-
-    /// The next event, or `None` once the station has stopped. Safe to cancel.
-    ///
-    /// The station pauses while its events are not taken, so that they cannot pile up.
-    pub async fn next(&mut self) -> Option<Event> {
-        self.events.recv().await
-    }
+impl Event {
+    /// What the operator is told of [`Event::Crashed`].
+    pub const CRASH: &str = "hashbin has met a fault of its own; please report the panic message";
 }

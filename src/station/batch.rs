@@ -4,7 +4,11 @@ use std::time::Duration;
 
 use tokio::{sync::mpsc, time::sleep};
 
-use super::{Answer, Command, Event, Station, StationOptions};
+use super::{
+    api::{Answer, Command, Event, StationOptions},
+    task::Station,
+    worker::Disk,
+};
 use crate::{
     callsign::Callsign,
     config::Config,
@@ -31,6 +35,7 @@ pub struct Batch {
     pub retries: u32,
     /// Report every frame too.
     pub trace: bool,
+    pub disk: Disk,
 }
 
 /// How a batch ended.
@@ -43,11 +48,14 @@ pub struct Outcome {
     /// Whether any attempt got one.
     pub was_connected: bool,
     pub was_interrupted: bool,
+    pub has_crashed: bool,
 }
 
 impl Outcome {
     pub fn is_success(&self) -> bool {
-        self.no_link.is_none() && self.reports.iter().all(|report| report.outcome.is_ok())
+        self.no_link.is_none()
+            && !self.has_crashed
+            && self.reports.iter().all(|report| report.outcome.is_ok())
     }
 
     /// A file that was not asked for by name stays a failure until it has come after all.
@@ -62,19 +70,35 @@ impl Outcome {
 impl Batch {
     /// Runs the batch, each attempt on a TNC from `open_tnc`, and shows `watch` every event.
     pub async fn run(
-        mut self,
+        self,
         config: &Config,
         mut open_tnc: impl FnMut() -> Tnc,
+        interrupts: &mut Interrupts,
+        watch: impl FnMut(&Event, &Station),
+    ) -> Outcome {
+        self.run_on(config, |batch| batch.begin(config, open_tnc()), interrupts, watch).await
+    }
+
+    /// The same, each attempt on a station from `start`.
+    pub(super) async fn run_on(
+        mut self,
+        config: &Config,
+        mut start: impl FnMut(&Self) -> Station,
         interrupts: &mut Interrupts,
         mut watch: impl FnMut(&Event, &Station),
     ) -> Outcome {
         let mut outcome = Outcome::default();
         loop {
-            let station = self.begin(config, open_tnc());
-            let attempt = self.attend(station, interrupts, &mut watch, &mut outcome).await;
+            let station = start(&self);
+            let mut attempt = self.attend(station, interrupts, &mut watch, &mut outcome).await;
+            self.demand_reports(&mut attempt, config, &outcome);
             let undone = self.undone(&attempt, outcome.no_link.is_none());
             attempt.into_iter().for_each(|report| outcome.record(report));
-            if undone.is_empty() || self.retries == 0 || outcome.was_interrupted {
+            if undone.is_empty()
+                || self.retries == 0
+                || outcome.was_interrupted
+                || outcome.has_crashed
+            {
                 return outcome;
             }
             tokio::select! {
@@ -91,7 +115,8 @@ impl Batch {
 
     fn begin(&self, config: &Config, tnc: Tnc) -> Station {
         let requests = self.requests.iter().cloned().chain([Request::Finish]);
-        let options = StationOptions { monitor: self.trace, ..StationOptions::default() };
+        let options =
+            StationOptions { monitor: self.trace, disk: self.disk, ..StationOptions::default() };
         let Some(peer) = self.peer else {
             let options =
                 StationOptions { answer: Answer::One, on_call: requests.collect(), ..options };
@@ -138,8 +163,9 @@ impl Batch {
                 {
                     reports.push(report.clone());
                 }
-                // A caller that has started afresh is about to be connected again.
-                Event::Closed { reason: CloseReason::Restarted, .. } if self.peer.is_none() => {}
+                Event::Crashed { .. } => outcome.has_crashed = true,
+                // A station that waits for a call stops by itself once it has had one.
+                Event::Closed { .. } if self.peer.is_none() => {}
                 Event::Closed { peer, reason } => {
                     let never_got_there = !is_connected || *reason == CloseReason::NoAnswer;
                     trouble = never_got_there.then(|| reason.describe(*peer));
@@ -155,6 +181,19 @@ impl Batch {
                 watch(&event, &station);
             }
         }
+    }
+
+    /// Fails each request for a file that the station has ended without reporting on.
+    fn demand_reports(
+        &self,
+        reports: &mut Vec<TransferReport>,
+        config: &Config,
+        outcome: &Outcome,
+    ) {
+        let Some(peer) = self.peer.map(|peer| config.peer(peer)) else { return };
+        let failure = if outcome.has_crashed { Failure::Crashed } else { Failure::LinkLost };
+        let due = self.requests.iter().filter_map(|request| request.failed(failure.clone(), &peer));
+        reports.extend(due.skip(reports.len()));
     }
 
     /// The requests that an attempt with these reports has left worth repeating.

@@ -7,7 +7,7 @@ use crate::{callsign::Callsign, config::StationSettings, link::LinkLayer};
 /// How often abandoned uploads are looked for.
 const TIDY_EVERY: Duration = Duration::from_secs(3600);
 
-/// The times at which each chore is next due.
+/// The times at which each of them is next due.
 pub struct Timers {
     last_beacon: Option<Instant>,
     sends_beacon: bool,

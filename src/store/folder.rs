@@ -4,12 +4,13 @@ use std::{
     fs::File,
     io::{self, ErrorKind, Write},
     path::{Path, PathBuf},
+    time::SystemTime,
 };
 
 use cap_fs_ext::{DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsSyncExt};
 use cap_std::{
     ambient_authority,
-    fs::{Dir, Metadata, OpenOptions},
+    fs::{Dir, Metadata, OpenOptions, ReadDir},
 };
 use same_file::Handle;
 use tempfile::TempPath;
@@ -26,8 +27,8 @@ impl Folder {
         Ok(Self { dir: Dir::open_ambient_dir(path, ambient_authority())?, path: path.into() })
     }
 
-    pub fn child(&self, name: &str) -> io::Result<Self> {
-        Ok(Self { dir: self.dir.open_dir_nofollow(name)?, path: self.path_of(name) })
+    pub fn child(&self, name: impl AsRef<Path>) -> io::Result<Self> {
+        Ok(Self { dir: self.dir.open_dir_nofollow(&name)?, path: self.path_of(name) })
     }
 
     pub fn create_child(&self, name: &str) -> io::Result<Self> {
@@ -37,13 +38,23 @@ impl Folder {
         }
     }
 
-    pub fn path_of(&self, name: &str) -> PathBuf {
+    pub fn path_of(&self, name: impl AsRef<Path>) -> PathBuf {
         self.path.join(name)
     }
 
     /// Describes a failure to `verb` the entry `name`.
     pub fn error(&self, verb: &str, name: &str, error: &io::Error) -> StoreError {
         StoreError::io(format_args!("{verb} {}", self.path_of(name).display()), error)
+    }
+
+    /// The entries, as the system gives them.
+    pub fn entries(&self) -> io::Result<ReadDir> {
+        self.dir.entries()
+    }
+
+    /// When an entry was last added, removed or renamed.
+    pub fn modified(&self) -> Option<SystemTime> {
+        Some(self.dir.dir_metadata().ok()?.modified().ok()?.into_std())
     }
 
     /// The names of the entries, in order. Those that are not Unicode are left out.
@@ -56,7 +67,7 @@ impl Folder {
         Ok(names)
     }
 
-    pub fn metadata(&self, name: &str) -> io::Result<Metadata> {
+    pub fn metadata(&self, name: impl AsRef<Path>) -> io::Result<Metadata> {
         self.dir.symlink_metadata(name)
     }
 
@@ -72,7 +83,7 @@ impl Folder {
         fs4::available_space(&self.path)
     }
 
-    pub fn open_to_read(&self, name: &str) -> io::Result<File> {
+    pub fn open_to_read(&self, name: impl AsRef<Path>) -> io::Result<File> {
         self.open_regular(name, OpenOptions::new().read(true))
     }
 
@@ -85,7 +96,7 @@ impl Folder {
         self.open_regular(name, OpenOptions::new().read(true).write(true).create_new(true))
     }
 
-    fn open_regular(&self, name: &str, options: &mut OpenOptions) -> io::Result<File> {
+    fn open_regular(&self, name: impl AsRef<Path>, options: &mut OpenOptions) -> io::Result<File> {
         // Without `nonblock`, opening a FIFO would wait for its other end.
         let file = self.dir.open_with(name, options.follow(FollowSymlinks::No).nonblock(true))?;
         if !file.metadata()?.is_file() {

@@ -87,20 +87,20 @@ pub(super) struct Locked {
 
 impl Locked {
     /// The fragment for the file that `wanted` describes: an earlier attempt's, or a new one.
-    pub fn claim(folder: &Folder, wanted: &Note) -> io::Result<Self> {
+    /// An earlier one is looked for among `names`.
+    pub fn claim(folder: &Folder, mut names: Vec<String>, wanted: &Note) -> io::Result<Self> {
         let usual_name = fragment_name(&wanted.name);
         let is_ours = |name: &str| match Found::beside(folder, name) {
             Found::Note(note) => note.is_same_file(wanted),
             Found::Nothing => name == usual_name,
             Found::Unknown => false,
         };
-        let mut earlier = folder.names()?;
-        earlier.retain(|name| is_fragment(name) && is_ours(name));
+        names.retain(|name| is_fragment(name) && is_ours(name));
         // One from this very offer comes first.
-        earlier
-            .sort_by_cached_key(|name| Found::beside(folder, name).note().as_ref() != Some(wanted));
+        let is_other = |name: &str| Found::beside(folder, name).note().as_ref() != Some(wanted);
+        names.sort_by_cached_key(|name| (is_other(name), name.clone()));
         // Asked again under the lock, since the name may have changed hands meanwhile.
-        let resumed = earlier
+        let resumed = names
             .iter()
             .filter_map(|name| Self::existing(folder, name))
             .find(|locked| is_ours(&locked.name) && !locked.has_other_names());

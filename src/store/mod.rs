@@ -2,9 +2,11 @@
 //!
 //! A transfer sees only the three traits here, so it runs as well on memory as on a disk.
 
+mod config_copy;
 mod downloads;
 mod folder;
 mod fragment;
+mod ledger;
 mod limits;
 #[cfg(any(test, fuzzing))]
 pub mod memory;
@@ -12,18 +14,22 @@ mod name;
 mod note;
 mod quota;
 mod served;
+mod sink;
 mod source;
+mod survey;
 #[cfg(test)]
 mod tests;
+mod view;
 
 use std::{io, path::PathBuf, time::SystemTime};
 
 pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
-    name::safe_name,
-    served::{Entry, ServedFolder, ServedPath},
+    name::{local_name, safe_name},
+    served::ServedFolder,
     source::open_file,
+    view::{Entry, Listing, ServedPath},
 };
 use crate::config::Protocol;
 
@@ -39,6 +45,9 @@ pub trait Source: Send {
     /// Up to `len` bytes from `offset`; fewer only at the end of the file.
     /// Fails if the file has changed since it was opened.
     fn read(&mut self, offset: u64, len: usize) -> Result<Vec<u8>, StoreError>;
+
+    /// Has the next few reads from `offset` on answered from memory.
+    fn read_ahead(&mut self, _offset: u64) {}
 }
 
 /// What a sender says about its file. None of it can be trusted.
@@ -101,6 +110,16 @@ impl StoreError {
     pub fn refusal(reason: impl Into<String>) -> Self {
         let for_peer = reason.into();
         Self { for_operator: for_peer.clone(), for_peer }
+    }
+
+    /// For a read or a file that is not wanted any more.
+    pub fn cancelled() -> Self {
+        Self::refusal("cancelled")
+    }
+
+    /// Adds what the operator can do about it.
+    pub fn with_remedy(self, remedy: impl std::fmt::Display) -> Self {
+        Self { for_operator: format!("{}; {remedy}", self.for_operator), ..self }
     }
 
     /// A failure of `action`, such as "write a.$in".

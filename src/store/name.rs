@@ -1,5 +1,7 @@
 //! File names: making a sender's name safe, and the names derived from it.
 
+use std::ffi::OsStr;
+
 use crate::text::{Charset, is_printable};
 
 /// Well below every file system's limit, with room for a number and a note's affixes.
@@ -13,7 +15,7 @@ const CONFIG: &str = "callsigns.toml";
 pub fn safe_name(offered: &[u8], fallback: &str) -> String {
     let text = Charset::Auto.decode(offered);
     let visible: String = text.chars().filter(|&c| !is_invisible(c)).collect();
-    let name = last_part(&visible).replace(['<', '>', ':', '"', '|', '?', '*'], "_");
+    let name = last_part(&visible).replace(['<', '>', ':', '"', '|', '?', '*', '\u{FFFD}'], "_");
     let name = shorten(trim(&name));
     let name = match split_extension(trim(&name)) {
         ("", _) => return fallback.to_owned(),
@@ -27,6 +29,13 @@ pub fn safe_name(offered: &[u8], fallback: &str) -> String {
     } else {
         name
     }
+}
+
+/// The name of one of our own files as text. One that is not UTF-8 is read as Windows-1252, which
+/// is what older systems wrote.
+pub fn local_name(name: &OsStr) -> String {
+    let bytes = name.as_encoded_bytes();
+    str::from_utf8(bytes).map_or_else(|_| Charset::Windows1252.decode(bytes), String::from)
 }
 
 /// `TEST.$ZH` for `TEST.LZH`, and `README.$` for `README`.
@@ -46,8 +55,13 @@ pub(super) fn is_private(name: &str) -> bool {
         || is_fragment(name)
         || is_device(name)
         || name.contains(is_invisible)
-        // Editors leave copies such as `callsigns.toml~` and `#callsigns.toml#`.
-        || name.to_ascii_lowercase().contains(CONFIG)
+        || is_named_like_config(name)
+}
+
+/// Editors and file managers leave copies such as `#callsigns.toml#` and `callsigns (copy).toml`.
+fn is_named_like_config(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    name.split_once("callsigns").is_some_and(|(_, rest)| rest.contains(".toml"))
 }
 
 /// `name.ext`, `name-1.ext`, `name-2.ext` and so on, for as long as it is sensible to try.

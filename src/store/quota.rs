@@ -1,34 +1,46 @@
-//! How much of `incoming/` each callsign uses.
+//! How much of `incoming/` each callsign uses, and which files there are its own.
 //!
-//! Use is measured on the disk each time, so it survives a restart and falls as soon as the
-//! operator takes files away. Only who sent which file has to be written down.
+//! Use is measured on the disk, so it survives a restart and falls as soon as the operator takes
+//! files away.
 
 use std::{
-    collections::{BTreeMap, HashMap},
-    io::{self, BufReader, Read},
+    collections::HashMap,
+    io,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use serde::{Deserialize, Serialize};
-
-use super::{StoreError, folder::Folder, limits::over_limit, name::is_fragment, note::Found};
+use super::{StoreError, folder::Folder, survey::Survey};
 use crate::{callsign::Callsign, config::ServerSettings};
 
 // Empty files use no bytes, yet fill a disk.
 pub(super) const MAX_FILES_PER_CALL: usize = 1000;
 const MAX_FILES: usize = 10_000;
 
-const LEDGER: &str = ".hashbin-uploads";
-const LEDGER_DRAFT: &str = ".hashbin-uploads.new";
-const LEDGER_VERSION: u32 = 1;
-const MAX_LEDGER_BYTES: u64 = 4 << 20;
-
-/// The sizes promised to the uploads in progress, by fragment name. Clones share them.
+/// What all the uploads to one station share. So do its clones.
 #[derive(Clone, Default)]
-pub(super) struct Reservations(Arc<Mutex<HashMap<String, u64>>>);
+pub(super) struct Accounts(Arc<Mutex<Books>>);
 
-impl Reservations {
-    fn lock(&self) -> MutexGuard<'_, HashMap<String, u64>> {
+#[derive(Default)]
+struct Books {
+    /// The sizes promised to the uploads in progress, by fragment name.
+    reserved: HashMap<String, u64>,
+    survey: Option<Survey>,
+}
+
+impl Accounts {
+    pub fn of(&self, caller: Callsign, settings: &ServerSettings) -> Account {
+        let (per_call, total) = (settings.quota_per_call, settings.quota_total);
+        Account { caller, per_call, total, accounts: self.clone() }
+    }
+
+    /// Keeps uploads from starting or ending during `work`, and has the folder surveyed afresh.
+    pub fn rearrange<T>(&self, work: impl FnOnce() -> T) -> T {
+        let mut books = self.lock();
+        books.survey = None;
+        work()
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Books> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -39,7 +51,117 @@ pub(super) struct Account {
     caller: Callsign,
     per_call: u64,
     total: u64,
-    reservations: Reservations,
+    accounts: Accounts,
+}
+
+impl Account {
+    /// Waits until no other upload is changing `folder`, and keeps them waiting in turn.
+    pub fn open<'a>(&'a self, folder: &'a Folder) -> Result<OpenAccount<'a>, StoreError> {
+        let mut books = self.accounts.lock();
+        let known = books.survey.take().filter(|survey| survey.is_current(folder));
+        let is_fresh = known.is_none();
+        let survey = known.map_or_else(|| survey(folder), Ok)?;
+        Ok(OpenAccount { account: self, folder, books, survey, is_fresh })
+    }
+
+    /// Ends an upload that leaves its `fragment`, or removes it in `tidy`.
+    pub fn leave(&self, folder: &Folder, fragment: &str, tidy: impl FnOnce()) {
+        let mut books = self.accounts.lock();
+        books.reserved.remove(fragment);
+        books.survey.take_if(|survey| !survey.is_current(folder));
+        tidy();
+        if let Some(survey) = &mut books.survey {
+            survey.update(folder, &[fragment]);
+        }
+    }
+}
+
+fn survey(folder: &Folder) -> Result<Survey, StoreError> {
+    Survey::take(folder).map_err(|error| folder.error("list", "", &error))
+}
+
+/// An account while its holder has `incoming/` to itself.
+pub(super) struct OpenAccount<'a> {
+    account: &'a Account,
+    folder: &'a Folder,
+    books: MutexGuard<'a, Books>,
+    /// Unless it is put back by [`close`](Self::close), the next holder takes a new one.
+    survey: Survey,
+    is_fresh: bool,
+}
+
+impl OpenAccount<'_> {
+    /// Lets the next upload in, once the entries `changed` have been measured again.
+    pub fn close(mut self, changed: &[&str]) {
+        self.survey.update(self.folder, changed);
+        self.books.survey = Some(self.survey);
+    }
+
+    pub fn fragments(&self) -> Vec<String> {
+        self.survey.fragments()
+    }
+
+    pub fn reserve(&mut self, fragment: &str, size: u64) {
+        self.books.reserved.insert(fragment.into(), size);
+    }
+
+    pub fn release(&mut self, fragment: &str) {
+        self.books.reserved.remove(fragment);
+    }
+
+    /// The size that `fragment` may reach, which is at least `size`.
+    pub fn room(&mut self, fragment: &str, size: u64) -> Result<u64, StoreError> {
+        let room = self.room_by_survey(fragment, size);
+        if room.is_ok() || std::mem::replace(&mut self.is_fresh, true) {
+            return room;
+        }
+        // A folder's date can miss a change, and nobody is to be refused for a file that is gone.
+        self.survey = survey(self.folder)?;
+        self.room_by_survey(fragment, size)
+    }
+
+    /// The bytes that uploads other than `fragment` have been promised but have not written yet.
+    pub fn promised(&self, fragment: &str) -> u64 {
+        let written = |name| self.folder.metadata(name).map_or(0, |file| file.len());
+        let others = self.books.reserved.iter().filter(|(name, _)| *name != fragment);
+        others.map(|(name, size)| size.saturating_sub(written(name))).fold(0, u64::saturating_add)
+    }
+
+    /// The caller's earlier upload of `name`, which may have been given a number.
+    pub fn earlier_upload(&self, name: &str) -> Option<String> {
+        self.survey.ledger.upload_of(self.folder, self.account.caller, name)
+    }
+
+    /// Whether another caller has sent the file `name`, and so may yet replace it.
+    pub fn is_anothers(&self, name: &str) -> bool {
+        self.survey.ledger.sender(name).is_some_and(|sender| sender != self.account.caller)
+    }
+
+    /// Writes down that the finished file `name` is what the caller has sent as `sent_as`.
+    pub fn record(&mut self, name: &str, sent_as: &str) -> io::Result<()> {
+        self.survey.ledger.record(self.folder, name, self.account.caller, sent_as)
+    }
+
+    fn room_by_survey(&self, fragment: &str, size: u64) -> Result<u64, StoreError> {
+        let Account { caller, per_call, total, .. } = *self.account;
+        let (mut own, mut all) = (Usage::default(), Usage::default());
+        for (name, file) in self.survey.files.iter().filter(|(name, _)| *name != fragment) {
+            let bytes = file.bytes.max(self.books.reserved.get(name).copied().unwrap_or(0));
+            all.add(bytes);
+            if file.sender.is_some_and(|sender| sender.base() == caller.base()) {
+                own.add(bytes);
+            }
+        }
+        let own_room = own.room(size, per_call, MAX_FILES_PER_CALL).map_err(|detail| {
+            StoreError::refusal(format!("over the quota for {}, {detail}", caller.base()))
+                .with_remedy("clear incoming/, or raise quota_per_call")
+        })?;
+        let all_room = all.room(size, total, MAX_FILES).map_err(|detail| {
+            StoreError::refusal(format!("over the station's quota, {detail}"))
+                .with_remedy("clear incoming/, or raise quota_total")
+        })?;
+        Ok(own_room.min(all_room))
+    }
 }
 
 #[derive(Default)]
@@ -63,99 +185,6 @@ impl Usage {
             Err(format!("{left} bytes left"))
         } else {
             Ok(left)
-        }
-    }
-}
-
-impl Account {
-    pub fn new(caller: Callsign, settings: &ServerSettings, reservations: Reservations) -> Self {
-        Self {
-            caller,
-            per_call: settings.quota_per_call,
-            total: settings.quota_total,
-            reservations,
-        }
-    }
-
-    pub fn reserve(&self, fragment: &str, size: u64) {
-        self.reservations.lock().insert(fragment.into(), size);
-    }
-
-    pub fn release(&self, fragment: &str) {
-        self.reservations.lock().remove(fragment);
-    }
-
-    /// The size that `fragment` may reach, which is at least `size`, and the bytes that other
-    /// uploads have been promised but have not written yet.
-    pub fn room(
-        &self,
-        folder: &Folder,
-        fragment: &str,
-        size: u64,
-    ) -> Result<(u64, u64), StoreError> {
-        let names = folder.names().map_err(|error| folder.error("list", "", &error))?;
-        let ledger = Ledger::read(folder);
-        let reservations = self.reservations.lock();
-        let (mut own, mut all, mut promised) = (Usage::default(), Usage::default(), 0u64);
-        for name in names.iter().filter(|name| *name != fragment && !name.starts_with('.')) {
-            let Some(file) = folder.metadata(name).ok().filter(|entry| entry.is_file()) else {
-                continue;
-            };
-            let bytes = file.len().max(reservations.get(name).copied().unwrap_or(0));
-            promised = promised.saturating_add(bytes - file.len());
-            all.add(bytes);
-            if ledger.sender(folder, name).is_some_and(|call| call.base() == self.caller.base()) {
-                own.add(bytes);
-            }
-        }
-        let own_room = own.room(size, self.per_call, MAX_FILES_PER_CALL).map_err(|detail| {
-            let reason = format!("over the quota for {}, {detail}", self.caller.base());
-            over_limit(reason, "clear incoming/, or raise quota_per_call")
-        })?;
-        let all_room = all.room(size, self.total, MAX_FILES).map_err(|detail| {
-            let reason = format!("over the station's quota, {detail}");
-            over_limit(reason, "clear incoming/, or raise quota_total")
-        })?;
-        Ok((own_room.min(all_room), promised))
-    }
-
-    /// Writes down that the caller sent the finished file `name`.
-    pub fn record(&self, folder: &Folder, name: &str) {
-        let mut ledger = Ledger::read(folder);
-        ledger.senders.retain(|name, _| folder.contains(name));
-        ledger.senders.insert(name.into(), self.caller.to_string());
-        // The file has arrived whether or not this works, and still counts towards the total.
-        let _ = ledger.write(folder);
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-struct Ledger {
-    version: u32,
-    /// Callsigns by file name.
-    senders: BTreeMap<String, String>,
-}
-
-impl Ledger {
-    fn read(folder: &Folder) -> Self {
-        let parse = |file: std::fs::File| {
-            serde_json::from_reader::<_, Self>(BufReader::new(file.take(MAX_LEDGER_BYTES))).ok()
-        };
-        (folder.open_to_read(LEDGER).ok().and_then(parse))
-            .filter(|ledger| ledger.version == LEDGER_VERSION)
-            .unwrap_or(Self { version: LEDGER_VERSION, senders: BTreeMap::new() })
-    }
-
-    fn write(&self, folder: &Folder) -> io::Result<()> {
-        folder.write(LEDGER_DRAFT, &serde_json::to_vec_pretty(self)?)?.sync_data()?;
-        folder.rename_over(LEDGER_DRAFT, LEDGER)
-    }
-
-    fn sender(&self, folder: &Folder, name: &str) -> Option<Callsign> {
-        if is_fragment(name) {
-            Found::beside(folder, name).note()?.sender()
-        } else {
-            self.senders.get(name)?.parse().ok()
         }
     }
 }

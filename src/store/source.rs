@@ -7,7 +7,10 @@ use std::{
     time::SystemTime,
 };
 
-use super::{Source, StoreError};
+use super::{Source, StoreError, name::local_name};
+
+/// More than a burst takes.
+const READ_AHEAD: usize = 64 * 1024;
 
 /// Opens a regular file for sending.
 pub fn open_file(path: &Path) -> Result<Box<dyn Source>, StoreError> {
@@ -23,8 +26,8 @@ pub fn open_file(path: &Path) -> Result<Box<dyn Source>, StoreError> {
 
 pub(super) fn from_open_file(file: File, path: PathBuf) -> Result<Box<dyn Source>, StoreError> {
     let version = Version::of(&file).map_err(|error| unreadable(&path, &error))?;
-    let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    Ok(Box::new(FileSource { file, path, name, version }))
+    let name = local_name(path.file_name().unwrap_or_default());
+    Ok(Box::new(FileSource { file, path, name, version, ahead: (0, Vec::new()) }))
 }
 
 /// Up to `len` bytes from `offset`; fewer only at the end of the file.
@@ -61,6 +64,18 @@ struct FileSource {
     path: PathBuf,
     name: String,
     version: Version,
+    /// An offset, and the bytes from there.
+    ahead: (u64, Vec<u8>),
+}
+
+impl FileSource {
+    /// What [`Source::read`] would return, if all of it has been read ahead.
+    fn remembered(&self, offset: u64, len: usize) -> Option<&[u8]> {
+        let (start, bytes) = &self.ahead;
+        let len = self.version.size.saturating_sub(offset).min(len as u64) as usize;
+        let rest = bytes.get(usize::try_from(offset.checked_sub(*start)?).ok()?..)?;
+        rest.get(..len).filter(|_| !bytes.is_empty())
+    }
 }
 
 impl Source for FileSource {
@@ -77,6 +92,9 @@ impl Source for FileSource {
     }
 
     fn read(&mut self, offset: u64, len: usize) -> Result<Vec<u8>, StoreError> {
+        if let Some(bytes) = self.remembered(offset, len) {
+            return Ok(bytes.into());
+        }
         let failed = |error| unreadable(&self.path, &error);
         let bytes = read_at(&self.file, offset, len).map_err(failed)?;
         let expected = self.version.size.saturating_sub(offset).min(len as u64);
@@ -93,5 +111,12 @@ impl Source for FileSource {
             });
         }
         Ok(bytes)
+    }
+
+    fn read_ahead(&mut self, offset: u64) {
+        if self.remembered(offset, READ_AHEAD / 2).is_none() {
+            // A failure is met again by the read that needs these bytes.
+            self.ahead = (offset, self.read(offset, READ_AHEAD).unwrap_or_default());
+        }
     }
 }

@@ -6,9 +6,11 @@
 pub mod bin;
 pub mod bplus;
 mod dos_time;
+mod opening;
 #[cfg(test)]
 mod recordings;
 mod stream;
+mod table;
 #[cfg(any(test, fuzzing))]
 pub mod testing;
 #[cfg(test)]
@@ -21,6 +23,10 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use self::{
+    opening::Opening,
+    table::{Description, FirstSpeaker, RemoteCommand, Setup, Spec},
+};
 use crate::{link::FrameSize, store::StoreError};
 
 /// One end of a transfer.
@@ -51,6 +57,10 @@ pub trait Transfer: Send {
     fn chat(&mut self, _line: &[u8]) -> bool {
         false
     }
+
+    /// Reads and compresses what the next burst will take, so that pulling it waits for nothing.
+    /// To be called after any input, and after frames have been pulled.
+    fn prepare(&mut self) {}
 
     /// The next frame to send, never empty and never longer than `size.limit`.
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>>;
@@ -101,6 +111,25 @@ pub enum Event {
     Stuck,
 }
 
+/// Which way a file goes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Send,
+    Receive,
+}
+
+impl Direction {
+    /// What it means, in a few words, that a file which went this way is `verified` or is not.
+    pub fn assurance(self, verified: bool) -> &'static str {
+        match (self, verified) {
+            (Self::Send, true) => "confirmed",
+            (Self::Send, false) => "delivered but not confirmed",
+            (Self::Receive, true) => "checked",
+            (Self::Receive, false) => "with no check of the whole file",
+        }
+    }
+}
+
 /// A file that arrived.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Success {
@@ -130,14 +159,22 @@ pub enum Failure {
     Rejected(String),
     #[error("the other station broke the protocol{}", reason(.0))]
     Protocol(String),
+    #[error("a fault in hashbin has ended it")]
+    Crashed,
     #[error(transparent)]
-    Store(#[from] StoreError),
+    Store(StoreError),
 }
 
 impl Failure {
     /// Whether another attempt might go better with nothing changed at either end.
     pub fn is_transient(&self) -> bool {
-        !matches!(self, Self::Refused(_) | Self::Cancelled | Self::Store(_))
+        !matches!(self, Self::Refused(_) | Self::Cancelled | Self::Crashed | Self::Store(_))
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        if error == StoreError::cancelled() { Self::Cancelled } else { Self::Store(error) }
     }
 }
 

@@ -33,6 +33,7 @@ impl End {
     /// Does something to the transfer and collects the events that follow.
     pub fn act<T>(&mut self, action: impl FnOnce(&mut dyn Transfer, Instant) -> T) -> T {
         let result = action(self.transfer.as_mut(), self.now);
+        self.transfer.prepare();
         self.events.extend(std::iter::from_fn(|| self.transfer.poll_event()));
         result
     }
@@ -51,8 +52,11 @@ impl End {
     pub fn burst(&mut self, most: usize) -> Vec<Vec<u8>> {
         let size = self.size;
         self.act(|transfer, now| {
-            let frames: Vec<_> =
-                std::iter::from_fn(|| transfer.poll_frame(size)).take(most).collect();
+            let pull = || {
+                transfer.prepare();
+                transfer.poll_frame(size)
+            };
+            let frames: Vec<_> = std::iter::from_fn(pull).take(most).collect();
             assert!(frames.iter().all(|frame| (1..=size.limit).contains(&frame.len())));
             if !frames.is_empty() {
                 transfer.handle_delivered(now);

@@ -10,13 +10,12 @@ use ratatui::{
 use super::{Console, Link, MAX_LATE_VERDICTS, Output, Progress, Trouble};
 use crate::{
     callsign::Callsign,
-    config::Protocol,
     console::entry::{Entry, Kind, utc},
     link::{CloseReason, LinkState},
     session::{Direction, Request, SessionEvent, TransferInfo, TransferReport},
     station::Event,
     text,
-    transfer::Failure,
+    transfer::{Failure, Spec},
 };
 
 impl Console {
@@ -31,6 +30,7 @@ impl Console {
             }
             Event::TncDown { reason, retry_in } => self.tnc_down(&reason, retry_in),
             Event::Notice(notice) => self.announce(Kind::Note, &notice),
+            Event::Crashed { .. } => self.complain(Trouble::Failed, Event::CRASH),
             Event::Frame { bytes, ours } => self.frame(&bytes, ours),
             Event::Connected { peer, incoming } => {
                 let index = self.connected(peer, incoming);
@@ -186,8 +186,7 @@ impl Console {
             self.late_verdicts.push(verdict);
         }
         if let Some(name) = report.fragment.as_ref().and_then(|path| path.file_name()) {
-            let can_resume = report.requested
-                && !matches!(report.info.protocol, Protocol::Xmodem | Protocol::Xmodem1k);
+            let can_resume = report.requested && Spec::of(report.info.protocol).resumes;
             let advice = if can_resume { "; :get the file again to resume" } else { "" };
             self.tell(index, Kind::Note, &format!("{} is kept{advice}", name.display()));
         }
@@ -231,7 +230,9 @@ fn verdict(report: &TransferReport) -> String {
             let name = success.path.as_ref().map_or(name.into(), |path| path.to_string_lossy());
             let check = info.direction.assurance(success.verified);
             let (size, time) = (text::bytes(success.size), text::duration(*elapsed));
-            format!("{verb} {name}: {size} in {time}, {check}")
+            let renamed =
+                report.stored_as.as_ref().map(|name| format!(" as {name}")).unwrap_or_default();
+            format!("{verb} {name}{renamed}: {size} in {time}, {check}")
         }
         Err(failure) => format!("{name} was not {verb}: {failure}"),
     }

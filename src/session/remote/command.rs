@@ -1,8 +1,9 @@
 //! The table of commands, and telling a command from other text.
 
 use crate::{
-    config::Protocol::{self, BPlus, Bin, Xmodem, Xmodem1k, Yapp},
+    config::{Access, Protocol},
     text::is_printable,
+    transfer::{FirstSpeaker, RemoteCommand, Spec},
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,6 +29,30 @@ pub(super) enum Command {
     Disconnect,
 }
 
+impl Command {
+    /// What a caller needs for it. Where a file is stored, the gate decides when asked for a place.
+    pub fn access(self) -> Access {
+        use Command::*;
+        match self {
+            Help | Info | Version | Abort | Auth | Quit | Disconnect | Write | Upload(_) => {
+                Access::None
+            }
+            News | Dir | Cd | Read | Download(_) | Echo | Name | Heard | Users | Rtt => {
+                Access::Read
+            }
+        }
+    }
+
+    pub fn is_transfer(self) -> bool {
+        matches!(self, Self::Download(_) | Self::Upload(_))
+    }
+
+    pub fn is_about_files(self) -> bool {
+        self.is_transfer() || matches!(self, Self::Dir | Self::Cd | Self::Read | Self::Write)
+    }
+}
+
+#[derive(Clone, Copy)]
 pub(super) struct Row {
     pub command: Command,
     /// The capitals of each are its shortest form.
@@ -46,7 +71,7 @@ const fn row(
     Row { command, names, argument, purpose }
 }
 
-pub(super) const TABLE: &[Row] = {
+const FIXED_ROWS: &[Row] = {
     use Command::*;
     &[
         row(Help, &["Help", "?"], "[command]", "lists the commands or explains one"),
@@ -56,16 +81,7 @@ pub(super) const TABLE: &[Row] = {
         row(Dir, &["DIRectory", "CATalog", "LS"], "[folder/][pattern]", "lists files"),
         row(Cd, &["CD"], "[folder]", "changes folder"),
         row(Read, &["Read"], "file", "shows a text file"),
-        row(Write, &["Write"], "file", "stores your text, up to /EX"),
-        row(Download(Bin), &["RPrg", "BGet"], "file", "downloads by AutoBIN"),
-        row(Upload(Bin), &["WPrg", "BPut"], "[file]", "uploads by AutoBIN"),
-        row(Download(Yapp), &["RYapp", "YGet"], "file", "downloads by YAPP"),
-        row(Upload(Yapp), &["WYapp", "YPut"], "[file]", "uploads by YAPP"),
-        row(Download(BPlus), &["RBPlus"], "file", "downloads by B Plus"),
-        row(Upload(BPlus), &["WBPlus"], "file", "uploads by B Plus"),
-        row(Download(Xmodem), &["RXmodem"], "file", "downloads by XMODEM"),
-        row(Download(Xmodem1k), &["RX1k"], "file", "downloads by XMODEM-1K"),
-        row(Upload(Xmodem), &["WXmodem"], "file", "uploads by XMODEM"),
+        row(Write, &["Write"], "[-o] file", "stores your text, up to /EX"),
         row(Abort, &["ABort", "BReak", "CUT"], "", "stops the output"),
         row(Echo, &["Echo"], "text", "sends the text back"),
         row(Name, &["Name"], "[name]", "tells this station your name"),
@@ -96,19 +112,40 @@ const MACHINE_WORDS: &[&str] = &[
     "willkommen",
 ];
 
+/// Every command. Those that two protocols share belong to the first.
+pub(super) fn table() -> impl Iterator<Item = Row> {
+    let transfers = Spec::all().flat_map(|(protocol, spec)| {
+        let row = |command, remote: &RemoteCommand, argument| {
+            row(command, remote.names, argument, remote.purpose)
+        };
+        let upload = if spec.first == FirstSpeaker::Sender { "[-o] [file]" } else { "[-o] file" };
+        [
+            row(Command::Download(protocol), &spec.download, "file"),
+            row(Command::Upload(protocol), &spec.upload, upload),
+        ]
+    });
+    let mut rows = FIXED_ROWS.to_vec();
+    for row in transfers {
+        if rows.iter().all(|earlier| earlier.names != row.names) {
+            rows.push(row);
+        }
+    }
+    rows.into_iter()
+}
+
 /// The command that `word` names or abbreviates.
-pub(super) fn find(word: &str) -> Option<&'static Row> {
+pub(super) fn find(word: &str) -> Option<Row> {
     let is_meant = |name: &&str| {
         let shortest = name.trim_end_matches(|c: char| c.is_ascii_lowercase());
         word.len() >= shortest.len()
             && name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
     };
-    TABLE.iter().find(|row| row.names.iter().any(is_meant))
+    table().find(|row| row.names.iter().any(is_meant))
 }
 
 /// What a line from the caller is.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Line<'a> {
+pub(super) enum Meaning<'a> {
     Command(Command, &'a str),
     /// Perhaps a person's attempt at a command.
     Unknown,
@@ -116,9 +153,9 @@ pub(super) enum Line<'a> {
     Noise,
 }
 
-impl<'a> Line<'a> {
+impl<'a> Meaning<'a> {
     /// Reads a trimmed line.
-    pub fn parse(line: &'a str) -> Self {
+    pub fn of(line: &'a str) -> Self {
         let marked = line.strip_prefix("//");
         let text = marked.unwrap_or(line);
         let (word, argument) = text.split_once([' ', '\t']).unwrap_or((text, ""));

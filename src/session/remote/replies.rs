@@ -6,26 +6,19 @@ use std::time::{Duration, SystemTime};
 
 use chrono::DateTime;
 
-use super::command;
+use super::command::{self, Command};
 use crate::{
     callsign::Callsign,
-    store::{Entry, StoreError},
+    monitor::Heard,
+    store::{Entry, Listing, StoreError},
 };
 
-const MAX_ENTRIES: usize = 40;
+pub(super) const MAX_ENTRIES: usize = 40;
 const MAX_HEARD: usize = 10;
 const MAX_USERS: usize = 20;
 const MAX_NAME_CHARS: usize = 24;
 /// Some programs act on these wherever they stand in a line.
 const ACTIVE_TEXT: [&str; 7] = ["#BIN#", "#OK#", "#NO#", "#ABORT#", "SP\\-", "//", "***"];
-
-const SUMMARY: [&str; 5] = [
-    "Files: DIR CD READ WRITE ABORT",
-    "Download: RPRG (AutoBIN) RYAPP RBPLUS RXMODEM RX1K",
-    "Upload: WPRG (AutoBIN) WYAPP WBPLUS WXMODEM",
-    "Other: INFO NEWS VERSION MHEARD USERS RTT NAME ECHO AUTH QUIT",
-    "More: HELP command",
-];
 
 pub(super) fn too_long(max_line: usize) -> StoreError {
     StoreError::refusal(format!("line too long, the limit is {max_line} bytes"))
@@ -37,11 +30,32 @@ pub(super) fn unknown_command() -> StoreError {
 
 pub(super) fn help(topic: &str) -> Result<Vec<String>, StoreError> {
     if topic.is_empty() {
-        return Ok(SUMMARY.map(String::from).into());
+        return Ok(summary());
     }
     let row = command::find(topic.trim_start_matches('/')).ok_or_else(unknown_command)?;
     let usage = format!("{} {}", row.names.join("|"), row.argument);
-    Ok(vec![format!("Usage: {} - {}", usage.trim_end(), row.purpose)])
+    let mut lines = vec![format!("Usage: {} - {}", usage.trim_end(), row.purpose)];
+    if row.argument.contains("-o") {
+        lines.push("Option: -o replaces your own earlier upload".into());
+    }
+    Ok(lines)
+}
+
+fn summary() -> Vec<String> {
+    let names = |is_listed: fn(Command) -> bool| {
+        let rows = command::table().filter(|row| is_listed(row.command));
+        let mut names: Vec<_> = rows.map(|row| row.names[0].to_uppercase()).collect();
+        // The default comes first, and its name does not give it away.
+        names.insert(1, "(AutoBIN)".into());
+        names.join(" ")
+    };
+    vec![
+        "Files: DIR CD READ WRITE ABORT".into(),
+        format!("Download: {}", names(|command| matches!(command, Command::Download(_)))),
+        format!("Upload: {}", names(|command| matches!(command, Command::Upload(_)))),
+        "Other: INFO NEWS VERSION MHEARD USERS RTT NAME ECHO AUTH QUIT".into(),
+        "More: HELP command".into(),
+    ]
 }
 
 /// The operator's own text, if there is any.
@@ -53,7 +67,7 @@ pub(super) fn version() -> String {
     format!("Version: hashbin {}", env!("CARGO_PKG_VERSION"))
 }
 
-pub(super) fn listing(entries: &[Entry]) -> Vec<String> {
+pub(super) fn listing(Listing { entries, left_out }: &Listing) -> Vec<String> {
     let line = |entry: &Entry| {
         let date = utc(entry.modified, "%Y-%m-%d");
         match entry.size {
@@ -61,23 +75,20 @@ pub(super) fn listing(entries: &[Entry]) -> Vec<String> {
             None => format!("{date}   <DIR> {}", entry.name),
         }
     };
-    let mut lines: Vec<_> = entries.iter().take(MAX_ENTRIES).map(line).collect();
+    let mut lines: Vec<_> = entries.iter().map(line).collect();
     if entries.is_empty() {
         lines.push("Files: none".into());
-    } else if entries.len() > MAX_ENTRIES {
-        lines.push(format!(
-            "More: {} not shown, try a pattern such as DIR m*",
-            entries.len() - MAX_ENTRIES
-        ));
+    } else if *left_out > 0 {
+        lines.push(format!("More: {left_out} not shown, try a pattern such as DIR m*"));
     }
     lines
 }
 
-pub(super) fn heard(heard: &[(Callsign, SystemTime)]) -> Vec<String> {
+pub(super) fn heard(heard: &Heard) -> Vec<String> {
+    let mut heard: Vec<_> = heard.entries().map(|station| (station.call, station.last)).collect();
     if heard.is_empty() {
         return vec!["Heard: nobody".into()];
     }
-    let mut heard = heard.to_vec();
     heard.sort_by_key(|&(_, at)| std::cmp::Reverse(at));
     let line = |&(call, at): &(Callsign, _)| format!("{} {call}", utc(Some(at), "%Y-%m-%d %H:%MZ"));
     heard.iter().take(MAX_HEARD).map(line).collect()

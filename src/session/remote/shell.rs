@@ -1,169 +1,192 @@
 //! The command interpreter of one link.
 
 use super::{
-    Action, Context, FileStation,
-    command::{Command, Line},
-    gate::Gate,
+    action::Action,
+    command::{Command, Meaning},
     loop_guard::LoopGuard,
     replies,
-    text_upload::{Step, TextUpload},
+    text_upload::{Progress, TextUpload},
 };
 use crate::{
     callsign::Callsign,
-    config::{Access, PeerSettings, Protocol},
-    session::Direction,
-    store::{Downloads, Inbox, ServedPath, Source, StoreError, safe_name},
+    config::{Access, Protocol},
+    session::{
+        context::Context,
+        file_station::FileStation,
+        gate::{Admission, Gate},
+    },
+    store::{ServedPath, Source, StoreError, safe_name},
+    text::printable,
+    transfer::{FirstSpeaker, Spec},
 };
 
 /// How much of a file READ looks at to see whether it is text.
 const SAMPLE_BYTES: usize = 4096;
 
-/// One caller's dealings with the file station.
+/// One caller's dealings with the station.
+///
+/// At the console the caller talks to a person: only lines that start with `//` are commands,
+/// and there is no welcome and no prompt. Without a served folder, only AUTH is a command.
 pub struct Shell {
     caller: Callsign,
-    is_attended: bool,
-    gate: Gate,
     guard: LoopGuard,
     folder: ServedPath,
     upload: Option<TextUpload>,
+    refused: Option<RefusedTransfer>,
     has_left: bool,
 }
 
+/// A caller's program opens its protocol without waiting to hear that its command was refused.
+enum RefusedTransfer {
+    /// The offer that follows is refused for this reason.
+    Offer(StoreError),
+    /// If this frame follows, it is dropped.
+    Signal(&'static [u8]),
+}
+
 impl Shell {
-    pub fn new(caller: Callsign, peer: &PeerSettings) -> Self {
+    pub fn new(caller: Callsign) -> Self {
         Self {
             caller,
-            is_attended: false,
-            gate: Gate::new(caller, peer),
             guard: LoopGuard::default(),
             folder: ServedPath::default(),
             upload: None,
+            refused: None,
             has_left: false,
         }
     }
 
-    /// For the console, where the caller talks to a person: only lines that start with `//`
-    /// are commands, and there is no welcome and no prompt.
-    pub fn attended(self, is_attended: bool) -> Self {
-        Self { is_attended, ..self }
-    }
-
     /// The welcome, the challenge if a login is due, and the first prompt.
-    pub fn greet(&mut self, context: &mut Context) -> Vec<Action> {
-        let station = &*context.station;
-        if self.is_attended {
-            return self.gate.challenge(station.call).into_iter().collect();
+    pub fn greet(&mut self, gate: &mut Gate, cx: &Context) -> Vec<Action> {
+        let mut lines = Vec::new();
+        if let Some(station) = cx.files.as_ref().filter(|_| gate.is_at_server(cx)) {
+            let name = cx.shared().name_of(self.caller).unwrap_or(self.caller.to_string());
+            let usual = format!("Hello {name}, this is {}. HELP lists the commands.", station.call);
+            lines = replies::text_or(cx.config.server.greeting.as_deref(), usual);
         }
-        if self.gate.is_shut()
-            && let Err(error) = self.gate.require(Access::Read)
-        {
-            self.has_left = true;
-            let log = Action::Log(format!("refused: {error}"));
-            return vec![log, Action::error(error.for_peer), Action::DisconnectAfterDelivery];
-        }
-        let name = station.name_of(self.caller).map_or(self.caller.to_string(), String::from);
-        let welcome = format!("Hello {name}, this is {}. HELP lists the commands.", station.call);
-        let mut actions = say(replies::text_or(station.settings().greeting.as_deref(), welcome));
-        actions.extend(self.gate.challenge(station.call));
-        self.prompted(actions, station)
+        lines.extend(gate.challenge(cx));
+        self.prompted(say(lines), gate, cx)
     }
 
-    /// The prompt, without its CR. There is none at the console or amid a text upload.
-    pub fn prompt(&self, station: &FileStation) -> Option<String> {
-        let is_due = !(self.is_attended || self.has_left || self.is_taking_text());
-        is_due.then(|| format!("{}:{}>", station.call, self.folder))
+    pub fn prompt(&self, gate: &Gate, cx: &Context) -> Option<Action> {
+        let is_due = gate.is_at_server(cx) && !self.has_left && !self.is_taking_text();
+        let station = cx.files.as_ref().filter(|_| is_due)?;
+        Some(Action::Say(format!("{}:{}>", station.call, self.folder)))
     }
 
-    /// Whether the caller's lines are going into a file, so that none of them is an offer.
+    /// Whether the caller's lines are going into a file, by [`handle_text`](Self::handle_text).
     pub fn is_taking_text(&self) -> bool {
         self.upload.is_some()
     }
 
-    /// Where a file goes that a caller with `auto_bin` offers without a command.
-    pub fn automatic_inbox(&self, station: &FileStation) -> Result<Box<dyn Inbox>, StoreError> {
-        self.gate.require_login()?;
-        Ok(Box::new(station.folder.uploads(self.caller)))
+    /// Whether a frame only opens the protocol of a command that has just been refused.
+    pub fn is_refused_signal(&mut self, frame: &[u8]) -> bool {
+        let refused = self.refused.take_if(|it| matches!(it, RefusedTransfer::Signal(_)));
+        matches!(refused, Some(RefusedTransfer::Signal(signal)) if signal == frame)
     }
 
-    /// Takes one line without its line end, but with any tab or Ctrl-Z in it.
+    /// Why the offer that has just come is to be refused, if its command was.
+    pub fn take_refusal(&mut self) -> Option<StoreError> {
+        match self.refused.take()? {
+            RefusedTransfer::Offer(error) => Some(error),
+            RefusedTransfer::Signal(_) => None,
+        }
+    }
+
+    pub fn leave(&mut self) {
+        (self.has_left, self.upload) = (true, None);
+    }
+
+    /// Takes a line of a text upload, as it came.
+    pub fn handle_text(&mut self, line: &[u8], gate: &Gate, cx: &Context) -> Vec<Action> {
+        let Some(upload) = &mut self.upload else { return Vec::new() };
+        match upload.handle_line(line, cx.config.server.max_line) {
+            Progress::More(actions) => actions,
+            Progress::Ended(actions) => {
+                self.upload = None;
+                self.prompted(actions, gate, cx)
+            }
+        }
+    }
+
+    /// Takes one line without its line end.
     ///
     /// An endless line may be cut short, so long as it stays longer than `max_line`.
-    pub fn handle_line(&mut self, line: &str, context: &mut Context) -> Vec<Action> {
-        if let Some(upload) = &mut self.upload {
-            return match upload.handle_line(line, context.station.settings().max_line) {
-                Step::More(actions) => actions,
-                Step::Ended(actions) => {
-                    self.upload = None;
-                    self.prompted(actions, context.station)
-                }
-            };
-        }
+    pub fn handle_line(&mut self, line: &str, gate: &mut Gate, cx: &Context) -> Vec<Action> {
         let is_marked = line.trim_start().starts_with("//");
-        let took_bare = !self.is_attended && self.guard.takes_bare_commands();
+        let took_bare = gate.is_at_server(cx) && self.guard.takes_bare_commands();
         if self.has_left || line.trim().is_empty() || !(is_marked || took_bare) {
             return Vec::new();
         }
-        let mut actions = self.interpret(line, is_marked, context);
+        let mut actions = self.interpret(line, is_marked, gate, cx);
         if took_bare && !self.guard.takes_bare_commands() && !actions.is_empty() {
             actions.insert(0, Action::error("start your next command with //"));
         }
         actions
     }
 
-    fn interpret(&mut self, line: &str, is_marked: bool, context: &mut Context) -> Vec<Action> {
-        let max_line = context.station.settings().max_line;
-        let (command, argument) = match Line::parse(line.trim()) {
-            Line::Command(command, argument) => (Some(command), argument),
-            Line::Unknown => (None, ""),
-            Line::Noise => {
+    fn interpret(
+        &mut self,
+        line: &str,
+        is_marked: bool,
+        gate: &mut Gate,
+        cx: &Context,
+    ) -> Vec<Action> {
+        let max_line = cx.config.server.max_line;
+        let (command, argument) = match Meaning::of(line.trim()) {
+            Meaning::Command(command, argument) => (Some(command), argument),
+            Meaning::Unknown => (None, ""),
+            Meaning::Noise => {
                 self.guard.note_noise();
                 return Vec::new();
             }
         };
-        let result = match command {
+        let result = match (command, &cx.files) {
+            (Some(Command::Auth), _) => log_in(argument, gate, cx),
+            (_, None) => return Vec::new(),
             _ if line.len() > max_line => Err(replies::too_long(max_line)),
-            Some(command) => self.run(command, argument, context),
-            None => Err(replies::unknown_command()),
+            (Some(command), Some(station)) => self.run(command, argument, station, gate, cx),
+            (None, _) => Err(replies::unknown_command()),
         };
+        self.refused = None;
         match result {
             Ok(actions) => {
-                let is_transfer =
-                    matches!(command, Some(Command::Download(_) | Command::Upload(_)));
+                let is_transfer = command.is_some_and(Command::is_transfer);
                 self.guard.note_success(is_marked || is_transfer);
-                if is_transfer || command == Some(Command::Read) {
-                    return actions;
-                }
-                self.prompted(actions, context.station)
+                if is_transfer { actions } else { self.prompted(actions, gate, cx) }
             }
-            Err(error) => self.complain(command, error, context.station),
+            Err(error) => self.complain(command, line, error, gate, cx),
         }
     }
 
     fn complain(
         &mut self,
         command: Option<Command>,
+        line: &str,
         error: StoreError,
-        station: &FileStation,
+        gate: &Gate,
+        cx: &Context,
     ) -> Vec<Action> {
         let mut actions = Vec::new();
-        // Where the two differ, there is something that only the operator can see to.
-        if error.for_operator != error.for_peer {
-            actions.push(Action::Log(error.for_operator));
+        if command.is_some_and(Command::is_about_files) {
+            let line: String = printable(line.trim().as_bytes()).chars().take(160).collect();
+            actions.push(Action::Log(format!("refused {line}: {error}")));
+        } else if error.for_operator != error.for_peer {
+            // There is something that only the operator can see to.
+            actions.push(Action::Log(error.for_operator.clone()));
         }
-        let (reason, is_admitted) = (error.for_peer, self.guard.admits_error());
         // The caller's program waits for the refusal of a transfer, however many have gone before.
-        match command {
-            Some(Command::Download(protocol)) => {
-                actions.push(Action::Refuse { protocol, direction: Direction::Send, reason });
-            }
-            Some(Command::Upload(protocol)) => {
-                actions.push(Action::Refuse { protocol, direction: Direction::Receive, reason });
-            }
-            _ if is_admitted => {
-                actions.push(Action::error(reason));
-                return self.prompted(actions, station);
-            }
-            _ => {}
+        if self.guard.admits_error() || command.is_some_and(Command::is_transfer) {
+            actions.push(Action::error(&error.for_peer));
+            actions.extend(self.prompt(gate, cx));
+        }
+        if let Some(command @ (Command::Download(protocol) | Command::Upload(protocol))) = command {
+            let spec = Spec::of(protocol);
+            self.refused = match spec.signal {
+                _ if spec.is_opened_by_us(command == Command::Download(protocol), true) => None,
+                [] => Some(RefusedTransfer::Offer(error)),
+                signal => Some(RefusedTransfer::Signal(signal)),
+            };
         }
         actions
     }
@@ -172,132 +195,149 @@ impl Shell {
         &mut self,
         command: Command,
         argument: &str,
-        context: &mut Context,
+        station: &FileStation,
+        gate: &mut Gate,
+        cx: &Context,
     ) -> Result<Vec<Action>, StoreError> {
-        self.gate.require(access_for(command))?;
-        let station = &mut *context.station;
+        gate.require(command.access())?;
+        if command.access() == Access::Read {
+            // Nobody is left to read the answer.
+            cx.interrupt.check()?;
+        }
+        let settings = &cx.config.server;
         Ok(match command {
             Command::Help => say(replies::help(argument)?),
             Command::Info => {
                 let fallback = format!("Info: {} is a file station", station.call);
-                say(replies::text_or(station.settings().info.as_deref(), fallback))
+                say(replies::text_or(settings.info.as_deref(), fallback))
             }
-            Command::News => {
-                say(replies::text_or(station.settings().news.as_deref(), "News: none".into()))
-            }
+            Command::News => say(replies::text_or(settings.news.as_deref(), "News: none".into())),
             Command::Version => say([replies::version()]),
-            Command::Dir => say(replies::listing(&station.folder.list(&self.folder, argument)?)),
-            Command::Cd => self.change_folder(argument, station)?,
-            Command::Read => self.read(argument, station)?,
-            Command::Write => self.write(argument, station)?,
+            Command::Dir => {
+                let listing = station.folder.list(&self.folder, argument, replies::MAX_ENTRIES)?;
+                say(replies::listing(&listing))
+            }
+            Command::Cd => {
+                let request = if argument.is_empty() { "/" } else { argument };
+                self.folder = station.folder.folder(&self.folder, request)?;
+                // Otherwise the prompt shows it.
+                say(gate.is_attended().then(|| format!("Folder: {}", self.folder)))
+            }
+            Command::Read => read(self.file(argument, station)?)?,
+            Command::Write => self.write(argument, gate, cx)?,
             Command::Download(protocol) => {
                 vec![Action::Send { protocol, source: self.file(argument, station)? }]
             }
-            Command::Upload(protocol) => self.receive(protocol, argument, station)?,
+            Command::Upload(protocol) => upload(protocol, argument, gate, cx)?,
             Command::Abort => vec![Action::StopOutput],
             Command::Echo => say([replies::echo(argument)?]),
-            Command::Name => self.name(argument, station)?,
-            Command::Heard => say(replies::heard(context.heard)),
-            Command::Users => say([replies::users(context.connected)]),
-            Command::Rtt => say([replies::round_trip(context.round_trip)]),
-            Command::Auth => self.gate.log_in(argument, context)?,
+            Command::Name => self.name(argument, cx)?,
+            Command::Heard => say(replies::heard(&cx.shared().heard)),
+            Command::Users => say([replies::users(&cx.shared().connected)]),
+            Command::Rtt => say([replies::round_trip(cx.round_trip)]),
+            Command::Auth => log_in(argument, gate, cx)?,
             Command::Quit => {
-                self.has_left = true;
+                self.leave();
                 vec![
                     Action::Say(format!("73 de {}", station.call)),
                     Action::DisconnectAfterDelivery,
                 ]
             }
             Command::Disconnect => {
-                self.has_left = true;
+                self.leave();
                 vec![Action::DisconnectNow]
             }
         })
-    }
-
-    fn change_folder(
-        &mut self,
-        request: &str,
-        station: &FileStation,
-    ) -> Result<Vec<Action>, StoreError> {
-        let request = if request.is_empty() { "/" } else { request };
-        self.folder = station.folder.folder(&self.folder, request)?;
-        // Otherwise the prompt shows it.
-        Ok(say(self.is_attended.then(|| format!("Folder: {}", self.folder))))
     }
 
     fn file(&self, request: &str, station: &FileStation) -> Result<Box<dyn Source>, StoreError> {
         station.folder.file(&self.folder, required(request)?)
     }
 
-    fn read(&self, request: &str, station: &FileStation) -> Result<Vec<Action>, StoreError> {
-        let mut source = self.file(request, station)?;
-        // Besides white space, old text files hold bells, backspaces, Ctrl-Z and colour codes.
-        let is_binary = |byte: &u8| matches!(byte, 0..=6 | 0x0e..=0x19);
-        if source.read(0, SAMPLE_BYTES)?.iter().any(is_binary) {
-            return Err(StoreError::refusal("not a text file, use RPRG"));
-        }
-        Ok(vec![Action::SendText(source)])
-    }
-
-    fn write(&mut self, name: &str, station: &FileStation) -> Result<Vec<Action>, StoreError> {
-        if name.eq_ignore_ascii_case("off") {
+    fn write(
+        &mut self,
+        argument: &str,
+        gate: &Gate,
+        cx: &Context,
+    ) -> Result<Vec<Action>, StoreError> {
+        let (name, overwrite) = split_option(argument);
+        let mut inbox = gate.upload_place(name, overwrite, cx)?;
+        if required(name)?.eq_ignore_ascii_case("off") {
             return Err(StoreError::refusal("no text is being stored"));
         }
-        self.upload = Some(TextUpload::start(&mut self.inbox(required(name)?, station))?);
+        self.upload = Some(TextUpload::start(&mut inbox)?);
         Ok(say(["Ready: send the text, then /EX".into()]))
     }
 
-    fn receive(
-        &self,
-        protocol: Protocol,
-        name: &str,
-        station: &FileStation,
-    ) -> Result<Vec<Action>, StoreError> {
-        // With these the sender speaks first, and names its file.
-        let has_offer = matches!(protocol, Protocol::Bin | Protocol::Yapp);
-        let name = safe_name(name.as_bytes(), "");
-        if !has_offer {
-            required(&name)?;
-        }
-        let mut actions = say(has_offer.then(|| "Ready: send the file".into()));
-        actions.push(Action::Receive {
-            protocol,
-            inbox: Box::new(self.inbox(&name, station)),
-            name,
-        });
-        Ok(actions)
-    }
-
-    fn inbox(&self, name: &str, station: &FileStation) -> Downloads {
-        station.folder.uploads(self.caller).named(name)
-    }
-
-    fn name(&self, name: &str, station: &mut FileStation) -> Result<Vec<Action>, StoreError> {
+    fn name(&self, name: &str, cx: &Context) -> Result<Vec<Action>, StoreError> {
+        let mut shared = cx.shared();
         if !name.is_empty() {
             replies::check_name(name)?;
-            station.remember_name(self.caller, name);
+            shared.remember_name(self.caller, name);
         }
-        Ok(say([format!("Name: {}", station.name_of(self.caller).unwrap_or("not known"))]))
+        Ok(say([format!("Name: {}", shared.name_of(self.caller).unwrap_or("not known".into()))]))
     }
 
-    fn prompted(&self, mut actions: Vec<Action>, station: &FileStation) -> Vec<Action> {
-        actions.extend(self.prompt(station).map(Action::Say));
+    fn prompted(&self, mut actions: Vec<Action>, gate: &Gate, cx: &Context) -> Vec<Action> {
+        actions.extend(self.prompt(gate, cx));
         actions
     }
 }
 
-fn access_for(command: Command) -> Access {
-    use Command::*;
-    match command {
-        Help | Info | Version | Abort | Auth | Quit | Disconnect => Access::None,
-        News | Dir | Cd | Read | Download(_) | Echo | Name | Heard | Users | Rtt => Access::Read,
-        Write | Upload(_) => Access::Write,
+fn log_in(answer: &str, gate: &mut Gate, cx: &Context) -> Result<Vec<Action>, StoreError> {
+    if !gate.awaits_login() {
+        return Ok(say(["Login: not needed".into()]));
+    } else if answer.is_empty() {
+        return Ok(say(gate.challenge(cx)));
+    }
+    gate.log_in(answer, cx)?;
+    Ok(vec![Action::Log("logged in".into()), Action::Say("Login: accepted".into())])
+}
+
+fn read(mut source: Box<dyn Source>) -> Result<Vec<Action>, StoreError> {
+    // Besides white space, old text files hold bells, backspaces, Ctrl-Z and colour codes.
+    let is_binary = |byte: &u8| matches!(byte, 0..=6 | 0x0e..=0x19);
+    if source.read(0, SAMPLE_BYTES)?.iter().any(is_binary) {
+        return Err(StoreError::refusal("not a text file, use RPRG"));
+    }
+    let log = format!("reads {}, {} bytes", source.name(), source.size());
+    Ok(vec![Action::Log(log), Action::SendText(source)])
+}
+
+fn upload(
+    protocol: Protocol,
+    argument: &str,
+    gate: &Gate,
+    cx: &Context,
+) -> Result<Vec<Action>, StoreError> {
+    let (name, overwrite) = split_option(argument);
+    let name = safe_name(name.as_bytes(), "");
+    let has_offer = Spec::of(protocol).first == FirstSpeaker::Sender;
+    let action = match gate.admit_upload(&name, overwrite, cx) {
+        Admission::Refuse(error) => return Err(error),
+        _ if name.is_empty() && !has_offer => return Err(missing_name()),
+        Admission::Take(inbox, _) => Some(Action::Receive { protocol, inbox, name }),
+        // An offer says more about the file, so the question waits for it.
+        Admission::AskOperator => (!has_offer).then_some(Action::AskOperator { protocol, name }),
+    };
+    let ready = has_offer.then(|| Action::Say("Ready: send the file".into()));
+    Ok(ready.into_iter().chain(action).collect())
+}
+
+/// The name in the argument of an upload, and whether `-o` stands before it.
+fn split_option(argument: &str) -> (&str, bool) {
+    match argument.split_once(' ').unwrap_or((argument, "")) {
+        ("-o" | "-O", name) => (name.trim(), true),
+        _ => (argument, false),
     }
 }
 
 fn required(name: &str) -> Result<&str, StoreError> {
-    if name.is_empty() { Err(StoreError::refusal("give a file name")) } else { Ok(name) }
+    if name.is_empty() { Err(missing_name()) } else { Ok(name) }
+}
+
+fn missing_name() -> StoreError {
+    StoreError::refusal("give a file name")
 }
 
 fn say(lines: impl IntoIterator<Item = String>) -> Vec<Action> {

@@ -1,26 +1,33 @@
-use std::fs;
+use std::{
+    fs,
+    time::{Duration, Instant, SystemTime},
+};
 
 use tempfile::{TempDir, tempdir};
 
 use super::{
-    command::{self, Command, Line},
+    command::{self, Command, Meaning},
     *,
 };
 use crate::{
     callsign::call,
-    config::{Access, PeerSettings, Secret, UNKNOWN},
-    session::login,
+    config::{Access, Config, PeerSettings, Protocol, Secret},
+    session::{Context, FileStation, UnaskedOffers, gate::Gate, login},
     store::Offered,
+    transfer::Spec,
+    wire::frame::{Header, Role},
 };
 
 const PROMPT: &str = "N0BBS:/>";
+const NO_WRITE_ACCESS: &str =
+    "*** no write access for N0CALL; the sysop can give it with --allow-upload N0CALL";
 
 /// N0CALL connected to the file station N0BBS.
 struct Rig {
     dir: TempDir,
-    station: FileStation,
+    cx: Context,
+    gate: Gate,
     shell: Shell,
-    now: Instant,
 }
 
 fn peer(access: Access) -> PeerSettings {
@@ -44,29 +51,38 @@ impl Rig {
             fs::write(&path, bytes).unwrap();
             fs::File::options().write(true).open(path).unwrap().set_modified(at(86_400)).unwrap();
         }
-        let config = "[server]\nmax_file_size = 20\nmin_free_disk = 0".parse().unwrap();
+        let config: Config =
+            "[station]\ncall = 'N0BBS'\n[server]\nmax_file_size = 20\nmin_free_disk = 0"
+                .parse()
+                .unwrap();
         let station = FileStation::open(dir.path(), &config, call("N0BBS")).unwrap();
-        Self { dir, station, shell: Shell::new(call("N0CALL"), peer), now: Instant::now() }
-    }
-
-    fn act(&mut self, step: impl FnOnce(&mut Shell, &mut Context) -> Vec<Action>) -> Vec<Action> {
-        let mut context = Context {
-            station: &mut self.station,
-            now: self.now,
-            connected: &[call("N0CALL"), call("N0CALL-2")],
-            heard: &[(call("N0OLD"), at(60)), (call("N0NEW"), at(120))],
-            round_trip: Some(Duration::from_millis(2540)),
-        };
-        step(&mut self.shell, &mut context)
+        let mut cx = Context::new(Instant::now(), config, Some(station));
+        cx.round_trip = Some(Duration::from_millis(2540));
+        cx.shared().connected = vec![call("N0CALL"), call("N0CALL-2")];
+        for (from, seconds) in [("N0OLD", 60), ("N0NEW", 120)] {
+            let frame =
+                Header::new(call(from), call("ID"), &[], Role::Command).encode(vec![3, 0xF0]);
+            cx.shared().heard.record(&frame, at(seconds));
+        }
+        let gate = Gate::for_caller(call("N0CALL"), peer, UnaskedOffers::Refuse);
+        Self { dir, cx, gate, shell: Shell::new(call("N0CALL")) }
     }
 
     fn connect(&mut self, peer: &PeerSettings) -> Vec<String> {
-        self.shell = Shell::new(call("N0CALL"), peer);
-        describe(self.act(Shell::greet))
+        self.connect_to(peer, UnaskedOffers::Refuse)
+    }
+
+    fn connect_to(&mut self, peer: &PeerSettings, offers: UnaskedOffers) -> Vec<String> {
+        self.gate = Gate::for_caller(call("N0CALL"), peer, offers);
+        self.shell = Shell::new(call("N0CALL"));
+        describe(self.shell.greet(&mut self.gate, &self.cx))
     }
 
     fn send(&mut self, line: &str) -> Vec<String> {
-        describe(self.act(|shell, context| shell.handle_line(line, context)))
+        describe(match self.shell.is_taking_text() {
+            true => self.shell.handle_text(line.as_bytes(), &self.gate, &self.cx),
+            false => self.shell.handle_line(line, &mut self.gate, &self.cx),
+        })
     }
 
     /// Calls again and answers the challenge with `password`. Returns the reply.
@@ -95,9 +111,7 @@ fn describe(actions: Vec<Action>) -> Vec<String> {
         Action::SendText(source) => format!("(text {})", source.name()),
         Action::Send { protocol, source } => format!("(send {protocol} {})", source.name()),
         Action::Receive { protocol, name, .. } => format!("(receive {protocol} {name})"),
-        Action::Refuse { protocol, direction, reason } => {
-            format!("(refuse {protocol} {direction:?}: {reason})")
-        }
+        Action::AskOperator { protocol, name } => format!("(ask {protocol} {name})"),
         Action::StopOutput => "(stop)".into(),
         Action::DisconnectAfterDelivery => "(finish)".into(),
         Action::DisconnectNow => "(hang up)".into(),
@@ -116,15 +130,15 @@ fn a_visit() {
         ("help bget", &["Usage: RPrg|BGet file - downloads by AutoBIN", PROMPT]),
         ("e Hi there", &["\"Hi there\"", PROMPT]),
         ("n Op", &["Name: Op", PROMPT]),
-        ("read a.bin", &["*** not a text file, use RPRG", PROMPT]),
-        ("cd ..", &["*** no such folder", PROMPT]),
+        ("read a.bin", &["(log)", "*** not a text file, use RPRG", PROMPT]),
+        ("cd ..", &["(log)", "*** no such folder", PROMPT]),
         (" cd PUB ", &["N0BBS:/Pub>"]),
         ("dir *.txt", &["1970-01-02       6 my notes.txt", "N0BBS:/Pub>"]),
-        ("r My Notes.txt", &["(text my notes.txt)"]),
+        ("r My Notes.txt", &["(log)", "(text my notes.txt)", "N0BBS:/Pub>"]),
         ("//RPRG my_notes.txt", &["(send bin my notes.txt)"]),
         ("yget ../A.BIN", &["(send yapp a.bin)"]),
-        ("bget a.bin", &["(refuse bin Send: no such file)"]),
-        ("//wprg x", &["(refuse bin Receive: no write access for N0CALL)"]),
+        ("bget a.bin", &["(log)", "*** no such file", "N0BBS:/Pub>"]),
+        ("//wprg x", &["(log)", NO_WRITE_ACCESS, "N0BBS:/Pub>"]),
         ("cd", &[PROMPT]),
         ("//ab", &["(stop)", PROMPT]),
         ("b", &["73 de N0BBS", "(finish)"]),
@@ -141,7 +155,7 @@ fn a_visit() {
 
 #[test]
 fn every_abbreviation_means_its_own_command() {
-    for row in command::TABLE {
+    for row in command::table() {
         for name in row.names {
             let shortest = name.trim_end_matches(char::is_lowercase).len();
             for word in (shortest..=name.len()).map(|len| &name[..len]) {
@@ -152,25 +166,25 @@ fn every_abbreviation_means_its_own_command() {
 }
 
 #[test]
-fn the_commands_that_we_send_are_understood() {
-    for protocol in
-        [Protocol::Bin, Protocol::BPlus, Protocol::Xmodem, Protocol::Xmodem1k, Protocol::Yapp]
-    {
-        let commands = UNKNOWN.commands(protocol).unwrap();
+fn the_commands_of_every_protocol_are_understood_and_listed() {
+    let help = Rig::new(&peer(Access::Read)).send("help");
+    assert_eq!(help[1], "Download: RPRG (AutoBIN) RBPLUS RXMODEM RX1K RYAPP");
+    assert_eq!(help[2], "Upload: WPRG (AutoBIN) WBPLUS WXMODEM WYAPP");
+    for (protocol, spec) in Spec::all() {
         let upload = if protocol == Protocol::Xmodem1k { Protocol::Xmodem } else { protocol };
         assert_eq!(
-            Line::parse(commands.download[0]),
-            Line::Command(Command::Download(protocol), "{}")
+            command::find(spec.download.names[0]).unwrap().command,
+            Command::Download(protocol)
         );
-        assert_eq!(Line::parse(commands.upload[0]), Line::Command(Command::Upload(upload), "{}"));
+        assert_eq!(command::find(spec.upload.names[0]).unwrap().command, Command::Upload(upload));
     }
 }
 
 #[test]
 fn an_upload_lands_in_incoming_under_the_commanded_name() {
     let mut rig = Rig::new(&peer(Access::Write));
-    assert_eq!(rig.send("wx"), ["(refuse xmodem Receive: give a file name)"]);
-    let mut actions = rig.act(|shell, context| shell.handle_line(r"//WPRG ..\a b.txt", context));
+    assert_eq!(rig.send("wx"), ["(log)", "*** give a file name", PROMPT]);
+    let mut actions = rig.shell.handle_line(r"//WPRG ..\a b.txt", &mut rig.gate, &rig.cx);
     let Some(Action::Receive { mut inbox, .. }) = actions.pop() else { panic!("no receipt") };
     let offered = Offered { protocol: Protocol::Bin, name: "x".into(), size: None, modified: None };
     inbox.open(&offered).unwrap().commit().unwrap();
@@ -218,18 +232,9 @@ fn a_long_listing_is_cut_short() {
 }
 
 #[test]
-fn a_caller_without_access_is_told_so_and_disconnected() {
-    let mut rig = Rig::new(&peer(Access::Read));
-    assert_eq!(rig.connect(&peer(Access::None)), ["(log)", "*** no access for N0CALL", "(finish)"]);
-    assert!(rig.send("//dir").is_empty());
-    assert!(rig.shell.automatic_inbox(&rig.station).is_err());
-}
-
-#[test]
 fn the_console_takes_only_marked_commands_and_never_prompts() {
     let mut rig = Rig::new(&peer(Access::Read));
-    rig.shell = Shell::new(call("N0CALL"), &peer(Access::Read)).attended(true);
-    assert!(rig.act(Shell::greet).is_empty());
+    assert!(rig.connect_to(&peer(Access::Read), UnaskedOffers::Ask).is_empty());
     assert!(rig.send("quit").is_empty());
     assert_eq!(rig.send("//cd pub"), ["Folder: /Pub"]);
 }
@@ -238,15 +243,15 @@ fn the_console_takes_only_marked_commands_and_never_prompts() {
 fn rights_come_only_with_the_first_answer_to_this_challenge() {
     let mut rig = Rig::new(&with_password());
     let challenge = rig.connect(&with_password()).remove(1);
-    assert_eq!(rig.send("rprg a.bin"), ["(refuse bin Send: log in first, with AUTH)"]);
+    assert_eq!(rig.send("rprg a.bin"), ["(log)", "*** log in first, with AUTH", PROMPT]);
     assert_eq!(rig.send(&answer(&challenge, "wrong")), ["(log)", "*** login failed", PROMPT]);
     assert!(rig.send(&answer(&challenge, "right"))[0].contains("new challenge"));
     rig.send("auth");
     assert_eq!(rig.send(&answer(&challenge, "right"))[1], "*** login failed");
-    assert!(rig.shell.automatic_inbox(&rig.station).is_err());
+    assert!(rig.gate.upload_place("", false, &rig.cx).is_err());
 
     assert_eq!(rig.log_in("right"), "Login: accepted");
-    assert!(rig.shell.automatic_inbox(&rig.station).is_ok());
+    assert!(rig.gate.upload_place("", false, &rig.cx).is_ok());
 }
 
 #[test]
@@ -258,7 +263,7 @@ fn guessing_is_slowed_across_calls_but_the_owner_gets_in_soon_after() {
     for password in ["wrong", "wrong", "right"] {
         assert_eq!(rig.log_in(password), "*** too many failed logins, wait 30 s");
     }
-    rig.now += Duration::from_secs(30);
+    rig.cx.now += Duration::from_secs(30);
     assert_eq!(rig.log_in("right"), "Login: accepted");
 }
 
@@ -267,10 +272,10 @@ fn none_of_our_own_lines_draws_an_answer() {
     let mut rig = Rig::new(&peer(Access::Write));
     let mut lines = rig.connect(&with_password());
     rig.connect(&peer(Access::Write));
-    let commands = "h,h dir,i,ne,v,dir,dir z*,e quit,n quit,mh,u,rt,auth,nonsense,w a,/ex,q";
+    let commands = "h,h dir,h wprg,i,ne,v,dir,dir z*,e quit,n quit,mh,u,rt,auth,nonsense,w a,/ex,q";
     lines.extend(commands.split(',').flat_map(|line| rig.send(line)));
     for line in lines {
-        assert_eq!(Line::parse(&line), Line::Noise, "{line}");
+        assert_eq!(Meaning::of(&line), Meaning::Noise, "{line}");
     }
 }
 
@@ -290,7 +295,7 @@ fn other_programs_lines_draw_no_answer() {
         "// comment",
         "q \x01\x02",
     ] {
-        assert_eq!(Line::parse(line), Line::Noise, "{line}");
+        assert_eq!(Meaning::of(line), Meaning::Noise, "{line}");
     }
 }
 
@@ -298,7 +303,7 @@ fn other_programs_lines_draw_no_answer() {
 fn errors_stop_after_three_in_a_row_but_refusals_do_not() {
     let mut rig = Rig::new(&peer(Access::Read));
     let lines = ["I am here", "?", "//what", "what", "//what", "//rprg x", "v", "what"];
-    assert_eq!(lines.map(|line| rig.send(line).len()), [2, 2, 2, 0, 0, 1, 2, 2]);
+    assert_eq!(lines.map(|line| rig.send(line).len()), [2, 2, 2, 0, 0, 3, 2, 2]);
 }
 
 #[test]

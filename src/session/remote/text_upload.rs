@@ -1,20 +1,22 @@
 //! WRITE: storing the caller's lines as a file.
 
-use super::{Action, replies::too_long};
+use super::{action::Action, replies::too_long};
 use crate::{
     config::Protocol,
-    store::{Inbox, Offered, Sink, StoreError},
+    store::{Inbox, Offered, Sink, StoreError, local_name},
+    transfer::bin::extension::stored_line,
 };
 
-const CTRL_Z: char = '\x1a';
+const CTRL_Z: u8 = 0x1A;
 
 pub(super) struct TextUpload {
+    name: String,
     /// Gone after a failure, when the rest of the text is swallowed so that none is obeyed.
     sink: Option<Box<dyn Sink>>,
 }
 
 /// What became of a line.
-pub(super) enum Step {
+pub(super) enum Progress {
     More(Vec<Action>),
     Ended(Vec<Action>),
 }
@@ -26,37 +28,37 @@ impl TextUpload {
             Offered { protocol: Protocol::Bin, name: Vec::new(), size: None, modified: None };
         let mut sink = inbox.open(&offered)?;
         sink.truncate(0)?;
-        Ok(Self { sink: Some(sink) })
+        Ok(Self { name: sink.name().into(), sink: Some(sink) })
     }
 
-    pub fn handle_line(&mut self, line: &str, max_line: usize) -> Step {
-        let words = line.to_ascii_uppercase();
+    pub fn handle_line(&mut self, line: &[u8], max_line: usize) -> Progress {
+        let words = String::from_utf8_lossy(line).to_ascii_uppercase();
         match words.split_whitespace().collect::<Vec<_>>()[..] {
             ["/EX" | "//CL" | "//CLOSE"] | ["//W" | "//WRITE", "OFF"] => {
-                return Step::Ended(self.finish());
+                return Progress::Ended(self.finish());
             }
             ["//AB" | "//ABORT"] => {
-                return Step::Ended(self.fail(StoreError::refusal("text discarded")));
+                return Progress::Ended(self.fail(StoreError::refusal("text discarded")));
             }
             _ => {}
         }
-        match line.split_once(CTRL_Z) {
-            None => Step::More(self.store(line, max_line)),
-            Some(("", _)) => Step::Ended(self.finish()),
-            Some((last, _)) => {
-                let mut actions = self.store(last, max_line);
+        match line.iter().position(|&byte| byte == CTRL_Z) {
+            None => Progress::More(self.store(line, max_line)),
+            Some(0) => Progress::Ended(self.finish()),
+            Some(end) => {
+                let mut actions = self.store(&line[..end], max_line);
                 actions.extend(self.finish());
-                Step::Ended(actions)
+                Progress::Ended(actions)
             }
         }
     }
 
-    fn store(&mut self, line: &str, max_line: usize) -> Vec<Action> {
+    fn store(&mut self, line: &[u8], max_line: usize) -> Vec<Action> {
         let stored = match &mut self.sink {
             None => Ok(()),
             // Its end may have been cut off on the way here.
             Some(_) if line.len() > max_line => Err(too_long(max_line)),
-            Some(sink) => sink.append(format!("{line}\n").as_bytes()),
+            Some(sink) => sink.append(&[line, b"\n"].concat()),
         };
         stored.err().map(|error| self.fail(error)).unwrap_or_default()
     }
@@ -66,10 +68,10 @@ impl TextUpload {
         let size = sink.held();
         match sink.commit() {
             Ok(path) => {
-                let name = path.file_name().unwrap_or_default().display();
+                let name = local_name(path.file_name().unwrap_or_default());
                 vec![
                     Action::Log(format!("received {} as text, {size} bytes", path.display())),
-                    Action::Say(format!("Stored: {name}, {size} bytes")),
+                    Action::Say(stored_line(&name, size)),
                 ]
             }
             Err(error) => self.fail(error),
@@ -80,6 +82,7 @@ impl TextUpload {
         if let Some(sink) = self.sink.take() {
             sink.discard();
         }
-        vec![Action::Log(format!("text upload failed: {error}")), Action::error(error.for_peer)]
+        let log = format!("the text upload of {} failed: {error}", self.name);
+        vec![Action::Log(log), Action::error(error.for_peer)]
     }
 }

@@ -5,6 +5,7 @@ const PROTOCOLS: [Protocol; 5] =
     [Protocol::Bin, Protocol::BPlus, Protocol::Xmodem, Protocol::Xmodem1k, Protocol::Yapp];
 
 fn has_only_printable_text(station: &Unattended, allowed: &[&str]) {
+    assert!(!station.text().is_empty());
     for line in station.text().lines().filter(|line| !line.is_empty()) {
         assert!(allowed.iter().any(|start| line.starts_with(start)), "stray text: {line:?}");
     }
@@ -61,12 +62,8 @@ fn after_an_abort_by_either_side_the_link_is_back_in_text_mode() {
             request(Request::Say("version".into()));
             sleep(Duration::from_secs(30)).await;
             let case = format!("{protocol}, upload {is_upload}, by server {by_server}");
-            assert!(client.text().contains(env!("CARGO_PKG_VERSION").trim_end()), "{case}");
-            assert!(
-                client.text().lines().rev().nth(1).unwrap().contains("hashbin"),
-                "{case}: {}",
-                client.text()
-            );
+            let reply = concat!("Version: hashbin ", env!("CARGO_PKG_VERSION"), "\nN0SERV:/>\n");
+            assert!(client.text().ends_with(reply), "{case}: {}", client.text());
             has_only_printable_text(&server, &["[hashbin-", "//R", "//W", "version"]);
             has_only_printable_text(
                 &client,
@@ -85,8 +82,9 @@ fn every_protocol_is_refused_promptly_without_write_access() {
         let path = world.write(CLIENT, "f", b"data");
         let outcome =
             world.ask("", PROTOCOLS.map(|protocol| send(path.clone(), by(protocol)))).await;
-        let refused = Err(Failure::Refused("no write access for N0CALL".into()));
-        assert!(outcome.reports.iter().all(|report| report.outcome == refused), "{outcome:#?}");
+        let reason = "no write access for N0CALL; the sysop can give it with --allow-upload N0CALL";
+        let outcomes: Vec<_> = outcome.reports.into_iter().map(|report| report.outcome).collect();
+        assert_eq!(outcomes, vec![Err(Failure::Refused(reason.into())); PROTOCOLS.len()]);
         assert!(start.elapsed() < Duration::from_secs(45), "{:?}", start.elapsed());
     });
 }
@@ -99,7 +97,8 @@ fn a_caller_without_access_or_beyond_the_limit_is_told_why() {
         let refusal = async || {
             world.ask("", [fetch("f", by(Protocol::Bin))]).await.reports[0].outcome.clone()
         };
-        assert_eq!(refusal().await, Err(Failure::Refused("no access for N0CALL".into())));
+        let reason = "no access for N0CALL; the sysop can give it with access = \"read\"";
+        assert_eq!(refusal().await, Err(Failure::Refused(reason.into())));
         let _first = world.terminal("N1CALL", "").await;
         assert_eq!(
             refusal().await,
@@ -120,12 +119,14 @@ fn our_own_commands_answer_the_challenge_and_the_secret_stays_off_the_air() {
         );
         sleep(Duration::from_secs(60)).await;
         let config = world.config(CLIENT, "[calls.N0SERV]\npassword = 'sesame'");
+        let mut on_air = String::new();
         let watch = |event: &Event, _: &Station| {
             if let Event::Frame { bytes, .. } = event {
-                assert!(!String::from_utf8_lossy(bytes).contains("sesame"));
+                on_air += &String::from_utf8_lossy(bytes);
             }
         };
         assert!(world.visit(&config, upload.into(), 0, watch).await.is_success());
+        assert!(on_air.contains("//AUTH ") && !on_air.contains("sesame"));
     });
 }
 
@@ -160,7 +161,14 @@ fn receive_waits_for_one_call_and_takes_every_file() {
         in_virtual_time(async {
             let world = World::clean();
             let requests = vec![Request::ReceiveAll { options: by(protocol) }];
-            let batch = Batch { peer: None, via: None, requests, retries: 0, trace: false };
+            let batch = Batch {
+                peer: None,
+                via: None,
+                requests,
+                retries: 0,
+                trace: false,
+                disk: QUICK_DISK,
+            };
             let (config, (_, mut never)) = (world.config(SERVER, ""), mpsc::unbounded_channel());
             let receiving = batch.run(&config, || world.channel.tnc(), &mut never, |_, _| {});
             let options = TransferOptions { host: true, ..by(protocol) };
@@ -231,7 +239,7 @@ fn the_beacon_repeats_and_identification_follows_only_traffic() {
             SERVER,
             "[station]\nbeacon = 'files here'\nbeacon_every = '30m'\nidentify = '10m'",
         );
-        let options = StationOptions { beacon: true, monitor: true, ..StationOptions::default() };
+        let options = StationOptions { beacon: true, monitor: true, ..simulated() };
         let station = Unattended::new(Station::start(config, options, None, world.channel.tnc()));
         sleep(Duration::from_secs(55 * 60)).await;
         let text = |event: &Event| match event {

@@ -34,6 +34,7 @@ struct Trial {
     baud: u32,
     settings: String,
     conditions: Conditions,
+    server_disk: Disk,
     /// What happens, and after how many seconds.
     mishap: Option<(Mishap, f64)>,
 }
@@ -75,6 +76,7 @@ prop_compose! {
         baud in prop::sample::select(&[1200, 9600][..]),
         ax25 in prop::sample::select(&["2.0", "auto"][..]),
         (loss, duplicates, reordering) in (0.0..=0.3, 0.0..=disorder, 0.0..=disorder),
+        disk_millis in prop_oneof![2 => Just(0), 1 => 0..1500u64],
         mishap in prop::option::weighted(0.8, (mishaps(), 0.0..1.0)),
     ) -> Trial {
         let usual_seconds = 15.0 + 10.0 * size as f64 / f64::from(baud);
@@ -82,6 +84,7 @@ prop_compose! {
             seed, protocol, is_upload, size, is_text, baud,
             settings: format!("{WRITABLE}ax25 = '{ax25}'\nextension = {extension}"),
             conditions: Conditions { loss, loss_ignores_length, duplicates, reordering },
+            server_disk: Disk::Simulated(Duration::from_millis(disk_millis)),
             mishap: mishap.map(|(mishap, when)| (mishap, when * usual_seconds)),
         }
     }
@@ -102,7 +105,7 @@ impl Trial {
 
     async fn run(self) {
         let (world, file) = (World::new(self.baud, self.conditions, self.seed), self.file());
-        let server = world.serve(&self.settings);
+        let server = world.serve_on(SERVER, &self.settings, self.server_disk);
         let config = world.config(CLIENT, &self.settings);
         let options = TransferOptions { size: Some(file.len() as u64), ..by(self.protocol) };
         let (request, folder) = if self.is_upload {
@@ -272,8 +275,7 @@ fn a_receive_that_is_not_offered_the_broken_file_again_has_still_failed() {
         let on_call =
             vec![send(path, TransferOptions { commands: Some(Vec::new()), ..by(Protocol::Bin) })];
         let start = |on_call| {
-            let options =
-                StationOptions { answer: Answer::All, on_call, ..StationOptions::default() };
+            let options = StationOptions { answer: Answer::All, on_call, ..simulated() };
             Unattended::new(Station::start(config.clone(), options, None, world.channel.tnc()))
         };
         let mut peer = start(on_call);

@@ -4,6 +4,7 @@ mod conversations;
 mod crowds;
 mod faults;
 mod month;
+mod safety;
 mod speed;
 
 use std::{
@@ -15,7 +16,7 @@ use std::{
 
 use tokio::{runtime, sync::mpsc, time::sleep};
 
-use super::{Answer, Batch, Command, Event, Outcome, Station, StationOptions};
+use super::{Answer, Batch, Command, Disk, Event, Outcome, Station, StationOptions};
 use crate::{
     callsign::call,
     config::{Config, Protocol},
@@ -27,6 +28,12 @@ use crate::{
 const SERVER: &str = "N0SERV";
 const CLIENT: &str = "N0CALL";
 const WRITABLE: &str = "[default]\naccess = 'write'\n";
+
+const QUICK_DISK: Disk = Disk::Simulated(Duration::ZERO);
+
+fn simulated() -> StationOptions {
+    StationOptions { disk: QUICK_DISK, ..StationOptions::default() }
+}
 
 fn in_virtual_time<T>(test: impl Future<Output = T>) -> T {
     runtime::Builder::new_current_thread()
@@ -41,6 +48,13 @@ fn in_virtual_time<T>(test: impl Future<Output = T>) -> T {
 struct Unattended {
     orders: mpsc::UnboundedSender<Command>,
     events: Arc<Mutex<Vec<Event>>>,
+}
+
+impl Drop for Unattended {
+    fn drop(&mut self) {
+        let is_crash = |event: &Event| matches!(event, Event::Crashed { .. });
+        assert!(std::thread::panicking() || !self.events.lock().unwrap().iter().any(is_crash));
+    }
 }
 
 impl Unattended {
@@ -128,9 +142,13 @@ impl World {
     }
 
     fn serve_as(&self, station: &str, toml: &str) -> Unattended {
+        self.serve_on(station, toml, QUICK_DISK)
+    }
+
+    fn serve_on(&self, station: &str, toml: &str, disk: Disk) -> Unattended {
         let config = self.config(station, toml);
         let files = FileStation::open(&config.station.dir, &config, call(station)).unwrap();
-        let options = StationOptions { answer: Answer::All, ..StationOptions::default() };
+        let options = StationOptions { answer: Answer::All, disk, ..simulated() };
         Unattended::new(Station::start(config, options, Some(files), self.channel.tnc()))
     }
 
@@ -141,12 +159,8 @@ impl World {
     /// A station that has called the server and does only what it is told.
     async fn terminal(&self, station: &str, toml: &str) -> Unattended {
         let config = self.config(station, toml);
-        let terminal = Unattended::new(Station::start(
-            config,
-            StationOptions::default(),
-            None,
-            self.channel.tnc(),
-        ));
+        let terminal =
+            Unattended::new(Station::start(config, simulated(), None, self.channel.tnc()));
         terminal.command(Command::Call { peer: call(SERVER), via: None });
         sleep(Duration::from_secs(30)).await;
         terminal
@@ -160,9 +174,18 @@ impl World {
         retries: u32,
         watch: impl FnMut(&Event, &Station),
     ) -> Outcome {
-        let batch = Batch { peer: Some(call(SERVER)), via: None, requests, retries, trace: true };
+        let batch = Batch {
+            peer: Some(call(SERVER)),
+            via: None,
+            requests,
+            retries,
+            trace: true,
+            disk: QUICK_DISK,
+        };
         let (_, mut never) = mpsc::unbounded_channel();
-        batch.run(config, || self.channel.tnc(), &mut never, watch).await
+        let outcome = batch.run(config, || self.channel.tnc(), &mut never, watch).await;
+        assert!(!outcome.has_crashed);
+        outcome
     }
 
     async fn ask(&self, toml: &str, requests: impl Into<Vec<Request>>) -> Outcome {

@@ -69,7 +69,7 @@ impl Site {
         world.write(SERVER, "news.bin", &noise(SIZE, 0));
         let config = world.config(SERVER, &format!("{SETTINGS}[server]\n{limits}"));
         let files = FileStation::open(&config.station.dir, &config, call(SERVER)).unwrap();
-        let options = StationOptions { answer: Answer::All, ..StationOptions::default() };
+        let options = StationOptions { answer: Answer::All, ..simulated() };
         let (tally, restart) = (Arc::<Mutex<Tally>>::default(), Arc::<Notify>::default());
         let tnc = restarting(world.channel.tnc(), restart.clone());
         let (mut station, counter) =

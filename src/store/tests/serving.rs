@@ -29,7 +29,7 @@ fn fetch(served: &ServedFolder, request: &str) -> Option<String> {
 }
 
 fn list(served: &ServedFolder, request: &str) -> Vec<String> {
-    let entries = served.list(&ServedPath::default(), request).unwrap();
+    let entries = served.list(&ServedPath::default(), request, 40).unwrap().entries;
     entries.into_iter().map(|entry| entry.name).collect()
 }
 
@@ -130,4 +130,93 @@ fn only_abandoned_fragments_expire() {
     assert!(served.expire(in_days(13)).is_empty());
     assert_eq!(served.expire(in_days(15)), [abandoned]);
     assert_eq!(names(&dir.path().join("incoming")), [".b.$.hashbin", "b.$", "z"]);
+}
+
+#[test]
+fn a_copy_of_the_config_is_hidden_under_any_name_but_a_manual_is_not() {
+    let dir = tree(&["callsigns (copy).toml", "Copy of Callsigns-2.TOML.bak", "callsigns.txt"]);
+    let config = "# mine\r\n\r\n[ Calls.N0CALL ]\r\n\"password\" = 'sesame'\r\n";
+    let utf16: Vec<_> =
+        format!("\u{FEFF}{config}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for (name, bytes) in [
+        ("backup", config.as_bytes()),
+        ("notepad.txt", &utf16),
+        ("dotted", b"station.agw_password = 'sesame'"),
+        ("example", include_bytes!("../../../callsigns.toml")),
+        ("manual.txt", format!("Write this:\n{config}").as_bytes()),
+    ] {
+        fs::write(dir.path().join(name), bytes).unwrap();
+    }
+    let served = serve(dir.path(), &[]);
+    assert_eq!(list(&served, ""), ["callsigns.txt", "manual.txt"]);
+    assert_eq!(fetch(&served, "backup"), None);
+}
+
+#[test]
+fn a_private_incoming_takes_uploads_and_shows_none() {
+    let dir = tempdir().unwrap();
+    let settings =
+        ServerSettings { private_incoming: true, min_free_disk: 0, ..Default::default() };
+    let served = ServedFolder::open(dir.path(), &settings, Vec::new()).unwrap();
+    assert!(receive(served.uploads(call("N0CALL")), "a", b"text").exists());
+    assert_eq!((fetch(&served, "INCOMING/a"), list(&served, "")), (None, vec![]));
+    assert!(served.folder(&ServedPath::default(), "incoming").is_err());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_name_that_is_not_utf8_is_listed_and_served() {
+    use std::os::unix::ffi::OsStrExt;
+    let dir = tempdir().unwrap();
+    fs::write(dir.path().join(std::ffi::OsStr::from_bytes(b"Gr\xFC\xDFe.txt")), "text").unwrap();
+    let served = serve(dir.path(), &[]);
+    assert_eq!(list(&served, ""), ["Grüße.txt"]);
+    assert_eq!(fetch(&served, "Grüße.txt").unwrap(), "text");
+}
+
+#[test]
+fn a_caller_replaces_its_own_upload_and_nothing_else() {
+    let dir = tree(&["incoming/s"]);
+    let upload = |caller, name, bytes: &[u8]| {
+        let settings = ServerSettings { min_free_disk: 0, ..Default::default() };
+        let served = ServedFolder::open(dir.path(), &settings, Vec::new()).unwrap();
+        let path = receive(served.uploads(call(caller)).overwrite(true), name, bytes);
+        assert_eq!(fs::read(&path).unwrap(), bytes);
+        local_name(path.file_name().unwrap())
+    };
+    assert_eq!([upload("N0CALL", "a", b"1"), upload("N0CALL", "a", b"2")], ["a", "a"]);
+    // Even an identical file gets a copy of its own, since the first may be replaced.
+    assert_eq!([upload("N0CALL-1", "a", b"2"), upload("N0CALL-1", "a", b"3")], ["a-1", "a-1"]);
+    assert_eq!(upload("N0CALL", "s", b"4"), "s-1");
+
+    fs::write(dir.path().join("incoming/a"), "the operator's").unwrap();
+    assert_eq!(upload("N0CALL", "a", b"5"), "a-2");
+}
+
+#[test]
+fn uploads_that_start_together_share_one_quota() {
+    let dir = tempdir().unwrap();
+    let served = serve(dir.path(), &[]);
+    let start = |name: u8| served.uploads(call("N0CALL")).open(&offer(&name.to_string(), 4)).ok();
+    let sinks: Vec<_> = std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..8).map(|name| scope.spawn(move || start(name))).collect();
+        threads.into_iter().filter_map(|thread| thread.join().unwrap()).collect()
+    });
+    assert_eq!(sinks.len(), 2);
+}
+
+#[test]
+fn an_upload_relies_on_the_last_survey_until_the_folder_changes() {
+    let dir = tempdir().unwrap();
+    let (served, incoming) = (serve(dir.path(), &[]), dir.path().join("incoming"));
+    let first = receive(served.uploads(call("N0CALL")), "a", b"1");
+    // Only a look at every file would show this.
+    fs::write(first, "1234567890").unwrap();
+    receive(served.uploads(call("N0CALL")), "b", b"1");
+
+    #[cfg(unix)]
+    fs::File::open(&incoming).unwrap().set_modified(date()).unwrap();
+    #[cfg(not(unix))]
+    fs::write(incoming.join("new"), "").unwrap();
+    assert!(refusal(served.uploads(call("N0CALL")).open(&offer("c", 1))).contains("quota"));
 }

@@ -53,11 +53,6 @@ pub fn safe_length(data: &[u8]) -> usize {
     if data.starts_with(CHAT) || is_abort(data) || is_status_line(data) { 2 } else { data.len() }
 }
 
-/// Whether a line starts something new: it is a remote command, or belongs to an offer.
-pub fn is_new_business(line: &[u8]) -> bool {
-    line.starts_with(b"//") || super::Offer::is_begun_by(line)
-}
-
 /// A receiver's answer to an offer.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Answer {

@@ -9,24 +9,44 @@ pub const AGREED: &[u8] = b"#HB1#GO";
 /// The receiver's verdict, when its success message does not give one.
 pub const RECEIVED: &[u8] = b"#HB1#OK";
 
-/// The flag that announces the extension in our system identifier.
-const FLAG: char = 'Z';
 /// The size of brotli's window, as a power of two. It bounds the receiver's memory.
 const WINDOW_BITS: u8 = 18;
 
 /// The first half of a SHA-256.
 pub type Digest = [u8; 16];
 
-/// The line with which a station says that it is hashbin, and whether it has the extension on.
-pub fn identifier(extension: bool) -> String {
-    let flags = if extension { FLAG } else { '0' };
-    format!("[hashbin-{}-{flags}]", env!("CARGO_PKG_VERSION"))
+/// What a hashbin says that it can do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Flags {
+    pub extension: bool,
+    /// Its upload commands take `-o`, and it says when it stores a file under another name.
+    pub overwrite: bool,
 }
 
-/// Whether a line is an identifier that announces the extension.
-pub fn is_announced_by(line: &str) -> bool {
-    let inside = line.trim().strip_prefix("[hashbin-").and_then(|rest| rest.strip_suffix(']'));
-    inside.and_then(|inside| inside.rsplit_once('-')).is_some_and(|(_, flags)| flags.contains(FLAG))
+impl Flags {
+    /// The flags in a line, if it is a hashbin's identifier.
+    pub fn announced_by(line: &str) -> Option<Self> {
+        let (_, flags) =
+            line.trim().strip_prefix("[hashbin-")?.strip_suffix(']')?.rsplit_once('-')?;
+        Some(Self { extension: flags.contains('Z'), overwrite: flags.contains('O') })
+    }
+
+    /// The line with which a station says that it is hashbin.
+    pub fn identifier(self) -> String {
+        let extension = if self.extension { "Z" } else { "0" };
+        let overwrite = if self.overwrite { "O" } else { "" };
+        format!("[hashbin-{}-{extension}{overwrite}]", env!("CARGO_PKG_VERSION"))
+    }
+}
+
+/// The line that tells a sender what its file is called here.
+pub fn stored_line(name: &str, size: u64) -> String {
+    format!("Stored: {name}, {size} bytes")
+}
+
+/// The name in such a line.
+pub fn stored_name(line: &str) -> Option<&str> {
+    Some(line.strip_prefix("Stored: ")?.strip_suffix(" bytes")?.rsplit_once(", ")?.0)
 }
 
 /// What a sender proposes on the line before its offer.

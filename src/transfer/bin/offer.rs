@@ -92,6 +92,11 @@ impl Offer {
     }
 }
 
+/// Whether a line starts something new: it is a remote command, or belongs to an offer.
+pub fn is_new_business(line: &[u8]) -> bool {
+    line.starts_with(b"//") || Offer::is_begun_by(line)
+}
+
 /// Takes the next field off `rest` if it starts with `mark`.
 fn field<'a>(rest: &mut &'a [u8], mark: &[u8]) -> Option<&'a str> {
     let mut parts = rest.strip_prefix(mark)?.splitn(2, |&byte| byte == b'#');

@@ -17,6 +17,8 @@ use crate::{
 
 /// How much of a file is in memory at a time, and goes into one brotli stream.
 const BLOCK: usize = 128 * 1024;
+/// What a full window of the usual frames holds.
+const BURST: usize = 16 * 1024;
 /// Up to this size, air time is always dearer than the slowest compression.
 const THOROUGH_UP_TO: u64 = 2 << 20;
 /// How a `bput` stream of unknown length ends.
@@ -99,24 +101,36 @@ impl Outgoing {
         Ok(crc_of(held, |offset, len| self.source.read(offset, len))? == their_crc)
     }
 
-    pub fn skip_to(&mut self, offset: u64) {
-        (self.start, self.end) = (offset, offset);
+    /// Settles where the data starts, and whether it follows the terms.
+    pub fn start_at(&mut self, offset: u64, terms_agreed: bool) {
+        let has_lost_terms = self.terms.take_if(|_| !terms_agreed).is_some();
+        if has_lost_terms || offset > 0 {
+            (self.block, self.start, self.end) = (Vec::new(), offset, offset);
+        }
     }
 
     pub fn is_exhausted(&self) -> bool {
         self.sent == self.block.len() && self.end == self.source.size()
     }
 
-    /// The next frame of at most `len` bytes. There must be one.
-    pub fn next_frame(&mut self, len: usize) -> Result<Vec<u8>, StoreError> {
-        if self.block.len() - self.sent < len && self.end < self.source.size() {
+    /// Reads on until there is enough for a burst.
+    pub fn load(&mut self) -> Result<(), StoreError> {
+        while self.block.len() - self.sent < BURST && self.end < self.source.size() {
             self.load_block()?;
+        }
+        Ok(())
+    }
+
+    /// The next frame of at most `len` bytes, if it has been loaded.
+    pub fn next_frame(&mut self, len: usize) -> Option<Vec<u8>> {
+        if self.block.len() - self.sent < len && self.end < self.source.size() {
+            return None;
         }
         let rest = &self.block[self.sent..];
         let frame = &rest[..len.min(rest.len())];
         let frame = frame[..safe_length(frame)].to_vec();
         self.sent += frame.len();
-        Ok(frame)
+        Some(frame)
     }
 
     /// Exact for plain data. Within a compressed block it is in proportion.

@@ -8,9 +8,10 @@ use std::{
 use super::{
     Dialect, Offer,
     drain::{Drain, Flow},
-    element::{CHAT, Lines, is_abort, is_new_business, is_status_line},
+    element::{CHAT, Lines, is_abort, is_status_line},
     extension,
     lookahead::Lookahead,
+    offer::is_new_business,
     outbox::{Element, Outbox},
     payload::Incoming,
     verdict,

@@ -4,8 +4,9 @@ use std::time::{Duration, Instant};
 
 use super::{
     Dialect, Offer,
-    element::{ABORT, Answer, CHAT, Lines, is_abort, is_new_business, is_status_line, refusal_in},
+    element::{ABORT, Answer, CHAT, Lines, is_abort, is_status_line, refusal_in},
     extension, is_station_prompt,
+    offer::is_new_business,
     outbox::Outbox,
     payload::Outgoing,
     verdict::{self, Verdict},
@@ -129,8 +130,7 @@ impl Sender {
     }
 
     fn start(&mut self, resumed_from: u64) {
-        self.file.terms.take_if(|_| !self.terms_agreed);
-        self.file.skip_to(resumed_from);
+        self.file.start_at(resumed_from, self.terms_agreed);
         self.state = State::Sending;
         let (name, size) = (self.file.source.name().into(), Some(self.file.source.size()));
         self.outbox.report(Event::Started { name, size, resumed_from });
@@ -325,6 +325,17 @@ impl Transfer for Sender {
         false
     }
 
+    fn prepare(&mut self) {
+        // While the offer is on the air, there is time to get the first block ready.
+        let is_due = matches!(self.state, State::Offering { .. } | State::Sending);
+        if is_due
+            && self.has_offered
+            && let Err(error) = self.file.load()
+        {
+            self.abort(error.into());
+        }
+    }
+
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
         if let Some(frame) = self.outbox.poll_frame(size.limit) {
             self.has_offered = true;
@@ -341,16 +352,9 @@ impl Transfer for Sender {
             self.chat.drain(..len + usize::from(len == line_len));
             return Some(frame);
         }
-        match self.file.next_frame(size.preferred) {
-            Ok(frame) => {
-                self.end_data_if_exhausted();
-                Some(frame)
-            }
-            Err(error) => {
-                self.abort(error.into());
-                self.outbox.poll_frame(size.limit)
-            }
-        }
+        let frame = self.file.next_frame(size.preferred)?;
+        self.end_data_if_exhausted();
+        Some(frame)
     }
 
     fn poll_event(&mut self) -> Option<Event> {

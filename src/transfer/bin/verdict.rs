@@ -25,6 +25,10 @@ pub enum Verdict {
 pub fn parse(line: &[u8], crc: u16) -> Option<Verdict> {
     let text = printable(line);
     let lower = text.to_ascii_lowercase();
+    if extension::stored_name(&text).is_some() {
+        // A file may be called anything.
+        return None;
+    }
     if BAD.iter().any(|words| lower.contains(words)) {
         return Some(Verdict::Bad(format!("it says \"{}\"", text.trim_matches(['*', ' ']))));
     }

@@ -213,6 +213,12 @@ impl Transfer for FileTransfer {
         }
     }
 
+    fn prepare(&mut self) {
+        if let Some(Job::Send(sender)) = &mut self.job {
+            sender.read_ahead();
+        }
+    }
+
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
         let len = size.preferred.min(size.limit);
         if let Some(Job::Send(sender)) = &mut self.job

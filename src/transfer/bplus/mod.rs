@@ -25,6 +25,7 @@ mod window;
 use std::time::Duration;
 
 pub use check::Check;
+pub use packet::ENQ;
 pub use transport::{BPlusError, BPlusTransport};
 
 use self::{

@@ -1,10 +1,10 @@
 //! Packets, their numbers, and the control codes around them.
 
+pub use super::quoting::DLE;
 use super::{check::Check, quoting::QuoteSet};
 
 pub const ETX: u8 = 0x03;
 pub const ENQ: u8 = 0x05;
-pub const DLE: u8 = 0x10;
 pub const NAK: u8 = 0x15;
 /// Follows a packet under the later check methods, as a hint to networks. It means nothing.
 pub const RS: u8 = 0x1E;

@@ -2,7 +2,7 @@
 
 use std::ops::BitOr;
 
-use super::packet::DLE;
+pub const DLE: u8 = 0x10;
 
 /// A subset of 00-1F and 80-9F. The bits are in the order of the masks in a `+` packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -44,6 +44,10 @@ impl Sender {
         self.position
     }
 
+    pub fn read_ahead(&mut self) {
+        self.file.source.read_ahead(self.file.offset);
+    }
+
     pub fn has_sent_all(&self) -> bool {
         self.step == Step::Closed
     }

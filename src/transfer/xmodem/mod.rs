@@ -12,6 +12,7 @@ mod tests;
 
 use std::time::Duration;
 
+pub use self::block::WANT_CRC;
 use self::{receiver::Receiver, sender::Sender};
 use super::Transfer;
 use crate::store::{Inbox, Source};

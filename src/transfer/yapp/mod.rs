@@ -11,9 +11,27 @@ mod tests;
 
 use std::time::Duration;
 
-use self::{receiver::Receiver, sender::Sender};
+use self::{
+    packet::{Framing, Packet, Signal},
+    receiver::Receiver,
+    sender::Sender,
+};
 use super::Transfer;
-use crate::store::{Inbox, Source};
+use crate::store::{Inbox, Offered, Source};
+
+pub const START: [u8; 2] = Signal::Start.bytes();
+pub const READY: [u8; 2] = Signal::Ready.bytes();
+
+/// The file that a sender describes after [`READY`], or that there is none. `None`: not yet known.
+pub fn first_file(mut bytes: &[u8]) -> Option<Option<Offered>> {
+    loop {
+        match Packet::parse(bytes, Framing::Plain)? {
+            (Packet::Header(header), _) => return Some(Some(header.offered())),
+            (Packet::Signal(Signal::Start) | Packet::Message(_), len) => bytes = &bytes[len..],
+            _ => return Some(None),
+        }
+    }
+}
 
 /// Offers one file, and sends it in the way that the receiver chooses.
 pub fn send(source: Box<dyn Source>, timeout: Duration) -> Box<dyn Transfer> {

@@ -1,5 +1,7 @@
 //! The packets. Most are two bytes; in the others the second byte is the payload's length.
 
+use crate::{config::Protocol, store::Offered, transfer::dos_time};
+
 const SOH: u8 = 0x01;
 const STX: u8 = 0x02;
 const ETX: u8 = 0x03;
@@ -59,7 +61,7 @@ impl Signal {
         Self::CancelAccepted,
     ];
 
-    pub fn bytes(self) -> [u8; 2] {
+    pub const fn bytes(self) -> [u8; 2] {
         match self {
             Self::Start => [ENQ, 1],
             Self::Ready => [ACK, 1],
@@ -81,6 +83,13 @@ pub struct Header {
     pub size: u64,
     /// A DOS date. Its presence offers YappC.
     pub date: Option<u32>,
+}
+
+impl Header {
+    pub fn offered(&self) -> Offered {
+        let (name, modified) = (self.name.clone(), self.date.and_then(dos_time::unpack));
+        Offered { protocol: Protocol::Yapp, name, size: Some(self.size), modified }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -7,10 +7,9 @@ use super::{
     packet::{self, Framing, Header, Packet, Signal, is_lead},
 };
 use crate::{
-    config::Protocol,
     link::FrameSize,
-    store::{Inbox, Offered, Sink, StoreError},
-    transfer::{Event, Failure, Success, Transfer, dos_time, stream::first_line},
+    store::{Inbox, Sink, StoreError},
+    transfer::{Event, Failure, Success, Transfer, stream::first_line},
 };
 
 /// YAPP does not check a fragment, so we ask for this much of it again and compare.
@@ -114,10 +113,9 @@ impl Receiver {
         }
     }
 
-    fn open(&mut self, Header { name, size, date }: Header) -> Result<(), StoreError> {
-        let modified = date.and_then(dos_time::unpack);
-        let offered = Offered { protocol: Protocol::Yapp, name, size: Some(size), modified };
-        let sink = self.sink.insert(self.inbox.open(&offered)?);
+    fn open(&mut self, header: Header) -> Result<(), StoreError> {
+        let Header { size, date, .. } = header;
+        let sink = self.sink.insert(self.inbox.open(&header.offered())?);
         let may_resume = sink.is_same_offer() && sink.held() <= size;
         let offset = if may_resume { sink.held().saturating_sub(OVERLAP) } else { 0 };
         // LinBPQ sends no date, and stalls if asked for sums.

@@ -183,6 +183,10 @@ impl Transfer for Sender {
         }
     }
 
+    fn prepare(&mut self) {
+        self.source.read_ahead(self.offset);
+    }
+
     fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
         if let State::Sending(framing) = self.state
             && !self.framer.is_closed()

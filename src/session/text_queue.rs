@@ -7,12 +7,22 @@ use crate::{
     store::{Source, StoreError},
 };
 
+/// What a full window of the usual frames holds.
+const BURST: usize = 16 * 1024;
+
+/// Who has made us say something. Only the peer's share is limited.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Cause {
+    Operator,
+    Peer,
+}
+
 enum Item {
     /// Lines, which share frames.
-    Lines(VecDeque<u8>),
+    Lines(VecDeque<u8>, Cause),
     /// A transfer's last words, which keep their frame to themselves.
     Frame(VecDeque<u8>),
-    File(TextFile),
+    File(TextFile, Cause),
 }
 
 /// A text file, read a piece at a time, with its lines ending in CR.
@@ -43,18 +53,18 @@ impl TextFile {
 
 /// A queue of text and frames.
 #[derive(Default)]
-pub struct Speech {
+pub struct TextQueue {
     items: VecDeque<Item>,
     /// The last frame on the link, a transfer's included, did not end a line.
     is_mid_line: bool,
 }
 
-impl Speech {
-    pub fn push_line(&mut self, mut line: Vec<u8>) {
+impl TextQueue {
+    pub fn push_line(&mut self, mut line: Vec<u8>, cause: Cause) {
         line.push(b'\r');
         match self.items.back_mut() {
-            Some(Item::Lines(lines)) => lines.extend(line),
-            _ => self.items.push_back(Item::Lines(line.into())),
+            Some(Item::Lines(lines, earlier)) if *earlier == cause => lines.extend(line),
+            _ => self.items.push_back(Item::Lines(line.into(), cause)),
         }
     }
 
@@ -62,8 +72,8 @@ impl Speech {
         self.items.push_back(Item::Frame(frame.into()));
     }
 
-    pub fn push_file(&mut self, source: Box<dyn Source>) {
-        self.items.push_back(Item::File(TextFile { source, offset: 0, last: b'\r' }));
+    pub fn push_file(&mut self, source: Box<dyn Source>, cause: Cause) {
+        self.items.push_back(Item::File(TextFile { source, offset: 0, last: b'\r' }, cause));
     }
 
     pub fn drop_text(&mut self) {
@@ -85,7 +95,7 @@ impl Speech {
     /// Sees to it that what follows starts a line, as a #BIN# offer must.
     pub fn end_line(&mut self) {
         if self.is_mid_line && self.is_empty() {
-            self.push_line(Vec::new());
+            self.push_line(Vec::new(), Cause::Operator);
         }
     }
 
@@ -93,29 +103,51 @@ impl Speech {
     pub fn is_backed_up(&self) -> bool {
         const MOST_BYTES: usize = 256 * 1024;
         let weight = |item: &Item| match item {
-            Item::Lines(bytes) | Item::Frame(bytes) => bytes.len().max(256),
-            Item::File(_) => 2 * TextFile::PIECE,
+            Item::Lines(_, Cause::Operator) | Item::File(_, Cause::Operator) => 0,
+            Item::Lines(bytes, Cause::Peer) | Item::Frame(bytes) => bytes.len().max(256),
+            // Each holds a file open.
+            Item::File(_, Cause::Peer) => TextFile::PIECE,
         };
         self.items.iter().map(weight).sum::<usize>() > MOST_BYTES
     }
 
-    /// The next frame. A file that cannot be read is dropped, and the error returned.
-    pub fn poll_frame(&mut self, size: FrameSize) -> Result<Option<Vec<u8>>, StoreError> {
+    /// Reads as much of the files as the next burst can take. One that cannot be read is dropped.
+    pub fn prepare(&mut self) -> Result<(), StoreError> {
+        let (mut index, mut ready) = (0, 0);
+        while ready < BURST
+            && let Some(item) = self.items.get_mut(index)
+        {
+            match item {
+                Item::Lines(bytes, _) | Item::Frame(bytes) => {
+                    (index, ready) = (index + 1, ready + bytes.len())
+                }
+                Item::File(file, cause) => match (file.next_piece(), *cause) {
+                    (Ok(Some(piece)), cause) => self.items.insert(index, Item::Lines(piece, cause)),
+                    (end, _) => {
+                        self.items.remove(index);
+                        end?;
+                    }
+                },
+            }
+        }
+        Ok(())
+    }
+
+    /// The next frame, as far as it has been prepared.
+    pub fn poll_frame(&mut self, size: FrameSize) -> Option<Vec<u8>> {
         let mut frame = Vec::new();
         while frame.len() < size.preferred
             && let Some(item) = self.items.pop_front()
         {
             match item {
-                Item::File(mut file) => {
-                    if let Some(piece) = file.next_piece()? {
-                        self.items.push_front(Item::File(file));
-                        self.items.push_front(Item::Lines(piece));
-                    }
+                Item::File(..) => {
+                    self.items.push_front(item);
+                    break;
                 }
-                Item::Lines(mut lines) => {
+                Item::Lines(mut lines, cause) => {
                     frame.extend(lines.drain(..lines.len().min(size.preferred - frame.len())));
                     if !lines.is_empty() {
-                        self.items.push_front(Item::Lines(lines));
+                        self.items.push_front(Item::Lines(lines, cause));
                     }
                 }
                 Item::Frame(mut bytes) => {
@@ -129,7 +161,7 @@ impl Speech {
                 }
             }
         }
-        Ok(Some(frame).filter(|frame| !frame.is_empty()))
+        Some(frame).filter(|frame| !frame.is_empty())
     }
 }
 
@@ -140,13 +172,14 @@ mod tests {
 
     #[test]
     fn text_shares_frames_and_ends_its_lines_in_cr_but_a_frame_stays_alone() {
-        let mut speech = Speech::default();
-        speech.push_line(b"one".into());
-        speech.push_file(MemorySource::boxed("a", b"two\r\nsix\nten"));
-        speech.push_frame(b"#ABORT#\r".into());
-        speech.push_line(b">".into());
+        let mut queue = TextQueue::default();
+        queue.push_line(b"one".into(), Cause::Operator);
+        queue.push_file(MemorySource::boxed("a", b"two\r\nsix\nten"), Cause::Peer);
+        queue.push_frame(b"#ABORT#\r".into());
+        queue.push_line(b">".into(), Cause::Peer);
+        queue.prepare().unwrap();
         let size = FrameSize { preferred: 10, limit: 10 };
-        let frames: Vec<_> = std::iter::from_fn(|| speech.poll_frame(size).unwrap()).collect();
+        let frames: Vec<_> = std::iter::from_fn(|| queue.poll_frame(size)).collect();
         assert_eq!(frames, [&b"one\rtwo\rsi"[..], b"x\rten\r", b"#ABORT#\r", b">\r"]);
     }
 }

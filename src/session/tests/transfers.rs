@@ -1,105 +1,4 @@
-//! A session whose peer says only what the test makes it say.
-
-use std::{fs, time::Instant};
-
 use super::*;
-use crate::callsign::call;
-
-const OFFER: &str = "#BIN#9#|48879#$1CBFB0D7#a.txt\r";
-const FBB: &str = "[FBB-7.0.11-AB1FHMRX$]\rN0BBS BBS>\r";
-const NOTHING: [&str; 0] = [];
-
-struct Script {
-    session: Session,
-    around: Surroundings,
-    dir: tempfile::TempDir,
-    events: Vec<SessionEvent>,
-}
-
-impl Script {
-    fn new(toml: &str, offers: UnaskedOffers, serves: bool) -> Self {
-        let dir = tempfile::tempdir().unwrap();
-        let mut config: Config = toml.parse().unwrap();
-        config.station.dir = dir.path().into();
-        config.server.min_free_disk = 0;
-        let files = serves.then(|| FileStation::open(dir.path(), &config, call("N0CALL")).unwrap());
-        let mut around = Surroundings::new(Instant::now(), config, files);
-        let mut session = Session::new(call("N0PEER"), offers, &around);
-        session.handle_connected(serves, &mut around);
-        let mut script = Self { session, around, dir, events: Vec::new() };
-        script.frames();
-        script
-    }
-
-    fn calling(toml: &str) -> Self {
-        Self::new(toml, UnaskedOffers::Refuse, false)
-    }
-
-    fn serving(toml: &str) -> Self {
-        Self::new(toml, UnaskedOffers::Refuse, true)
-    }
-
-    /// What the session sends now. The peer acknowledges it.
-    fn frames(&mut self) -> Vec<String> {
-        let size = FrameSize { preferred: 256, limit: 256 };
-        let mut frames = Vec::new();
-        while let Some(frame) = self.session.poll_frame(size, &mut self.around) {
-            frames.push(String::from_utf8_lossy(&frame).into_owned());
-            self.session.handle_acknowledged(1, &mut self.around);
-        }
-        self.events.extend(std::iter::from_fn(|| self.session.poll_event()));
-        frames
-    }
-
-    fn hear(&mut self, frame: impl AsRef<[u8]>) -> Vec<String> {
-        self.session.handle_frame(frame.as_ref(), &mut self.around);
-        self.frames()
-    }
-
-    fn request(&mut self, request: Request) -> Vec<String> {
-        self.session.handle_request(request, &mut self.around);
-        self.frames()
-    }
-
-    fn fetch(&mut self, name: &str) -> Vec<String> {
-        self.request(Request::Fetch {
-            name: Some(name.into()),
-            options: TransferOptions::default(),
-        })
-    }
-
-    fn send(&mut self, bytes: &[u8]) -> Vec<String> {
-        let path = self.dir.path().join("up");
-        fs::write(&path, bytes).unwrap();
-        self.request(Request::Send { path, options: TransferOptions::default() })
-    }
-
-    fn wait(&mut self) -> Vec<String> {
-        self.around.now = self.session.poll_timeout(&self.around).unwrap();
-        self.session.handle_timeout(&mut self.around);
-        self.frames()
-    }
-
-    fn file(&self, name: &str) -> Option<String> {
-        fs::read_to_string(self.dir.path().join(name)).ok()
-    }
-
-    fn text(&self) -> String {
-        let text = |event: &SessionEvent| match event {
-            SessionEvent::Text(text) => text.to_string(),
-            _ => String::new(),
-        };
-        self.events.iter().map(text).collect()
-    }
-
-    fn last_report(&self) -> &TransferReport {
-        let mut reports = self.events.iter().filter_map(|event| match event {
-            SessionEvent::Finished(report) => Some(report),
-            _ => None,
-        });
-        reports.next_back().unwrap()
-    }
-}
 
 #[test]
 fn automatic_bin_takes_files_out_of_text_wherever_a_node_has_cut_it() {
@@ -128,7 +27,7 @@ fn automatic_bin_neither_resumes_nor_overwrites() {
 
 #[test]
 fn an_unasked_file_is_refused_and_its_data_is_neither_shown_nor_obeyed() {
-    let mut script = Script::serving("[default]\naccess = 'write'");
+    let mut script = Script::serving("");
     assert_eq!(script.hear("#BIN#14\r//QUIT\r"), ["#NO#\r"]);
     assert_eq!(script.hear("//QUIT\r"), ["N0CALL:/>\r"]);
     assert!(script.text().is_empty() && !script.session.wants_disconnect());
@@ -175,7 +74,7 @@ fn nothing_but_the_file_is_sent_amid_its_data() {
     let mut script = Script::calling("");
     script.send(&[b'x'; 600]);
     script.wait();
-    script.session.handle_frame(b"#OK#\r[hashbin-9-Z]\r", &mut script.around);
+    script.handle(Input::Frame(b"#OK#\r[hashbin-9-Z]\r".into()));
     assert_eq!(script.request(Request::Say("hello".into()))[..3].concat(), "x".repeat(600));
     assert!(script.events.iter().any(|event| matches!(event, SessionEvent::Notice(_))));
     assert!(script.hear("BIN-RX OK\r").concat().ends_with("hello\r"));
@@ -183,7 +82,7 @@ fn nothing_but_the_file_is_sent_amid_its_data() {
 
 #[test]
 fn a_sender_that_does_not_wait_loses_nothing_while_the_operator_decides() {
-    let mut script = Script::new("", UnaskedOffers::Ask, false);
+    let mut script = Script::new(Part::CallingConsole, "");
     assert_eq!(script.hear(format!("{OFFER}1234")), NOTHING);
     script.hear("56789bye\r");
     assert!(script.events.contains(&SessionEvent::Offer { name: "a.txt".into(), size: Some(9) }));
@@ -194,13 +93,13 @@ fn a_sender_that_does_not_wait_loses_nothing_while_the_operator_decides() {
     );
 
     script.hear("#BIN#9#|48879#$0#gone.txt\r123456789");
-    script.session.handle_closed(CloseReason::Remote, &mut script.around);
+    script.close(CloseReason::Remote);
     assert_eq!(script.file("gone.$xt").as_deref(), Some("123456789"));
 }
 
 #[test]
 fn an_undecided_offer_cannot_fill_memory() {
-    let mut script = Script::new("", UnaskedOffers::Ask, false);
+    let mut script = Script::new(Part::CallingConsole, "");
     script.hear("#BIN#999999999\r");
     (0..200).for_each(|_| _ = script.hear([0; 2048]));
     assert!(script.session.is_busy());
@@ -214,7 +113,7 @@ fn an_endless_line_and_a_flood_of_commands_meet_their_limits() {
     script.hear("//ECHO ");
     (0..100).for_each(|_| _ = script.hear([b'x'; 256]));
     assert!(script.hear("\r")[0].starts_with("*** line"));
-    (0..200).for_each(|_| script.session.handle_frame(&b"//HELP\r".repeat(30), &mut script.around));
+    (0..200).for_each(|_| script.handle(Input::Frame(b"//HELP\r".repeat(30))));
     assert!(script.session.wants_disconnect() && script.frames().is_empty());
 }
 
@@ -230,8 +129,8 @@ fn enq_starts_b_plus_only_where_it_is_enabled() {
 fn replies_use_the_character_set_that_the_peer_has_used() {
     let mut script = Script::calling("");
     script.hear(b"Gr\x81\xE1e\r");
-    script.session.handle_request(Request::Say("für".into()), &mut script.around);
-    let frame = script.session.poll_frame(script.session.frame_size, &mut script.around);
+    script.give(Request::Say("für".into()));
+    let frame = script.session.poll_frame(script.session.flight.frame_size);
     assert_eq!((script.text(), frame), ("Grüße\n".into(), Some(b"f\x81r\r".into())));
 }
 
@@ -248,10 +147,9 @@ fn a_late_offer_is_not_stored_under_the_next_name() {
 
 #[test]
 fn a_caller_that_is_turned_away_can_store_nothing() {
-    let mut script = Script::calling("[default]\nauto_bin = true");
-    script.session.turn_away("full");
+    let mut script = Script::new(Part::FullServer, "[default]\nauto_bin = true");
     script.hear(format!("{OFFER}123456789"));
-    assert_eq!(script.file("a.txt"), None);
+    assert_eq!(script.stored(), NOTHING);
 }
 
 #[test]
@@ -264,7 +162,7 @@ fn a_text_upload_is_stored_whatever_it_quotes() {
 #[test]
 fn a_flood_of_offers_meets_the_limit_on_replies() {
     let mut script = Script::serving("");
-    (0..50).for_each(|_| script.session.handle_frame(&b"#BIN#0\r".repeat(36), &mut script.around));
+    (0..50).for_each(|_| script.handle(Input::Frame(b"#BIN#0\r".repeat(36))));
     assert!(script.session.wants_disconnect());
 }
 
@@ -296,8 +194,7 @@ fn a_file_without_a_verdict_counts_as_sent_only_if_the_link_ends_in_order() {
         script.send(b"data");
         script.wait();
         script.hear("#OK#\r");
-        script.session.handle_closed(reason, &mut script.around);
-        script.frames();
+        script.close(reason);
         assert_eq!(script.last_report().outcome.is_ok(), is_sent);
     }
 }
@@ -310,9 +207,9 @@ fn xmodem_starts_before_a_hasty_receiver_asks_again() {
     let options = TransferOptions { commands: Some(Vec::new()), ..TransferOptions::default() };
     script.request(Request::Send { path, options });
     script.hear("C");
-    let asked = script.around.now;
+    let asked = script.cx.now;
     assert!(script.wait()[0].contains("data"));
-    assert!(script.around.now - asked < Duration::from_secs(3));
+    assert!(script.cx.now - asked < Duration::from_secs(3));
 }
 
 #[test]

@@ -2,26 +2,29 @@
 
 use std::time::{Duration, Instant};
 
-use super::Surroundings;
+use super::context::Context;
+use crate::wire::airtime::Airtime;
 
 /// A stopwatch that stands still while the channel is in use, since the peer may be queuing.
-pub struct Silence {
+pub struct IdleTimer {
     since: Instant,
     busy_then: Duration,
     /// A frame is heard only when it has ended, which is this long after the peer sent it.
     one_frame: Duration,
 }
 
-impl Silence {
+impl IdleTimer {
     /// However busy the channel is, it stops the watch for no longer than this.
     const LONGEST_STOP: Duration = Duration::from_secs(15 * 60);
 
-    pub fn new(around: &Surroundings, one_frame: Duration) -> Self {
-        Self { since: around.now, busy_then: around.channel_busy, one_frame }
+    pub fn new(cx: &Context) -> Self {
+        let airtime = Airtime::new(&cx.config.station.radio);
+        let one_frame = airtime.key_up() + airtime.of_info(256);
+        Self { since: cx.now, busy_then: cx.channel_busy, one_frame }
     }
 
-    pub fn restart(&mut self, around: &Surroundings) {
-        *self = Self::new(around, self.one_frame);
+    pub fn restart(&mut self, cx: &Context) {
+        (self.since, self.busy_then) = (cx.now, cx.channel_busy);
     }
 
     pub fn pause_ends(&self, pause: Duration) -> Instant {
@@ -29,8 +32,8 @@ impl Silence {
     }
 
     /// When the silence will have lasted for `timeout`, if the channel stays free from now on.
-    pub fn ends(&self, timeout: Duration, around: &Surroundings) -> Instant {
-        let stopped = around.channel_busy.saturating_sub(self.busy_then);
+    pub fn ends(&self, timeout: Duration, cx: &Context) -> Instant {
+        let stopped = cx.channel_busy.saturating_sub(self.busy_then);
         self.since + timeout + self.one_frame + stopped.min(Self::LONGEST_STOP)
     }
 }

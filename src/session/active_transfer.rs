@@ -1,0 +1,130 @@
+//! The transfer that has the link: its frames, its progress and its outcome.
+
+use std::collections::VecDeque;
+
+use super::{
+    api::{SessionEvent, TransferInfo},
+    attempt::{Attempt, Conclusion},
+    context::Context,
+    text_io::TextIo,
+};
+use crate::{
+    link::FrameSize,
+    transfer::{Direction, Event, Spec, Success, Transfer, bin::extension},
+};
+
+pub struct ActiveTransfer {
+    pub transfer: Box<dyn Transfer>,
+    pub attempt: Attempt,
+    progress: u64,
+    /// How the latest file ended, unless another has started since.
+    succeeded: Option<bool>,
+    /// What has followed the transfer's last byte.
+    left_over: VecDeque<Vec<u8>>,
+    /// Set if the sender is to be told of a new name: the one that it has given, if it has yet.
+    senders_name: Option<String>,
+    /// What it is told once the protocol is over.
+    receipt: Option<String>,
+}
+
+/// What the session has to see to.
+pub enum News {
+    /// The peer's text, to be shown but never obeyed.
+    Text(Vec<u8>),
+    Concluded(Conclusion),
+    /// Only a disconnect ends the transfer at the far end.
+    Stuck,
+}
+
+impl ActiveTransfer {
+    pub fn new(transfer: Box<dyn Transfer>, attempt: Attempt, tells_new_name: bool) -> Self {
+        Self {
+            transfer,
+            senders_name: tells_new_name.then(|| attempt.info.name.clone()),
+            attempt,
+            progress: 0,
+            succeeded: None,
+            left_over: VecDeque::new(),
+            receipt: None,
+        }
+    }
+
+    /// Whether all that is left is to swallow the remains of a failure.
+    pub fn has_failed(&self) -> bool {
+        self.succeeded == Some(false)
+    }
+
+    /// The next frame, and how far into our file it reaches.
+    pub fn poll_frame(&mut self, size: FrameSize) -> Option<(Vec<u8>, Option<u64>)> {
+        let frame = self.transfer.poll_frame(size)?;
+        let is_data = self.attempt.info.direction == Direction::Send && self.attempt.is_under_way();
+        Some((frame, is_data.then(|| self.transfer.position())))
+    }
+
+    /// Works through the transfer's events, up to the next that concerns the session.
+    pub fn poll_news(&mut self, io: &mut TextIo, cx: &Context) -> Option<News> {
+        self.transfer.prepare();
+        let (outcome, fragment) = loop {
+            match self.transfer.poll_event()? {
+                Event::Started { name, size, resumed_from } => {
+                    self.senders_name
+                        .iter_mut()
+                        .filter(|it| it.is_empty())
+                        .for_each(|it| it.clone_from(&name));
+                    let info = TransferInfo { name, size, resumed_from, ..self.attempt.info };
+                    self.attempt.start(info.clone(), cx.now);
+                    (self.progress, self.succeeded) = (resumed_from, None);
+                    io.events.push_back(SessionEvent::Started(info));
+                    io.dialogue.mark_spoken();
+                }
+                Event::Leftover(bytes) => self.left_over.push_back(bytes),
+                Event::Text(bytes) => return Some(News::Text(bytes)),
+                Event::Stuck => return Some(News::Stuck),
+                Event::Done(success) => {
+                    self.tell_new_name(&success, io);
+                    break (Ok(success), None);
+                }
+                Event::Failed { failure, fragment } => break (Err(failure), fragment),
+            }
+        };
+        self.succeeded = Some(outcome.is_ok());
+        Some(News::Concluded(self.attempt.conclude(outcome, fragment, cx)))
+    }
+
+    /// Follows the last of the news. Once the transfer is over, returns what it has left over.
+    pub fn settle(&mut self, io: &mut TextIo, size: FrameSize) -> Option<VecDeque<Vec<u8>>> {
+        if self.succeeded.is_some() || !self.left_over.is_empty() {
+            // Its last words need not keep the next transfer or command waiting.
+            while let Some(frame) = self.transfer.poll_frame(size) {
+                io.queue.push_frame(frame);
+            }
+        }
+        if self.transfer.is_finished() || !self.left_over.is_empty() {
+            self.receipt.take().into_iter().for_each(|line| io.reply(line));
+            return Some(std::mem::take(&mut self.left_over));
+        }
+        if self.attempt.info.direction == Direction::Receive {
+            self.report_progress(self.transfer.position(), io);
+        }
+        None
+    }
+
+    pub fn report_progress(&mut self, position: u64, io: &mut TextIo) {
+        if self.attempt.is_under_way() && position > self.progress {
+            self.progress = position;
+            io.events.push_back(SessionEvent::Progress(position));
+        }
+    }
+
+    fn tell_new_name(&mut self, success: &Success, io: &mut TextIo) {
+        let Some(given) = self.senders_name.as_mut().map(std::mem::take) else { return };
+        let name = success.path.as_ref().and_then(|path| path.file_name()?.to_str());
+        let Some(name) = name.filter(|name| *name != given) else { return };
+        let line = extension::stored_line(name, success.size);
+        if Spec::of(self.attempt.info.protocol).takes_text_before_verdict {
+            io.reply(line);
+        } else {
+            self.receipt = Some(line);
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! What a command asks of the session.
+
+use crate::{
+    config::Protocol,
+    store::{Inbox, Source},
+};
+
+/// They are carried out in order. After a transfer, the session asks for the prompt itself.
+pub enum Action {
+    /// Sends one line, to which the session adds the CR.
+    Say(String),
+    SendText(Box<dyn Source>),
+    Send {
+        protocol: Protocol,
+        source: Box<dyn Source>,
+    },
+    Receive {
+        protocol: Protocol,
+        inbox: Box<dyn Inbox>,
+        /// Safe to show. Empty if the offer is to name the file.
+        name: String,
+    },
+    /// The same, if the operator agrees.
+    AskOperator {
+        protocol: Protocol,
+        name: String,
+    },
+    /// Drops the text that has not been sent yet.
+    StopOutput,
+    DisconnectAfterDelivery,
+    DisconnectNow,
+    /// A line for the operator's log.
+    Log(String),
+}
+
+impl Action {
+    /// An error reply. Its stars tell another station not to answer it.
+    pub(super) fn error(reason: impl std::fmt::Display) -> Self {
+        Self::Say(format!("*** {reason}"))
+    }
+}

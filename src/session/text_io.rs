@@ -1,0 +1,124 @@
+//! The text of one link in both directions, and what the operator is told of it.
+
+use std::collections::VecDeque;
+
+use super::{
+    api::SessionEvent,
+    dialogue::Dialogue,
+    line_reader::{Line, LineReader},
+    text_queue::{Cause, TextQueue},
+};
+use crate::text::{Charset, Decoder, Text};
+
+pub struct TextIo {
+    pub reader: LineReader,
+    pub dialogue: Dialogue,
+    pub queue: TextQueue,
+    pub events: VecDeque<SessionEvent>,
+    decoder: Decoder,
+    /// The operator's lines that wait for the end of a transfer.
+    deferred: Vec<String>,
+}
+
+impl TextIo {
+    pub fn new(charset: Charset, max_line: usize) -> Self {
+        Self {
+            reader: LineReader::new(max_line),
+            dialogue: Dialogue::default(),
+            queue: TextQueue::default(),
+            events: VecDeque::new(),
+            decoder: Decoder::new(charset),
+            deferred: Vec::new(),
+        }
+    }
+
+    /// Takes bytes off `input` and shows them. Returns the line that they end.
+    pub fn read(&mut self, input: &mut &[u8]) -> Option<Line> {
+        let run = self.reader.read(input);
+        self.show(&run.text);
+        run.line
+    }
+
+    /// Shows a line that has turned out to be no offer.
+    pub fn release(&mut self, line: &Line) {
+        if line.is_withheld {
+            self.show(&[&line.bytes[..], b"\r"].concat());
+        }
+    }
+
+    /// Shows the peer's text without taking it for lines.
+    pub fn show(&mut self, bytes: &[u8]) {
+        self.dialogue.hear(bytes);
+        let text = self.decoder.push(bytes);
+        self.report_text(text);
+    }
+
+    /// Shows what is left at the end of the link.
+    pub fn flush(&mut self) {
+        let withheld = self.reader.break_line();
+        self.show(&withheld);
+        let text = self.decoder.flush();
+        self.report_text(text);
+    }
+
+    /// The character set that the peer is taken to read.
+    pub fn charset(&self) -> Charset {
+        self.decoder.reply_charset()
+    }
+
+    /// Sends a line on the operator's behalf, and shows it.
+    pub fn say(&mut self, line: String) {
+        self.say_unseen(&line);
+        self.events.push_back(SessionEvent::Said(line));
+    }
+
+    pub fn say_unseen(&mut self, line: &str) {
+        self.push(line, Cause::Operator);
+    }
+
+    /// Sends a line that the peer has drawn, and shows it.
+    pub fn reply(&mut self, line: String) {
+        self.push(&line, Cause::Peer);
+        self.events.push_back(SessionEvent::Said(line));
+    }
+
+    /// Sends a line that asks nothing of the peer, so that what it has said still stands.
+    pub fn mention(&mut self, line: String) {
+        self.queue.push_line(line.into(), Cause::Peer);
+    }
+
+    pub fn defer(&mut self, line: String) {
+        self.deferred.push(line);
+        self.notify("chat is not possible now; your line waits for the end of the transfer");
+    }
+
+    pub fn has_deferred(&self) -> bool {
+        !self.deferred.is_empty()
+    }
+
+    pub fn say_deferred(&mut self) {
+        std::mem::take(&mut self.deferred).iter().for_each(|line| self.say_unseen(line));
+    }
+
+    /// Reads ahead in the text files that are queued.
+    pub fn prepare(&mut self) {
+        while let Err(error) = self.queue.prepare() {
+            self.notify(error.for_operator);
+        }
+    }
+
+    pub fn notify(&mut self, notice: impl Into<String>) {
+        self.events.push_back(SessionEvent::Notice(notice.into()));
+    }
+
+    fn push(&mut self, line: &str, cause: Cause) {
+        self.queue.push_line(self.charset().encode(line), cause);
+        self.dialogue.mark_spoken();
+    }
+
+    fn report_text(&mut self, text: Text) {
+        if !text.is_empty() {
+            self.events.push_back(SessionEvent::Text(text));
+        }
+    }
+}

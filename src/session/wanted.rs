@@ -1,0 +1,134 @@
+//! Making sure that the file which comes is the one that was asked for.
+
+use wildmatch::WildMatch;
+
+use crate::{
+    store::{Inbox, Offered, Sink, StoreError, safe_name},
+    text::Charset,
+};
+
+/// No program is known to cut a name shorter than this, but for DOS and for want of room.
+pub const SHORTEST_CUT: usize = 24;
+
+/// An inbox that stores under the name we asked for, and so must take no other file.
+pub struct NameCheck<I> {
+    pub inbox: I,
+    /// Not set: our commands name no file, so any may be the one.
+    pub wanted: Option<String>,
+    /// The files that we asked for earlier, and that may yet be offered late.
+    pub given_up: Vec<String>,
+    /// A name this long may have been cut to fit the offer.
+    pub shortest_cut: usize,
+}
+
+impl<I: Inbox> Inbox for NameCheck<I> {
+    fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        let is_wanted = |wanted: &String| may_mean(&offered.name, wanted, self.shortest_cut);
+        let is_late = self.given_up.iter().any(|name| is_same_file(&offered.name, name));
+        if is_late || !self.wanted.as_ref().is_none_or(is_wanted) {
+            let name = safe_name(&offered.name, "");
+            return Err(StoreError {
+                for_operator: format!(
+                    "{name} was offered instead; ask for that name, or take any file with `receive`"
+                ),
+                for_peer: "not the file asked for".into(),
+            });
+        }
+        self.inbox.open(offered)
+    }
+}
+
+/// Whether a name from the air is that of the file that we asked for as `wanted`.
+pub fn is_same_file(offered: &[u8], wanted: &str) -> bool {
+    fold(&safe_name(offered, "")) == fold(&safe_name(wanted.as_bytes(), ""))
+}
+
+/// The same, allowing for what programs do to a name on its way into an offer.
+fn may_mean(offered: &[u8], wanted: &str, shortest_cut: usize) -> bool {
+    let pattern = WildMatch::new(&fold(wanted.rsplit(['/', '\\']).next().unwrap_or_default()));
+    let wanted = safe_name(wanted.as_bytes(), "");
+    let readings = [Charset::Auto, Charset::Cp850, Charset::Windows1252];
+    readings.map(|charset| safe_name(charset.decode(offered).as_bytes(), "")).iter().any(|name| {
+        name.is_empty()
+            || pattern.matches(&fold(name))
+            || is_start_of(name, &wanted) && name.chars().count() == wanted.chars().count()
+            || name.len() >= shortest_cut && is_cut_from(name, &wanted)
+            || is_dos_form_of(name, &wanted)
+    })
+}
+
+fn fold(name: &str) -> String {
+    name.to_lowercase().replace([' ', '#'], "_")
+}
+
+/// `_` stands for any character that a program may be unable to send.
+fn is_start_of(start: &str, name: &str) -> bool {
+    let name = fold(name);
+    let mut name = name.chars();
+    let matches =
+        |ours: char, theirs| ours == theirs || theirs == '_' && !ours.is_ascii_alphanumeric();
+    fold(start).chars().all(|theirs| name.next().is_some_and(|ours| matches(ours, theirs)))
+}
+
+fn is_cut_from(short: &str, name: &str) -> bool {
+    let ((short_stem, short_extension), (stem, extension)) = (split(short), split(name));
+    is_start_of(short, name)
+        || fold(short_extension) == fold(extension) && is_start_of(short_stem, stem)
+}
+
+/// `BULLETIN.HTM` and `BULLET~1.HTM` for `bulletin-12.html`.
+fn is_dos_form_of(short: &str, name: &str) -> bool {
+    let ((short_stem, short_extension), (stem, extension)) = (split(short), split(name));
+    let is_first = |len, part: &str, whole: &str| {
+        is_start_of(part, whole) && part.chars().count() == whole.chars().count().min(len)
+    };
+    let is_stem = match short_stem.split_once('~') {
+        Some((start, _)) => is_start_of(start, &stem.replace([' ', '.'], "")),
+        None => is_first(8, short_stem, stem),
+    };
+    !short.contains(char::is_lowercase) && is_stem && is_first(3, short_extension, extension)
+}
+
+fn split(name: &str) -> (&str, &str) {
+    name.rsplit_once('.').unwrap_or((name, ""))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_recognised_as_programs_change_it() {
+        for (offered, wanted) in [
+            (&b""[..], "keps.txt"),
+            (br"C:\PUB\KEPS.TXT", "pub/keps.txt"),
+            (b"my_notes__2.txt", "my notes #2.txt"),
+            (b"Gr\xFC\xDFe.txt", "Grüße.txt"),
+            (b"Gr\x81\xE1e.txt", "Grüße.txt"),
+            ("?ód?.txt".as_bytes(), "Łódź.txt"),
+            (b"BULLETIN.HTM", "bulletin-12.html"),
+            (b"BULLET~1.HTM", "bulletin-12.html"),
+            (b"the_minutes_of_the_annual.txt", "the minutes of the annual meeting.txt"),
+            (b"keps1220.txt", "keps*.txt"),
+        ] {
+            assert!(may_mean(offered, wanted, SHORTEST_CUT), "{wanted}");
+        }
+    }
+
+    #[test]
+    fn a_similar_name_is_another_file() {
+        for (offered, wanted) in [
+            ("keps.exe", "keps.txt"),
+            ("keps.txt", "keps2.txt"),
+            ("KEPS.TXT", "keps2.txt"),
+            ("keps2.txt", "keps.txt"),
+            ("keps", "keps.txt"),
+            ("keps.txt.exe", "keps.txt"),
+            ("bulletin.txt", "bulletin2.txt"),
+            ("news_.txt", "news1.txt"),
+            ("日本.txt", "中国.txt"),
+        ] {
+            assert!(!may_mean(offered.as_bytes(), wanted, SHORTEST_CUT), "{offered}");
+        }
+    }
+}

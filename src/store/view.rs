@@ -1,0 +1,212 @@
+//! The served folder without what callers must not see.
+//!
+//! What a caller types is never given to the system as a path. Each part of it is looked for
+//! among the names that its folder lists, and only a name found there is opened.
+
+use std::{
+    collections::BTreeMap,
+    ffi::{OsStr, OsString},
+    fmt,
+    fs::File,
+    io,
+    path::{Path, PathBuf},
+    time::SystemTime,
+};
+
+use same_file::Handle;
+use wildmatch::WildMatch;
+
+use super::{
+    Source, StoreError,
+    config_copy::is_config,
+    folder::Folder,
+    name::{is_private, local_name},
+    source::from_open_file,
+};
+
+const SEPARATORS: [char; 2] = ['/', '\\'];
+
+/// A folder within the served folder. The default is the top.
+#[derive(Debug, Clone, PartialEq, Eq, Default)]
+pub struct ServedPath(Vec<String>);
+
+impl fmt::Display for ServedPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "/{}", self.0.join("/"))
+    }
+}
+
+/// A line of a listing.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Entry {
+    pub name: String,
+    /// `None` for a folder.
+    pub size: Option<u64>,
+    pub modified: Option<SystemTime>,
+}
+
+/// The start of what a folder holds: folders first, then by name.
+#[derive(Debug, Default)]
+pub struct Listing {
+    pub entries: Vec<Entry>,
+    /// How many more there are.
+    pub left_out: usize,
+}
+
+pub(super) struct View<'a> {
+    dir: &'a Path,
+    hidden: Vec<Handle>,
+}
+
+impl<'a> View<'a> {
+    pub fn new(dir: &'a Path, hidden: &[PathBuf]) -> Self {
+        // Opening a config that came through a FIFO would wait for ever.
+        let hidden = hidden.iter().filter(|path| path.is_file() || path.is_dir());
+        Self { dir, hidden: hidden.flat_map(Handle::from_path).collect() }
+    }
+
+    pub fn top(&self) -> Result<Folder, StoreError> {
+        let action = format!("serve {}", self.dir.display());
+        let top = Folder::open(self.dir).map_err(|error| StoreError::io(&action, &error))?;
+        if !self.shows(top.identity()) {
+            return Err(StoreError {
+                for_operator: format!(
+                    "cannot {action}: the logs are in it; choose another log_dir"
+                ),
+                for_peer: "no files are served".into(),
+            });
+        }
+        Ok(top)
+    }
+
+    pub fn walk(
+        &self,
+        from: &ServedPath,
+        request: &str,
+    ) -> Result<(ServedPath, Folder), StoreError> {
+        let missing = || StoreError::refusal("no such folder");
+        let start = if request.starts_with(SEPARATORS) { &[] } else { &from.0[..] };
+        let mut parts: Vec<_> = start.iter().map(String::as_str).collect();
+        for part in request.split(SEPARATORS) {
+            match part {
+                "" | "." => {}
+                ".." => drop(parts.pop().ok_or_else(missing)?),
+                _ => parts.push(part),
+            }
+        }
+        let (mut path, mut folder) = (ServedPath::default(), self.top()?);
+        for part in parts {
+            let (name, child) =
+                find(&folder, part, |name| self.child(&folder, name)).ok_or_else(missing)?;
+            path.0.push(local_name(&name));
+            folder = child;
+        }
+        Ok((path, folder))
+    }
+
+    pub fn open(&self, from: &ServedPath, request: &str) -> Result<Box<dyn Source>, StoreError> {
+        let (path, wanted) = split_last(request);
+        let (_, folder) = self.walk(from, path)?;
+        let (name, file) = find(&folder, wanted, |name| self.file(&folder, name))
+            .ok_or_else(|| StoreError::refusal("no such file"))?;
+        from_open_file(file, folder.path_of(&name))
+    }
+
+    pub fn list(
+        &self,
+        from: &ServedPath,
+        request: &str,
+        most: usize,
+    ) -> Result<Listing, StoreError> {
+        let (folder, pattern) = match (self.walk(from, request), split_last(request)) {
+            (Ok((_, folder)), _) => (folder, "*"),
+            (Err(error), (_, "..")) => return Err(error),
+            // As in DOS, this matches names without a dot too.
+            (Err(_), (path, "*.*")) => (self.walk(from, path)?.1, "*"),
+            (Err(_), (path, pattern)) => (self.walk(from, path)?.1, pattern),
+        };
+        let pattern = WildMatch::new(&fold(pattern));
+        // Only the first entries so far are kept, and only a candidate for those is opened.
+        let (mut first, mut left_out) = (BTreeMap::new(), 0);
+        for found in public_entries(&folder).filter(|found| pattern.matches(&found.folded)) {
+            let is_late = |(last, _)| &found > last;
+            if first.len() >= most && first.last_key_value().is_none_or(is_late) {
+                left_out += 1;
+            } else if let Some(entry) = self.entry(&folder, &found.name) {
+                first.insert(found, entry);
+                left_out += usize::from(first.len() > most && first.pop_last().is_some());
+            }
+        }
+        Ok(Listing { entries: first.into_values().collect(), left_out })
+    }
+
+    fn shows(&self, identity: io::Result<Handle>) -> bool {
+        identity.is_ok_and(|identity| !self.hidden.contains(&identity))
+    }
+
+    fn child(&self, folder: &Folder, name: &OsStr) -> Option<Folder> {
+        folder.child(name).ok().filter(|child| self.shows(child.identity()))
+    }
+
+    fn file(&self, folder: &Folder, name: &OsStr) -> Option<File> {
+        // Asked first, because merely opening a device can set it off.
+        folder.metadata(name).ok().filter(|metadata| metadata.is_file())?;
+        let file = folder.open_to_read(name).ok()?;
+        let is_shown = self.shows(file.try_clone().and_then(Handle::from_file));
+        (is_shown && !is_config(&file)).then_some(file)
+    }
+
+    fn entry(&self, folder: &Folder, name: &OsStr) -> Option<Entry> {
+        let metadata = folder.metadata(name).ok()?;
+        let size = if metadata.is_dir() {
+            self.child(folder, name).map(|_| None)?
+        } else {
+            self.file(folder, name).map(|_| Some(metadata.len()))?
+        };
+        let modified = metadata.modified().ok().map(|at| at.into_std());
+        Some(Entry { name: local_name(name), size, modified })
+    }
+}
+
+/// A file or folder whose name is no secret. They sort as a listing does.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct PublicEntry {
+    is_file: bool,
+    folded: String,
+    name: OsString,
+}
+
+fn public_entries(folder: &Folder) -> impl Iterator<Item = PublicEntry> {
+    folder.entries().into_iter().flatten().map_while(Result::ok).filter_map(|entry| {
+        let name = entry.file_name();
+        let text = Some(local_name(&name)).filter(|text| !is_private(text))?;
+        // Not every file system names the kind along with the entry.
+        let kind = entry.file_type().ok().filter(|kind| kind.is_file() || kind.is_dir());
+        let kind = kind.or_else(|| Some(folder.metadata(&name).ok()?.file_type()))?;
+        let is_file = kind.is_file();
+        (is_file || kind.is_dir()).then(|| PublicEntry { is_file, folded: fold(&text), name })
+    })
+}
+
+/// The first entry that `wanted` means and `open` accepts. The exact spelling wins.
+fn find<T>(
+    folder: &Folder,
+    wanted: &str,
+    open: impl Fn(&OsStr) -> Option<T>,
+) -> Option<(OsString, T)> {
+    let folded = fold(wanted);
+    let meant = public_entries(folder).filter(|entry| entry.folded == folded);
+    let mut names: Vec<_> = meant.map(|entry| entry.name).collect();
+    names.sort_by_cached_key(|name| (local_name(name) != wanted, name.clone()));
+    names.into_iter().find_map(|name| open(&name).map(|opened| (name, opened)))
+}
+
+/// Letter case does not count, and `_` stands for a space, which a #BIN# header cannot hold.
+fn fold(name: &str) -> String {
+    name.to_lowercase().replace(' ', "_")
+}
+
+/// The folders of a request, with their final separator, and the name after them.
+fn split_last(request: &str) -> (&str, &str) {
+    request.split_at(request.rfind(SEPARATORS).map_or(0, |at| at + 1))
+}

@@ -1,0 +1,198 @@
+//! All that the rest of the program knows about each protocol, as one table.
+
+use std::time::Duration;
+
+use super::{Transfer, bin, bplus, xmodem, yapp};
+use crate::{
+    config::Protocol,
+    store::{Inbox, Offered, Source, StoreError},
+};
+
+/// How one protocol is started.
+pub struct Spec {
+    pub first: FirstSpeaker,
+    /// The bytes with which it opens, unless that is a line of text.
+    pub signal: &'static [u8],
+    /// Set if the signal is looked for in the text.
+    pub unasked: Option<Unasked>,
+    /// A broken download can be carried on.
+    pub resumes: bool,
+    /// The sender shows a line that comes between the file and the verdict.
+    pub takes_text_before_verdict: bool,
+    /// The remote commands of our own file station.
+    pub download: RemoteCommand,
+    pub upload: RemoteCommand,
+    pub send: MakeSender,
+    /// `None` if the receiver starts from an offer in the text.
+    pub receive: Option<MakeReceiver>,
+}
+
+type MakeSender = fn(Box<dyn Source>, &Setup) -> Result<Box<dyn Transfer>, StoreError>;
+/// It is given the name of the file, which may be empty if the sender gives one.
+type MakeReceiver = fn(Box<dyn Inbox>, &str, &Setup) -> Box<dyn Transfer>;
+
+/// Which end opens a protocol.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FirstSpeaker {
+    /// It names its file.
+    Sender,
+    Receiver,
+    /// Whichever way the file goes. It names the file.
+    Host,
+}
+
+/// How to take a signal that no command has announced.
+pub struct Unasked {
+    /// Makes the receiver, which is then fed the signal.
+    pub answer: fn(Box<dyn Inbox>, &Setup) -> Box<dyn Transfer>,
+    /// Not set: the signal may be a probe with no file behind it.
+    pub invitation: Option<Invitation>,
+}
+
+/// The receiver's first answer, after which the sender describes its file.
+pub struct Invitation {
+    pub bytes: &'static [u8],
+    pub describe: fn(&[u8]) -> Description,
+}
+
+/// What has followed an invitation.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Description {
+    Unfinished,
+    File(Offered),
+    /// The signal was a stray, or the sender has given up.
+    NoFile,
+}
+
+pub struct RemoteCommand {
+    /// The capitals of each are its shortest form. We send the first.
+    pub names: &'static [&'static str],
+    pub purpose: &'static str,
+}
+
+/// What the operator and the peer's entry say about one transfer.
+#[derive(Debug, Clone)]
+pub struct Setup {
+    pub dialect: bin::Dialect,
+    pub baud: u32,
+    pub timeout: Duration,
+    pub is_host: bool,
+    pub is_text: bool,
+    /// The file's true size, for a protocol that does not carry it.
+    pub size: Option<u64>,
+}
+
+impl Spec {
+    pub fn of(protocol: Protocol) -> &'static Self {
+        match protocol {
+            Protocol::Bin => &BIN,
+            Protocol::BPlus => &BPLUS,
+            Protocol::Xmodem => &XMODEM,
+            Protocol::Xmodem1k => &XMODEM_1K,
+            Protocol::Yapp => &YAPP,
+        }
+    }
+
+    /// Every protocol with its row.
+    pub fn all() -> impl Iterator<Item = (Protocol, &'static Self)> {
+        <Protocol as clap::ValueEnum>::value_variants().iter().map(|&it| (it, Self::of(it)))
+    }
+
+    /// Whether we open it, so that the peer has to be listening by then.
+    pub fn is_opened_by_us(&self, we_send: bool, we_host: bool) -> bool {
+        match self.first {
+            FirstSpeaker::Sender => we_send,
+            FirstSpeaker::Receiver => !we_send,
+            FirstSpeaker::Host => we_host,
+        }
+    }
+}
+
+const fn command(names: &'static [&'static str], purpose: &'static str) -> RemoteCommand {
+    RemoteCommand { names, purpose }
+}
+
+const BIN: Spec = Spec {
+    first: FirstSpeaker::Sender,
+    signal: b"",
+    unasked: None,
+    resumes: true,
+    takes_text_before_verdict: true,
+    download: command(&["RPrg", "BGet"], "downloads by AutoBIN"),
+    upload: command(&["WPrg", "BPut"], "uploads by AutoBIN"),
+    send: |source, setup| Ok(Box::new(bin::Sender::new(source, setup.dialect.clone())?)),
+    receive: None,
+};
+
+const YAPP: Spec = Spec {
+    first: FirstSpeaker::Sender,
+    signal: &yapp::START,
+    unasked: Some(Unasked {
+        answer: |inbox, setup| yapp::receive(inbox, setup.timeout),
+        invitation: Some(Invitation {
+            bytes: &yapp::READY,
+            describe: |bytes| match yapp::first_file(bytes) {
+                None => Description::Unfinished,
+                Some(file) => file.map_or(Description::NoFile, Description::File),
+            },
+        }),
+    }),
+    resumes: true,
+    takes_text_before_verdict: false,
+    download: command(&["RYapp", "YGet"], "downloads by YAPP"),
+    upload: command(&["WYapp", "YPut"], "uploads by YAPP"),
+    send: |source, setup| Ok(yapp::send(source, setup.timeout)),
+    receive: Some(|inbox, _, setup| yapp::receive(inbox, setup.timeout)),
+};
+
+const BPLUS: Spec = Spec {
+    first: FirstSpeaker::Host,
+    signal: &[bplus::ENQ],
+    unasked: Some(Unasked {
+        answer: |inbox, setup| bplus::answer_enq(inbox, setup.bplus().1),
+        invitation: None,
+    }),
+    resumes: true,
+    takes_text_before_verdict: false,
+    download: command(&["RBPlus"], "downloads by B Plus"),
+    upload: command(&["WBPlus"], "uploads by B Plus"),
+    send: |source, setup| Ok(bplus::send(setup.bplus().0, source, setup.bplus().1)),
+    receive: Some(|inbox, name, setup| {
+        bplus::receive(setup.bplus().0, name, inbox, setup.bplus().1)
+    }),
+};
+
+const XMODEM: Spec = Spec {
+    first: FirstSpeaker::Receiver,
+    signal: &[xmodem::WANT_CRC],
+    unasked: None,
+    resumes: false,
+    takes_text_before_verdict: false,
+    download: command(&["RXmodem"], "downloads by XMODEM"),
+    upload: command(&["WXmodem"], "uploads by XMODEM"),
+    send: |source, setup| Ok(xmodem::send(source, false, setup.timeout)),
+    receive: Some(|inbox, name, setup| {
+        xmodem::receive(name, inbox, setup.padding(), setup.timeout)
+    }),
+};
+
+const XMODEM_1K: Spec = Spec {
+    download: command(&["RX1k"], "downloads by XMODEM-1K"),
+    send: |source, setup| Ok(xmodem::send(source, true, setup.timeout)),
+    ..XMODEM
+};
+
+impl Setup {
+    fn bplus(&self) -> (bplus::Role, bplus::Settings) {
+        let role = if self.is_host { bplus::Role::Initiator } else { bplus::Role::Responder };
+        (
+            role,
+            bplus::Settings { text: self.is_text, ..bplus::Settings::new(self.baud, self.timeout) },
+        )
+    }
+
+    fn padding(&self) -> xmodem::Padding {
+        let without_size = if self.is_text { xmodem::Padding::Text } else { xmodem::Padding::Keep };
+        self.size.map_or(without_size, xmodem::Padding::Size)
+    }
+}
