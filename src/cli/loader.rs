@@ -66,10 +66,10 @@ impl Loader {
         new.map_or(Ok(()), log::check_writable).map_err(Fault::usage)
     }
 
-    pub fn reload(&self) -> Result<(Config, Audience), Fault> {
-        let (config, _, audience) = self.load()?;
+    pub fn reload(&self) -> Result<(Config, FileStation, Audience), Fault> {
+        let (config, files, audience) = self.load()?;
         self.check_log(&config)?;
-        Ok((config, audience))
+        Ok((config, files, audience))
     }
 
     fn names_dir(&self, config: &Config) -> bool {

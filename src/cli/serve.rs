@@ -67,13 +67,13 @@ async fn serve(
             }
             Some(reloaded) = reloading.join_next() => {
                 match reloaded.unwrap_or_else(|panic| Err(Fault::new(Exit::Failed, panic))) {
-                    Ok((config, audience)) => {
+                    Ok((config, files, audience)) => {
                         notices = announce(&audience);
                         if needs_restart(&at_start, &config.station) {
                             notices.push(ONLY_AT_START.into());
                         }
                         loader.log_dir = config.station.log_dir.clone();
-                        station.command(Command::Reconfigure(Box::new(config)));
+                        station.command(Command::Reconfigure(Box::new(config), files));
                     }
                     Err(Fault { message, .. }) => {
                         let reason = message.unwrap_or_default();

@@ -1,6 +1,7 @@
 //! The folder that a station serves, and the callsign that it serves it under.
 
 use std::{
+    fmt,
     path::{Path, PathBuf},
     sync::Arc,
     time::SystemTime,
@@ -19,25 +20,27 @@ pub struct FileStation {
     pub(super) folder: Arc<ServedFolder>,
 }
 
+impl fmt::Debug for FileStation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FileStation").field("call", &self.call).finish_non_exhaustive()
+    }
+}
+
 impl FileStation {
     /// Serves `dir` as the station `call`, within the limits of `config`.
     pub fn open(dir: &Path, config: &Config, call: Callsign) -> Result<Self, StoreError> {
-        Ok(Self { call, folder: Arc::new(open_folder(dir, config)?) })
+        let never_served = config.path.iter().chain(&config.station.log_dir).cloned().collect();
+        Ok(Self { call, folder: Arc::new(ServedFolder::open(dir, &config.server, never_served)?) })
     }
 
-    /// The same station under new settings. Uploads carry on.
-    pub fn reconfigured(&self, config: &Config) -> Result<Self, StoreError> {
-        let folder = open_folder(&config.station.dir, config)?.succeed(&self.folder);
-        Ok(Self { call: self.call, folder: Arc::new(folder) })
+    /// Takes the place of `old`, whose callsign stays and whose uploads go on counting.
+    pub fn succeed(self, old: &Self) -> Self {
+        let folder = Arc::unwrap_or_clone(self.folder).succeed(&old.folder);
+        Self { call: old.call, folder: Arc::new(folder) }
     }
 
     /// Deletes the uploads that were abandoned too long before `now`, and returns their paths.
     pub fn expire(&self, now: SystemTime) -> Vec<PathBuf> {
         self.folder.expire(now)
     }
-}
-
-fn open_folder(dir: &Path, config: &Config) -> Result<ServedFolder, StoreError> {
-    let never_served = config.path.iter().chain(&config.station.log_dir).cloned().collect();
-    ServedFolder::open(dir, &config.server, never_served)
 }

@@ -45,14 +45,16 @@ pub fn is_same_file(offered: &[u8], wanted: &str) -> bool {
 
 /// The same, allowing for what programs do to a name on its way into an offer.
 fn may_mean(offered: &[u8], wanted: &str, shortest_cut: usize) -> bool {
-    let pattern = WildMatch::new(&fold(wanted.rsplit(['/', '\\']).next().unwrap_or_default()));
+    let typed = wanted.rsplit(['/', '\\']).next().unwrap_or_default();
+    let pattern = WildMatch::new(&fold(typed));
     let wanted = safe_name(wanted.as_bytes(), "");
     let readings = [Charset::Auto, Charset::Cp850, Charset::Windows1252];
     readings.map(|charset| safe_name(charset.decode(offered).as_bytes(), "")).iter().any(|name| {
         name.is_empty()
             || pattern.matches(&fold(name))
             || is_start_of(name, &wanted) && name.chars().count() == wanted.chars().count()
-            || name.len() >= shortest_cut && is_cut_from(name, &wanted)
+            || name.len() >= shortest_cut
+                && (is_cut_from(name, typed) || is_cut_from(name, &wanted))
             || is_dos_form_of(name, &wanted)
     })
 }

@@ -7,7 +7,7 @@ use crate::{
     callsign::Callsign,
     config::Config,
     link::{CloseReason, LinkStatus},
-    session::{Request, SessionEvent, UnaskedOffers},
+    session::{FileStation, Request, SessionEvent, UnaskedOffers},
 };
 
 /// What a station does without being told.
@@ -36,7 +36,7 @@ pub enum Answer {
 }
 
 /// An order to a station.
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub enum Command {
     /// Calls a station, over `via` or else its configured path, and runs its connect script.
     /// `Connected` or `Closed` follows. Requests for the link may be sent straight away.
@@ -50,8 +50,8 @@ pub enum Command {
         via: Vec<Callsign>,
         text: String,
     },
-    /// Applies new settings, other than the callsign and the TNC.
-    Reconfigure(Box<Config>),
+    /// Applies new settings, other than the callsign and the TNC, and the folder served by them.
+    Reconfigure(Box<Config>, FileStation),
     /// Hangs up every link, closes the TNC and ends the events.
     Stop,
     /// The same, without waiting for the peers to answer.

@@ -70,7 +70,7 @@ impl Switchboard {
                 Some(links) => links.send_unproto(to, &via, format!("{text}\r").into()),
                 None => self.events.push_back(Event::Notice("not sent: there is no TNC".into())),
             },
-            Command::Reconfigure(config) => self.reconfigure(*config),
+            Command::Reconfigure(config, files) => self.reconfigure(*config, files),
             Command::Stop => self.stop(now + TIME_TO_LEAVE),
             Command::StopNow => self.stop(now),
         }
@@ -337,17 +337,12 @@ impl Switchboard {
         self.connections.open().for_each(|it| it.give(Input::Request(Request::HangUp)));
     }
 
-    fn reconfigure(&mut self, mut config: Config) {
+    fn reconfigure(&mut self, mut config: Config, files: FileStation) {
         let cx = &mut self.connections.cx;
         let (old, new) = (&cx.config.station, &mut config.station);
         (new.call, new.tnc, new.radio) = (old.call, old.tnc.clone(), old.radio);
-        let files = cx.files.as_ref().map(|files| files.reconfigured(&config));
-        self.events.push_back(Event::Notice(match files.transpose() {
-            Ok(files) => {
-                (cx.config, cx.files) = (Arc::new(config), files);
-                "the new settings are in force".into()
-            }
-            Err(error) => format!("the old settings stay in force: {error}"),
-        }));
+        cx.files = cx.files.as_ref().map(|old| files.succeed(old));
+        cx.config = Arc::new(config);
+        self.events.push_back(Event::Notice("the new settings are in force".into()));
     }
 }

@@ -63,7 +63,7 @@ impl Note {
 
 impl Found {
     pub fn beside(folder: &Folder, fragment: &str) -> Self {
-        let json = folder.open_to_read(&note_name(fragment)).ok().and_then(|file| {
+        let json = folder.open_to_read(note_name(fragment)).ok().and_then(|file| {
             let reader = io::BufReader::new(file.take(MAX_BYTES));
             serde_json::from_reader::<_, serde_json::Value>(reader).ok()
         });

@@ -16,6 +16,7 @@ use super::{
 use crate::{callsign::Callsign, config::ServerSettings};
 
 /// The folder that `serve` serves, with `incoming/` for uploads.
+#[derive(Clone)]
 pub struct ServedFolder {
     dir: PathBuf,
     settings: ServerSettings,

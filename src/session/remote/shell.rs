@@ -170,7 +170,7 @@ impl Shell {
         let mut actions = Vec::new();
         if command.is_some_and(Command::is_about_files) {
             let line: String = printable(line.trim().as_bytes()).chars().take(160).collect();
-            actions.push(Action::Log(format!("refused {line}: {error}")));
+            actions.push(Action::Log(format!("refused: {error} ({line})")));
         } else if error.for_operator != error.for_peer {
             // There is something that only the operator can see to.
             actions.push(Action::Log(error.for_operator.clone()));
