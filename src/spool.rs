@@ -25,6 +25,12 @@ struct Backlog {
     dropped: u64,
 }
 
+impl Backlog {
+    fn is_full(&self, limit: usize) -> bool {
+        self.dropped > 0 || self.bytes >= limit
+    }
+}
+
 impl Spool {
     /// Holds about `limit` bytes. In the place of dropped jobs, `tell_gap` gets their number.
     pub fn start(limit: usize, mut tell_gap: impl FnMut(u64) + Send + 'static) -> io::Result<Self> {
@@ -46,12 +52,17 @@ impl Spool {
     pub fn push(&self, bytes: usize, job: impl FnOnce() + Send + 'static) {
         let bytes = bytes + JOB_OVERHEAD;
         self.backlog.send_modify(|backlog| {
-            if backlog.dropped > 0 || backlog.bytes >= self.limit {
+            if backlog.is_full(self.limit) {
                 backlog.dropped += 1;
             } else if self.jobs.send((bytes, Box::new(job))).is_ok() {
                 backlog.bytes += bytes;
             }
         });
+    }
+
+    /// Whether the next job would be dropped.
+    pub fn is_full(&self) -> bool {
+        self.backlog.borrow().is_full(self.limit)
     }
 
     /// How many bytes are not yet written.

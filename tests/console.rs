@@ -11,7 +11,7 @@ use std::{
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
-        mpsc::{self, Receiver},
+        mpsc::{self, Receiver, TryRecvError},
     },
     thread,
     time::{Duration, Instant},
@@ -25,6 +25,8 @@ const HASHBIN: &str = env!("CARGO_BIN_EXE_hashbin");
 const TIMEOUT: Duration = Duration::from_secs(60);
 const F8: &str = "\x1b[19~";
 const F10: &str = "\x1b[21~";
+const XOFF: &str = "\x13";
+const XON: &str = "\x11";
 
 /// Keeps the user's own settings and logs out of it.
 fn environment(home: &Path) -> [(&str, &Path); 3] {
@@ -35,6 +37,11 @@ fn hashbin(home: &Path, arguments: &str) -> process::Command {
     let mut command = process::Command::new(HASHBIN);
     command.args(arguments.split(' ')).current_dir(home).envs(environment(home));
     command
+}
+
+fn shell(home: &Path, script: &str) {
+    let status = process::Command::new("sh").args(["-c", script]).current_dir(home).status();
+    assert!(status.unwrap().success(), "{script}");
 }
 
 /// hashbin on a terminal of 80 by 24.
@@ -91,6 +98,17 @@ impl Terminal {
         self
     }
 
+    /// Takes no output until `XON`. To a writer it is a pty that nobody reads, but full at once.
+    fn stall(&mut self) -> &mut Self {
+        shell(Path::new("/"), &format!("stty ixon < {}", self.pty.tty_name().unwrap().display()));
+        self.press(XOFF)
+    }
+
+    fn terminate(&mut self) -> &mut Self {
+        shell(Path::new("/"), &format!("kill -TERM {}", self.process.process_id().unwrap()));
+        self
+    }
+
     /// The program must end well and leave the terminal as it found it.
     #[track_caller]
     fn expect_exit(&mut self) {
@@ -100,6 +118,14 @@ impl Terminal {
         let screen = self.emulator.screen();
         assert!(!screen.alternate_screen(), "still running:\n{}", screen.contents());
         assert!(!screen.hide_cursor() && !screen.bracketed_paste());
+        self.expect_end();
+    }
+
+    /// As much of that as can be had of a terminal that takes no output.
+    #[track_caller]
+    fn expect_end(&mut self) {
+        while self.output.recv_timeout(TIMEOUT).is_ok() {}
+        assert_eq!(self.output.try_recv(), Err(TryRecvError::Disconnected), "still running");
         assert_eq!(format!("{:?}", self.pty.get_termios().unwrap()), self.modes_at_start);
         assert!(self.process.wait().unwrap().success());
     }
@@ -227,10 +253,71 @@ fn a_signal_ends_the_link_and_restores_the_terminal() {
     let mut station = FileStation::start(b"");
     let arguments = format!("console N0BBS {}", station.caller);
     let mut terminal = Terminal::start(station.home.path(), &arguments);
-    let id = terminal.expect("connected to N0BBS").process.process_id().unwrap();
-    process::Command::new("sh").args(["-c", &format!("kill -TERM {id}")]).status().unwrap();
-    terminal.expect_exit();
+    terminal.expect("connected to N0BBS").terminate().expect_exit();
     station.expect("N0CALL disconnected");
+}
+
+#[test]
+fn a_stalled_terminal_holds_up_no_link_and_catches_up() {
+    let mut station = FileStation::start(&noise(1 << 18));
+    let arguments = format!("console N0BBS {}", station.caller);
+    let mut terminal = Terminal::start(station.home.path(), &arguments);
+    terminal.expect("connected to N0BBS").stall().press(":get map.bin\r:disconnect\r");
+    station.expect("N0CALL disconnected");
+    terminal.press(XON).expect(", checked").press(F10).expect_exit();
+}
+
+#[test]
+fn a_stalled_terminal_holds_up_no_signal() {
+    let mut station = FileStation::start(&noise(1 << 20));
+    station.is_slow.store(true, Ordering::Relaxed);
+    let arguments = format!("console N0BBS {}", station.caller);
+    let mut terminal = Terminal::start(station.home.path(), &arguments);
+    terminal.expect("connected to N0BBS").stall().press(":get map.bin\r");
+    station.expect("map.bin");
+    terminal.terminate().expect_end();
+    station.expect("N0CALL disconnected");
+}
+
+#[test]
+fn an_unread_capture_holds_up_no_link_and_gets_all_its_text_after_a_quit() {
+    let mut station = FileStation::start(b"");
+    let home = station.home.path().to_owned();
+    shell(&home, "mkfifo pipe");
+    let mut terminal = Terminal::start(&home, &format!("console N0BBS {}", station.caller));
+    terminal.expect("connected to N0BBS").press(":capture pipe\rdir\r").expect(" 0 map.bin");
+    terminal.press(F10).expect("waiting to write pipe");
+    station.expect("N0CALL disconnected");
+    assert!(fs::read_to_string(home.join("pipe")).unwrap().contains(" 0 map.bin"));
+    terminal.expect_exit();
+}
+
+#[test]
+fn an_unread_log_holds_up_no_link_no_capture_and_no_signal() {
+    let mut station = FileStation::start(b"");
+    let home = station.home.path().to_owned();
+    fs::write(home.join("logs.toml"), "[station]\nlog_dir = '.'").unwrap();
+    // Midnight may come before the call.
+    for day in chrono::Utc::now().date_naive().iter_days().take(2) {
+        shell(&home, &format!("mkfifo {day}-N0BBS.log"));
+    }
+    let arguments = format!("console N0BBS --config logs.toml {}", station.caller);
+    let mut terminal = Terminal::start(&home, &arguments);
+    terminal.expect("connected to N0BBS").press(":capture dir.txt\rdir\r").expect(" 0 map.bin");
+    terminal.terminate().expect_exit();
+    terminal.expect("gave up writing");
+    station.expect("N0CALL disconnected");
+    assert!(fs::read_to_string(home.join("dir.txt")).unwrap().contains(" 0 map.bin"));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_capture_that_fails_is_reported() {
+    let station = FileStation::start(b"");
+    let arguments = format!("console N0BBS {}", station.caller);
+    let mut terminal = Terminal::start(station.home.path(), &arguments);
+    terminal.expect("connected to N0BBS").press(":capture /dev/full\rdir\r");
+    terminal.expect("cannot write /dev/full").press(":capture\r").expect("nothing is being");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! `console`: the interactive terminal.
 
-use std::path::PathBuf;
+use std::{future, path::PathBuf};
 
 use super::{
     ask,
@@ -81,7 +81,9 @@ pub async fn operate(
             text.chain(json::event(event)).for_each(output::out);
         }
     };
-    let ending = console::run(config, tnc, options, signals::interrupts(), text, watch).await;
+    let give_up = async || signals::unless_hurried(future::pending()).await;
+    let ending =
+        console::run(config, tnc, options, signals::interrupts(), give_up, text, watch).await;
     // Only then is it known whether the last of the text got out.
     signals::unless_hurried(output::drained()).await;
     let exit = match ending {

@@ -2,10 +2,13 @@
 //!
 //! [`model`] knows the conversations: station events and the operator's [`action`]s go in,
 //! orders for the station come out. [`screen`] and [`lines`] are two faces of it.
+//!
+//! All of it shares a thread with the station, so it leaves files and the terminal to others.
 
 mod action;
 mod commands;
 mod entry;
+mod errand;
 mod lines;
 mod model;
 mod screen;
@@ -51,7 +54,8 @@ pub struct Options {
 }
 
 /// Runs a station on `tnc` under a console, until it has stopped. Line mode writes to `output`,
-/// which must not block, and shows `watch` every event.
+/// which must not block, and shows `watch` every event. Each wait for the last text to be
+/// written lasts until a call of `give_up` ends.
 ///
 /// Returns the worst that went wrong, if a script was typing; an operator has seen it already.
 pub async fn run(
@@ -59,6 +63,7 @@ pub async fn run(
     tnc: Tnc,
     options: Options,
     interrupts: Interrupts,
+    give_up: impl AsyncFn(),
     output: impl io::Write,
     mut watch: impl FnMut(&Event),
 ) -> io::Result<Option<Trouble>> {
@@ -87,7 +92,7 @@ pub async fn run(
     let radio = config.station.radio;
     let station = Station::start(config, station_options, options.files, tnc);
     if !plain {
-        return screen::run(station, console, interrupts).await.map(|()| None);
+        return screen::run(station, console, interrupts, give_up).await.map(|()| None);
     }
-    lines::run(station, console, &radio, output, interrupts, watch).await
+    lines::run(station, console, &radio, output, interrupts, give_up(), watch).await
 }

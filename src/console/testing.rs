@@ -24,6 +24,10 @@ pub fn console(config: &Config) -> Console {
     Console::new(config, None, clock)
 }
 
+pub fn block_on<T>(future: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(future)
+}
+
 pub fn text(sent: &str) -> Text {
     Decoder::new(Charset::Auto).push(sent.as_bytes())
 }

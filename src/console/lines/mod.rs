@@ -44,11 +44,12 @@ pub async fn run(
     radio: &Radio,
     output: impl Write,
     interrupts: Interrupts,
+    give_up: impl Future<Output = ()>,
     watch: impl FnMut(&Event),
 ) -> io::Result<Option<Trouble>> {
     let is_script = !io::stdin().is_terminal();
     let mode = LineMode::new(console, output, is_script, Pacer::new(radio, now()));
-    attend(station, mode, read_lines(), interrupts, watch).await
+    attend(station, mode, read_lines(), interrupts, give_up, watch).await
 }
 
 fn now() -> Instant {
@@ -60,6 +61,7 @@ async fn attend(
     mut mode: LineMode<impl Write>,
     mut input: mpsc::Receiver<String>,
     mut interrupts: Interrupts,
+    give_up: impl Future<Output = ()>,
     mut watch: impl FnMut(&Event),
 ) -> io::Result<Option<Trouble>> {
     loop {
@@ -72,6 +74,7 @@ async fn attend(
                 mode.handle_event(event, now());
             }
             line = input.recv(), if mode.wants_input() => mode.handle_line(line.as_deref(), now()),
+            () = mode.console.hear_from_disk() => {}
             () = time::sleep_until(wake.unwrap_or_else(now).into()), if wake.is_some() => {}
             Some(()) = interrupts.recv() => {
                 mode.console.complain(Trouble::Failed, "interrupted");
@@ -79,8 +82,10 @@ async fn attend(
             }
         }
     }
+    let files = mode.console.close_files();
+    let trouble = files.finish(give_up, |line| mode.print_line(Kind::Problem, line)).await;
     mode.output_error.map_or(mode.console.expect_end(), Err)?;
-    Ok(mode.console.trouble.filter(|_| mode.is_script))
+    Ok(mode.console.trouble.max(trouble).filter(|_| mode.is_script))
 }
 
 /// Reads on a thread of its own, which unlike tokio's does not hold up the program's exit.
@@ -146,7 +151,8 @@ impl<W: Write> LineMode<W> {
         // A script would outrun the TNC at the start. At the end a person may :quit again.
         let is_ready = self.console.tnc_is_up.is_some() && self.console.is_running();
         let is_heard = is_ready || !self.is_script;
-        is_heard && self.pause.is_none() && !self.input_has_ended
+        let is_paused = self.pause.is_some() || self.console.waits_for_disk();
+        is_heard && !is_paused && !self.input_has_ended
     }
 
     /// Takes a line, or the end of the input.

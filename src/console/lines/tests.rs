@@ -106,6 +106,17 @@ fn each_prompt_satisfies_one_wait_and_a_missing_one_ends_the_script() {
 }
 
 #[test]
+fn the_next_line_does_not_overtake_one_that_waits_for_the_disk() {
+    let mut output = Vec::new();
+    let mut script = Script::new(&mut output);
+    script.read(Some(":send Cargo.toml"));
+    assert!(!script.mode.wants_input() && script.orders.is_empty());
+    block_on(script.mode.console.hear_from_disk());
+    script.read(Some(":abort"));
+    assert!(script.orders[0].starts_with("N0BBS Send") && script.orders[1] == "N0BBS Abort");
+}
+
+#[test]
 fn the_output_says_who_is_speaking() {
     let mut output = Vec::new();
     let mut script = Script::new(&mut output);
@@ -130,6 +141,6 @@ async fn a_station_that_ends_unasked_is_a_failure() {
     let ((_, input), (_, never)) = (mpsc::channel(1), mpsc::unbounded_channel());
     let pacer = Pacer::new(&Radio::default(), Instant::now());
     let mode = LineMode::new(console(&config()), Vec::new(), true, pacer);
-    let ending = attend(crashed_station(), mode, input, never, |_| {}).await;
+    let ending = attend(crashed_station(), mode, input, never, async {}, |_| {}).await;
     assert!(ending.unwrap_err().to_string().contains("the station has stopped"));
 }

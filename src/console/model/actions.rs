@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Console, HOME, Link, Output, Stage, Trouble};
+use super::{Console, HOME, Link, Output, Stage, Trouble, files::Purpose};
 use crate::{
     callsign::Callsign,
     console::{
@@ -37,7 +37,7 @@ impl Console {
             Action::View(action) => return Some(action),
             Action::Connect { peer, via } => self.connect(peer, via),
             Action::Disconnect => self.disconnect(),
-            Action::Request(request) => self.request(request),
+            Action::Request(request) => self.check_and_request(request),
             Action::Unproto { to, via, text } => {
                 self.tell(self.current, Kind::Note, &format!("to {to}{}: {text}", path(&via)));
                 self.outputs.push_back(Output::Order(Command::Unproto { to, via, text }));
@@ -45,10 +45,7 @@ impl Console {
             Action::Capture(file) => self.capture(file),
             Action::Tab(name) => self.go_to(&name),
             Action::Close => self.close(),
-            Action::Fragments => match store::fragments(&self.dir) {
-                Ok(found) => self.list_or(found.iter().map(fragment_row), "there are no fragments"),
-                Err(error) => self.complain(Trouble::Failed, &error.to_string()),
-            },
+            Action::Fragments => self.list_fragments(),
             Action::Heard => {
                 let rows: Vec<_> = self.heard.entries().map(heard_row).collect();
                 self.list_or(rows, "nobody has been heard yet");
@@ -84,13 +81,22 @@ impl Console {
         self.tabs[self.current].link.as_mut()
     }
 
+    /// A mistyped name must not leave the other station waiting for a file.
+    fn check_and_request(&mut self, request: Request) {
+        let (Request::Send { path, .. } | Request::SendText(path)) = &request else {
+            return self.request(request);
+        };
+        let path = path.clone();
+        self.ask_disk(
+            move || store::open_file(&path).map(drop),
+            |console, opened| match opened {
+                Ok(()) => console.request(request),
+                Err(error) => console.complain(Trouble::Usage, &error.to_string()),
+            },
+        );
+    }
+
     fn request(&mut self, request: Request) {
-        // A mistyped name must not leave the other station waiting for a file.
-        if let Request::Send { path, .. } | Request::SendText(path) = &request
-            && let Err(error) = store::open_file(path)
-        {
-            return self.complain(Trouble::Usage, &error.to_string());
-        }
         let Some(link) = self.link_or_complain() else { return };
         match &request {
             Request::Say(line) => self.tell(self.current, Kind::Sent, line),
@@ -167,20 +173,33 @@ impl Console {
 
     fn capture(&mut self, file: Option<PathBuf>) {
         let tab = &mut self.tabs[self.current];
-        let outcome = match file {
-            _ if tab.peer.is_none() => Err("go to the tab of the station to capture first".into()),
-            Some(file) => tab
-                .start_capture(&file)
-                .map(|()| format!("capturing to {}; :capture stops it", file.display())),
-            None => match tab.capture.take() {
-                Some((file, _)) => Ok(format!("the capture is in {}", file.display())),
-                None => Err("nothing is being captured; write :capture FILE".into()),
+        let outcome = match (tab.peer, file) {
+            (None, _) => Err("go to the tab of the station to capture first"),
+            (Some(peer), Some(file)) => {
+                let note = format!("capturing to {}; :capture stops it", file.display());
+                tab.capture = self.files.open(file, Purpose::Capture, peer);
+                Ok(note)
+            }
+            (Some(_), None) => match tab.capture.take() {
+                Some(capture) => Ok(format!("the capture is in {}", capture.path().display())),
+                None => Err("nothing is being captured; write :capture FILE"),
             },
         };
         match outcome {
             Ok(note) => self.tell(self.current, Kind::Note, &note),
-            Err(problem) => self.complain(Trouble::Usage, &problem),
+            Err(problem) => self.complain(Trouble::Usage, problem),
         }
+    }
+
+    fn list_fragments(&mut self) {
+        let dir = self.dir.clone();
+        self.ask_disk(
+            move || store::fragments(&dir),
+            |console, found| match found {
+                Ok(all) => console.list_or(all.iter().map(fragment_row), "there are no fragments"),
+                Err(error) => console.complain(Trouble::Failed, &error.to_string()),
+            },
+        );
     }
 
     fn go_to(&mut self, name: &str) {

@@ -7,10 +7,10 @@ use ratatui::{
     text::{Line, Span},
 };
 
-use super::{Console, Link, MAX_LATE_VERDICTS, Output, Progress, Trouble};
+use super::{Console, Link, MAX_LATE_VERDICTS, Output, Progress, Trouble, files::Purpose};
 use crate::{
     callsign::Callsign,
-    console::entry::{Entry, Kind, utc},
+    console::entry::{Entry, Kind, Transcript, utc},
     link::{CloseReason, LinkState},
     session::{Direction, Request, SessionEvent, TransferInfo, TransferReport},
     station::Event,
@@ -20,7 +20,7 @@ use crate::{
 
 impl Console {
     /// Takes a report. A caller's tab comes to the front only from the home tab, and never
-    /// while the operator `is_typing`: the line would go to the wrong place.
+    /// while the operator `is_typing` or a command waits: the line would go to the wrong place.
     pub fn handle_event(&mut self, event: Event, now: Instant, is_typing: bool) {
         match event {
             Event::TncUp => {
@@ -34,7 +34,7 @@ impl Console {
             Event::Frame { bytes, ours } => self.frame(&bytes, ours),
             Event::Connected { peer, incoming } => {
                 let index = self.connected(peer, incoming);
-                if incoming && self.is_at_home() && !is_typing {
+                if incoming && self.is_at_home() && !is_typing && !self.waits_for_disk() {
                     self.select(index);
                 }
             }
@@ -80,13 +80,13 @@ impl Console {
 
     /// Gives a tab a link and a log, unless it has them.
     pub(super) fn open_link(&mut self, index: usize) -> &mut Link {
-        if self.tabs[index].link.is_none()
-            && let Some(dir) = &self.log_dir
-            && let Err(problem) = self.tabs[index].start_log(dir, (self.clock)())
-        {
-            self.tell(index, Kind::Problem, &problem);
+        let tab = &mut self.tabs[index];
+        if let (None, Some(peer), Some(dir)) = (&tab.link, tab.peer, &self.log_dir) {
+            // The date comes first, since a callsign such as AUX or COM1 is a device on Windows.
+            let path = dir.join(format!("{}-{peer}.log", utc((self.clock)(), "%Y-%m-%d")));
+            tab.log = self.files.open(path, Purpose::Log, peer).map(Transcript::new);
         }
-        self.tabs[index].link.get_or_insert_with(Link::calling)
+        tab.link.get_or_insert_with(Link::calling)
     }
 
     fn connected(&mut self, peer: Callsign, incoming: bool) -> usize {

@@ -1,7 +1,9 @@
 //! The console without its face: tabs, their links, and what has been heard.
 
 mod actions;
+mod disk;
 mod events;
+mod files;
 mod tab;
 #[cfg(test)]
 mod tests;
@@ -10,6 +12,7 @@ use std::{collections::VecDeque, io, path::PathBuf, time::SystemTime};
 
 use super::{
     entry::{Entry, Kind},
+    errand::Errand,
     scrollback::Scrollback,
 };
 use crate::{
@@ -20,6 +23,8 @@ use crate::{
     text::printable,
 };
 
+use disk::Sequel;
+use files::Files;
 pub use tab::{Link, Progress, Tab};
 
 /// Beyond this many tabs, a new one takes the place of the oldest whose link has ended.
@@ -47,6 +52,8 @@ pub struct Console {
     stage: Stage,
     dir: PathBuf,
     log_dir: Option<PathBuf>,
+    files: Files,
+    errand: Errand<Sequel>,
     clock: fn() -> SystemTime,
     outputs: VecDeque<Output>,
 }
@@ -98,6 +105,8 @@ impl Console {
             stage: Stage::Running,
             dir: station.dir.clone(),
             log_dir: station.log_dir.clone(),
+            files: Files::default(),
+            errand: Errand::idle(),
             clock,
             outputs: VecDeque::new(),
         }
@@ -144,6 +153,7 @@ impl Console {
     pub fn stop(&mut self) {
         let order = if self.stage == Stage::Stopping { Command::StopNow } else { Command::Stop };
         self.stage = Stage::Stopping;
+        self.give_up_waiting();
         self.outputs.push_back(Output::Order(order));
     }
 
@@ -178,11 +188,8 @@ impl Console {
 
     fn add(&mut self, index: usize, entry: Entry) {
         let tab = &mut self.tabs[index];
-        let problems = tab.add(&entry, (self.clock)());
+        tab.add(&entry, (self.clock)());
         self.outputs.push_back(Output::Entry(tab.peer, entry));
-        for problem in problems {
-            self.tell(index, Kind::Problem, &problem);
-        }
     }
 
     fn index_of(&self, peer: Callsign) -> Option<usize> {

@@ -1,16 +1,15 @@
 //! One conversation: its text, its link, and the files that it is copied to.
 
 use std::{
-    fs::{self, File},
-    io::{self, Write},
-    path::{Path, PathBuf},
+    io::Write,
     time::{Instant, SystemTime},
 };
 
+use super::files::Appender;
 use crate::{
     callsign::Callsign,
     console::{
-        entry::{Entry, Kind, Transcript, utc},
+        entry::{Entry, Kind, Transcript},
         scrollback::Scrollback,
     },
     link::{LinkState, LinkStatus},
@@ -25,8 +24,8 @@ pub struct Tab {
     pub link: Option<Link>,
     pub scrollback: Scrollback,
     pub unread: bool,
-    pub(super) log: Option<(PathBuf, Transcript<File>)>,
-    pub(super) capture: Option<(PathBuf, File)>,
+    pub(super) log: Option<Transcript<Appender>>,
+    pub(super) capture: Option<Appender>,
 }
 
 /// A link, from the call to its end.
@@ -86,54 +85,18 @@ impl Tab {
         facts
     }
 
-    /// Adds to the scrollback, the log and the capture. A file that fails is given up, and
-    /// a sentence about it is returned.
-    pub(super) fn add(&mut self, entry: &Entry, time: SystemTime) -> Vec<String> {
+    /// Adds to the scrollback, the log and the capture. The files report their own failures.
+    pub(super) fn add(&mut self, entry: &Entry, time: SystemTime) {
         self.scrollback.add(entry);
-        let logged = match entry {
-            Entry::Line(Kind::Listing, _) => None,
-            _ => write_or_close(&mut self.log, |log| log.write(entry, Some(time))),
-        };
-        let captured = match entry {
-            Entry::Received(text) => {
-                write_or_close(&mut self.capture, |file| write!(file, "{text}"))
-            }
-            Entry::Line(..) => None,
-        };
-        logged.into_iter().chain(captured).collect()
+        if let Some(log) = &mut self.log
+            && !matches!(entry, Entry::Line(Kind::Listing, _))
+        {
+            let _ = log.write(entry, Some(time));
+        }
+        if let (Some(capture), Entry::Received(text)) = (&mut self.capture, entry) {
+            let _ = capture.write_all(text.to_string().as_bytes());
+        }
     }
-
-    pub(super) fn start_log(&mut self, dir: &Path, time: SystemTime) -> Result<(), String> {
-        // The date comes first, since a callsign such as AUX or COM1 is a device on Windows.
-        let path = dir.join(format!("{}-{}.log", utc(time, "%Y-%m-%d"), self.title()));
-        let mut options = File::options();
-        // Mailbox passwords are typed into conversations.
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let file = fs::create_dir_all(dir)
-            .and_then(|()| options.create(true).append(true).open(&path))
-            .map_err(|error| format!("{}; set log_dir", cannot_write(&path, &error)))?;
-        self.log = Some((path, Transcript::new(file)));
-        Ok(())
-    }
-
-    pub(super) fn start_capture(&mut self, path: &Path) -> Result<(), String> {
-        let file = File::options().create(true).append(true).open(path);
-        self.capture = Some((path.into(), file.map_err(|error| cannot_write(path, &error))?));
-        Ok(())
-    }
-}
-
-fn write_or_close<W>(
-    file: &mut Option<(PathBuf, W)>,
-    write: impl FnOnce(&mut W) -> io::Result<()>,
-) -> Option<String> {
-    let error = write(&mut file.as_mut()?.1).err()?;
-    file.take().map(|(path, _)| format!("{}; it ends here", cannot_write(&path, &error)))
-}
-
-fn cannot_write(path: &Path, error: &io::Error) -> String {
-    format!("cannot write {}: {error}", path.display())
 }
 
 impl Link {

@@ -8,6 +8,9 @@ impl Console {
         if let Some(action) = self.interpret(line) {
             self.perform(action);
         }
+        while self.waits_for_disk() {
+            block_on(self.hear_from_disk());
+        }
     }
 
     fn hear(&mut self, event: Event) {
@@ -164,6 +167,7 @@ fn the_log_has_both_sides_with_times_and_the_capture_only_the_peer() {
     console.enter("Op");
     console.hear(says("N0BBS", "Thanks\r"));
 
+    block_on(console.files.drained());
     let log = fs::read_to_string(folder.path().join("logs/2001-09-09-N0BBS.log")).unwrap();
     let rows: Vec<_> =
         log.lines().filter_map(|row| row.strip_prefix("2001-09-09 01:46:40Z ")).collect();
@@ -177,5 +181,27 @@ fn a_log_that_cannot_be_written_does_not_stop_the_call() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let mut config = config();
     config.station.log_dir = Some(file.path().into());
-    assert_eq!(linked(&config).tab().scrollback.find("set log_dir").count(), 1);
+    let mut console = linked(&config);
+    block_on(console.hear_from_disk());
+    assert_eq!(console.tab().scrollback.find("set log_dir").count(), 1);
+}
+
+#[test]
+fn a_capture_that_cannot_be_opened_is_a_mistake_and_is_over() {
+    let mut console = linked(&config());
+    console.enter(":capture no/such/folder");
+    block_on(console.hear_from_disk());
+    assert!(console.last_line().contains("cannot write no/such/folder"));
+    assert_eq!(console.trouble, Some(Trouble::Usage));
+    assert!(console.tab().capture.is_none());
+}
+
+#[test]
+fn a_caller_does_not_get_a_file_whose_check_began_in_the_home_tab() {
+    let mut console = console(&config());
+    let send = console.interpret(":send Cargo.toml").unwrap();
+    console.perform(send);
+    console.hear(connected("N0PAL", true));
+    block_on(console.hear_from_disk());
+    assert_eq!(console.effects(), ["bell"]);
 }

@@ -106,7 +106,8 @@ fn gauge(transfer: &Progress, area: Rect, buffer: &mut Buffer) {
 /// What the operator can do next.
 pub fn hints(screen: &Screen, width: u16) -> Line<'static> {
     let line = screen.editor.line();
-    if let Some(flash) = screen.flash {
+    let waiting = screen.waits_for_disk().then_some("Waiting for the disk. Ctrl-C gives up.");
+    if let Some(flash) = waiting.or(screen.flash) {
         return Line::styled(flash, Style::new().yellow());
     }
     if let Some(choices) = screen.editor.choices() {

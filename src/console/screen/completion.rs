@@ -9,6 +9,7 @@ use crate::{
     console::{
         action::{command_part, first_word, local_path, transfer_options},
         commands::{COMMANDS, Spec, Verb},
+        errand::Errand,
         model::Console,
     },
     text::is_printable,
@@ -25,8 +26,13 @@ pub struct Completion {
     pub choices: Vec<String>,
 }
 
+pub enum Search {
+    Done(Completion),
+    InFolder(Errand<Completion>),
+}
+
 /// The ways to go on from `line`, likeliest first.
-pub fn complete(line: &str, console: &Console) -> Completion {
+pub fn complete(line: &str, console: &Console) -> Search {
     let last_word = line.rsplit([' ', ',']).next().unwrap_or_default();
     let (stem, candidates) = match command_part(line, console.is_at_home()) {
         None => (last_word, [callsigns(console), recent_words(console)].concat()),
@@ -38,14 +44,27 @@ pub fn complete(line: &str, console: &Console) -> Completion {
             let name = transfer_options(arguments).map_or(arguments, |(_, name)| name);
             match Spec::find(word).map(|spec| spec.verb) {
                 Some(Verb::Connect | Verb::Tab | Verb::Unproto) => (last_word, callsigns(console)),
-                Some(Verb::Send) => files(name),
-                Some(Verb::Text | Verb::Capture) => files(arguments),
+                Some(Verb::Send) => return search_folder(line, name),
+                Some(Verb::Text | Verb::Capture) => return search_folder(line, arguments),
                 Some(Verb::Get) => (last_word, remote_files(console)),
                 Some(Verb::Receive) => (last_word, protocols()),
                 _ => (last_word, recent_words(console)),
             }
         }
     };
+    Search::Done(choose(line, stem, candidates))
+}
+
+fn search_folder(line: &str, path: &str) -> Search {
+    let (line, path) = (line.to_owned(), path.to_owned());
+    Search::InFolder(Errand::start(move || {
+        let (stem, names) = files(&path);
+        choose(&line, stem, names)
+    }))
+}
+
+/// The candidates that could replace `stem`, which `line` ends in.
+fn choose(line: &str, stem: &str, candidates: Vec<String>) -> Completion {
     let lowered = stem.to_lowercase();
     let mut seen = HashSet::new();
     let choices = candidates.into_iter().filter(|choice| {

@@ -87,16 +87,19 @@ impl Editor {
         }
     }
 
-    /// Puts in the next choice, getting them from the text before the cursor the first time.
-    /// Returns whether there is any.
-    pub fn complete(&mut self, find: impl FnOnce(&str) -> Completion) -> bool {
-        let (completion, index) = match self.choices.take() {
-            Some((completion, index)) => {
-                let next = (index + 1) % completion.choices.len();
-                (completion, next)
-            }
-            None => (find(self.before_cursor()), 0),
-        };
+    /// Puts in the first choice. Returns whether there is any.
+    pub fn complete(&mut self, completion: Completion) -> bool {
+        self.put_in(completion, 0)
+    }
+
+    /// Puts in the next choice. Returns whether Tab is going through any.
+    pub fn next_choice(&mut self) -> bool {
+        let Some((completion, index)) = self.choices.take() else { return false };
+        let next = (index + 1) % completion.choices.len();
+        self.put_in(completion, next)
+    }
+
+    fn put_in(&mut self, completion: Completion, index: usize) -> bool {
         let Some(choice) = completion.choices.get(index) else { return false };
         self.replace_from(completion.start, choice);
         self.choices = (completion.choices.len() > 1).then_some((completion, index));

@@ -2,10 +2,15 @@
 
 use ratatui::crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
-use super::{Page, Screen, completion, editor::LINE_END};
+use super::{
+    Page, Screen,
+    completion::{self, Completion, Search},
+    editor::LINE_END,
+};
 use crate::{
     console::{
         action::{Action, ViewAction},
+        errand::Errand,
         model::{Console, Trouble},
     },
     link::LinkState,
@@ -13,9 +18,49 @@ use crate::{
 };
 
 const AGAIN_TO_QUIT: &str = "Press Ctrl-C again to quit.";
+/// How many inputs may wait for the disk. Later ones are ignored.
+const MAX_TYPED_AHEAD: usize = 4096;
 
 impl Screen {
+    /// While the disk is waited for, input waits too, so that it keeps its order.
     pub(super) fn handle_input(&mut self, input: &Event) {
+        if !self.waits_for_disk() {
+            self.obey(input);
+        } else if *input == Event::Key(KeyEvent::new(KeyCode::Char('c'), KeyModifiers::CONTROL)) {
+            self.give_up_waiting();
+        } else if self.typed_ahead.len() < MAX_TYPED_AHEAD {
+            self.typed_ahead.push_back(input.clone());
+        }
+    }
+
+    pub(super) fn waits_for_disk(&self) -> bool {
+        self.console.waits_for_disk() || self.folder_search.is_out()
+    }
+
+    /// Drops what waits for the disk, and the input that counted on it.
+    pub(super) fn give_up_waiting(&mut self) {
+        self.console.give_up_waiting();
+        self.folder_search = Errand::idle();
+        self.typed_ahead.clear();
+    }
+
+    /// Waits for a word from the disk, then goes on with what was typed meanwhile. Safe to cancel.
+    pub(super) async fn hear_from_disk(&mut self) {
+        tokio::select! {
+            () = self.console.hear_from_disk() => {}
+            found = self.folder_search.findings() => match found {
+                Ok(completion) => self.offer(completion),
+                Err(error) => self.console.complain(Trouble::Failed, &error.to_string()),
+            },
+        }
+        while !self.waits_for_disk()
+            && let Some(input) = self.typed_ahead.pop_front()
+        {
+            self.obey(&input);
+        }
+    }
+
+    fn obey(&mut self, input: &Event) {
         match input {
             Event::Key(key) if key.kind != KeyEventKind::Release => self.handle_key(*key),
             Event::Paste(text) => self.editor.paste(text),
@@ -51,11 +96,7 @@ impl Screen {
             (Up, _) => self.editor.recall_older(),
             (Down, _) => self.editor.recall_newer(),
 
-            (Tab, _) if !is_empty => {
-                if !self.editor.complete(|line| completion::complete(line, &self.console)) {
-                    self.flash = Some("Nothing starts like that.");
-                }
-            }
+            (Tab, _) if !is_empty => self.complete(),
             (Tab, _) | (Char('n'), CTRL) => self.switch(Console::select_next),
             (BackTab, _) | (Char('p'), CTRL) => self.switch(Console::select_previous),
             (Char(digit @ '0'..='9'), KeyModifiers::ALT) => {
@@ -81,6 +122,21 @@ impl Screen {
     /// Whether the main pane shows anything but the latest of a conversation.
     pub(super) fn is_reading(&self) -> bool {
         self.overlay.is_some() || self.pager.is_scrolled() || self.pager.is_searching()
+    }
+
+    fn complete(&mut self) {
+        if !self.editor.next_choice() {
+            match completion::complete(self.editor.before_cursor(), &self.console) {
+                Search::Done(completion) => self.offer(completion),
+                Search::InFolder(errand) => self.folder_search = errand,
+            }
+        }
+    }
+
+    fn offer(&mut self, completion: Completion) {
+        if !self.editor.complete(completion) {
+            self.flash = Some("Nothing starts like that.");
+        }
     }
 
     fn submit(&mut self) {

@@ -11,15 +11,13 @@ mod terminal;
 mod tests;
 mod view;
 
-use std::{
-    io::{self, Write},
-    mem,
-    time::Duration,
-};
+use std::{collections::VecDeque, io, mem, time::Duration};
 
+use ratatui::crossterm::event::Event as Input;
 use tokio::time::{self, Instant};
 
 use super::{
+    errand::Errand,
     model::{Console, Output},
     scrollback::Scrollback,
 };
@@ -28,9 +26,10 @@ use crate::{
     station::{Command, Event, Interrupts, Station},
 };
 
+use completion::Completion;
 use editor::Editor;
 use pager::Pager;
-use terminal::FullScreen;
+use terminal::{Feed, FullScreen};
 
 pub const ADVICE: &str = "\
 Welcome to hashbin.
@@ -49,20 +48,44 @@ const AFTER_KEY: Duration = Duration::from_millis(15);
 const AFTER_EVENT: Duration = Duration::from_millis(100);
 
 pub async fn run(
-    mut station: Station,
+    station: Station,
     console: Console,
+    interrupts: Interrupts,
+    give_up: impl AsyncFn(),
+) -> io::Result<()> {
+    let feed = Feed::start()?;
+    let mut screen = Screen::new(console);
+    let ending = attend(station, &mut screen, &feed, interrupts).await;
+    // The screen goes too soon after them for anyone to have read them there.
+    screen.console.late_verdicts.drain(..).for_each(|verdict| feed.print(verdict));
+    screen.console.close_files().finish(give_up(), |line| feed.print(line)).await;
+    tokio::select! {
+        written = feed.written() => ending.and(written),
+        () = give_up() => ending,
+    }
+}
+
+async fn attend(
+    mut station: Station,
+    screen: &mut Screen,
+    feed: &Feed,
     mut interrupts: Interrupts,
 ) -> io::Result<()> {
-    let mut terminal = FullScreen::enter()?;
+    let mut terminal = FullScreen::enter(feed)?;
     let mut keys = terminal::read_events();
-    let mut screen = Screen::new(console);
     let mut failure = None;
-    let mut last_drawn = Instant::now();
+    let (mut last_drawn, mut last_key) = (Instant::now(), Instant::now());
     // How long after that to draw again, if anything has changed.
     let mut redraw = Some(Duration::ZERO);
     loop {
         screen.flush(|order| station.command(order));
         let due = last_drawn + redraw.unwrap_or_default();
+        // The hint about the disk would flicker if a quick answer had no time to come.
+        let due = if screen.waits_for_disk() { due.max(last_key + AFTER_EVENT) } else { due };
+        let ready = async {
+            time::sleep_until(due).await;
+            feed.written().await
+        };
         let outcome = tokio::select! {
             event = station.next() => {
                 let Some(event) = event else { break };
@@ -71,15 +94,20 @@ pub async fn run(
                 Ok(())
             }
             key = keys.recv(), if failure.is_none() => {
-                redraw = Some(AFTER_KEY);
+                (last_key, redraw) = (Instant::now(), Some(AFTER_KEY));
                 key.map(|key| screen.handle_input(&key)).ok_or(io::ErrorKind::UnexpectedEof.into())
             }
-            () = time::sleep_until(due), if redraw.is_some() && failure.is_none() => {
-                let drawn = screen.show(&mut terminal);
+            () = screen.hear_from_disk() => {
+                redraw = Some(AFTER_KEY);
+                Ok(())
+            }
+            written = ready, if redraw.is_some() && failure.is_none() => {
+                let drawn = written.and_then(|()| screen.show(&mut terminal));
                 (last_drawn, redraw) = (Instant::now(), None);
                 drawn
             }
             Some(()) = interrupts.recv() => {
+                screen.give_up_waiting();
                 screen.console.stop();
                 Ok(())
             }
@@ -92,16 +120,15 @@ pub async fn run(
             }
         }
     }
-    failure.map_or(screen.console.expect_end(), Err)?;
-    // The screen goes too soon after them for anyone to have read them there.
-    drop(terminal);
-    screen.console.late_verdicts.iter().try_for_each(|verdict| writeln!(io::stdout(), "{verdict}"))
+    failure.map_or(screen.console.expect_end(), Err)
 }
 
 /// The console, and how the operator is looking at it.
 struct Screen {
     console: Console,
     editor: Editor,
+    folder_search: Errand<Completion>,
+    typed_ahead: VecDeque<Input>,
     /// Scrolls whatever fills the main pane.
     pager: Pager,
     /// What `pager` is in.
@@ -132,6 +159,8 @@ impl Screen {
             paged: Page::Tab(console.tab().peer),
             console,
             editor: Editor::default(),
+            folder_search: Errand::idle(),
+            typed_ahead: VecDeque::new(),
             pager: Pager::default(),
             overlay: None,
             shows_monitor: true,

@@ -1,9 +1,14 @@
 //! Taking over the terminal, and giving it back whatever happens.
+//!
+//! A terminal may stop reading, so all that goes to it is spooled.
 
 use std::{
-    io::{self, Stdout, Write},
+    io::{self, BufWriter, StdoutLock, Write},
     panic,
-    sync::atomic::{AtomicBool, Ordering},
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering},
+    },
     thread,
 };
 
@@ -19,25 +24,88 @@ use ratatui::{
 };
 use tokio::sync::mpsc;
 
+use crate::spool::Spool;
+
 /// Restoring twice would move the cursor back over a panic's message.
 static IS_TAKEN: AtomicBool = AtomicBool::new(false);
 
+/// The way to the terminal. Nothing waits for it, and nothing is dropped.
+#[derive(Clone)]
+pub struct Feed {
+    spool: Arc<Spool>,
+    failure: Arc<OnceLock<io::Error>>,
+}
+
+impl Feed {
+    pub fn start() -> io::Result<Self> {
+        // Half a picture is of no use. The bound is that each waits until the last is `written`.
+        let spool = Spool::start(usize::MAX, |_| {})?;
+        Ok(Self { spool: Arc::new(spool), failure: Arc::default() })
+    }
+
+    /// Prints a line, once the full screen has gone.
+    pub fn print(&self, line: String) {
+        self.in_turn(line.len(), move |out| writeln!(out, "{line}"));
+    }
+
+    /// Waits until the terminal has taken everything, which may be never.
+    pub async fn written(&self) -> io::Result<()> {
+        self.spool.drained().await;
+        self.failure.get().map_or(Ok(()), |error| Err(io::Error::other(error.to_string())))
+    }
+
+    fn in_turn(
+        &self,
+        bytes: usize,
+        write: impl FnOnce(&mut StdoutLock) -> io::Result<()> + Send + 'static,
+    ) {
+        let failure = self.failure.clone();
+        self.spool.push(bytes, move || {
+            let mut out = io::stdout().lock();
+            if let Err(error) = write(&mut out).and_then(|()| out.flush()) {
+                let _ = failure.set(error);
+            }
+        });
+    }
+}
+
+/// For pictures, which must not land on a terminal that has been given back.
+impl Write for Feed {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let picture = bytes.to_vec();
+        self.in_turn(picture.len(), move |out| match IS_TAKEN.load(Ordering::SeqCst) {
+            true => out.write_all(&picture),
+            false => Ok(()),
+        });
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// The terminal in full-screen mode, until this is dropped or any thread panics.
-pub struct FullScreen(Terminal<CrosstermBackend<Stdout>>);
+pub struct FullScreen {
+    terminal: Terminal<CrosstermBackend<BufWriter<Feed>>>,
+    feed: Feed,
+}
 
 impl FullScreen {
-    pub fn enter() -> io::Result<Self> {
-        let screen = Self(Terminal::new(CrosstermBackend::new(io::stdout()))?);
+    pub fn enter(feed: &Feed) -> io::Result<Self> {
+        let terminal = Terminal::new(CrosstermBackend::new(BufWriter::new(feed.clone())))?;
+        let mut screen = Self { terminal, feed: feed.clone() };
         let report = panic::take_hook();
         panic::set_hook(Box::new(move |panic| {
-            restore();
+            let _ = disable_raw_mode();
+            let _ = restore(&mut io::stdout().lock());
             report(panic);
         }));
         IS_TAKEN.store(true, Ordering::SeqCst);
         enable_raw_mode()?;
-        execute!(io::stdout(), EnterAlternateScreen)?;
+        execute!(screen.terminal.backend_mut(), EnterAlternateScreen)?;
         // An old Windows console lacks it, and then a paste arrives as keys.
-        let _ = execute!(io::stdout(), EnableBracketedPaste);
+        let _ = execute!(screen.terminal.backend_mut(), EnableBracketedPaste);
         Ok(screen)
     }
 
@@ -46,31 +114,32 @@ impl FullScreen {
             return Err(io::Error::other("a part of the program has crashed"));
         }
         if bell {
-            io::stdout().write_all(b"\x07")?;
+            self.terminal.backend_mut().write_all(b"\x07")?;
         }
-        self.0.draw(render).map(drop)
+        self.terminal.draw(render).map(drop)
     }
 
     /// Has the next `draw` write every cell again.
     pub fn repaint(&mut self) -> io::Result<()> {
-        let size = self.0.size()?;
-        self.0.resize(size.into())
+        let size = self.terminal.size()?;
+        self.terminal.resize(size.into())
     }
 }
 
 impl Drop for FullScreen {
     fn drop(&mut self) {
-        restore();
+        // This needs no reader, and makes Ctrl-C a signal again, which ends the wait for one.
+        let _ = disable_raw_mode();
+        self.feed.in_turn(0, restore);
     }
 }
 
-/// Each step is tried whatever became of the one before, and nobody is left to hear of failure.
-fn restore() {
+fn restore(out: &mut StdoutLock) -> io::Result<()> {
     if IS_TAKEN.swap(false, Ordering::SeqCst) {
-        let _ = execute!(io::stdout(), DisableBracketedPaste);
-        let _ = execute!(io::stdout(), LeaveAlternateScreen, Show);
-        let _ = disable_raw_mode();
+        let _ = execute!(out, DisableBracketedPaste);
+        execute!(out, LeaveAlternateScreen, Show)?;
     }
+    Ok(())
 }
 
 /// Keys, pastes and changes of size, until the terminal is gone.

@@ -40,6 +40,12 @@ impl Screen {
         }
     }
 
+    fn settle(&mut self) {
+        while self.waits_for_disk() {
+            block_on(self.hear_from_disk());
+        }
+    }
+
     fn picture(&mut self, width: u16, height: u16) -> TestBackend {
         let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
         terminal.draw(|frame| self.draw(frame)).unwrap();
@@ -139,6 +145,7 @@ fn any_key_at_any_size() {
     let mut screen = downloading();
     for _ in 0..400 {
         screen.press(keys[random.usize(..keys.len())]);
+        screen.settle();
         let (width, height) = (random.u16(..45), random.u16(..16));
         let cursor = screen.picture(width, height).cursor_position();
         assert!(cursor.x < width.max(1) && cursor.y < height.max(1));
@@ -201,7 +208,31 @@ fn tab_completes_commands_callsigns_and_files() {
     ] {
         let mut screen = in_mailbox();
         screen.type_in(keys);
+        screen.settle();
         assert_eq!(screen.editor.line(), line);
+    }
+}
+
+#[test]
+fn keys_keep_their_order_behind_the_disk_while_the_links_go_on() {
+    let mut screen = in_mailbox();
+    screen.type_in(":text Cargo.to\t\rbye\r");
+    screen.hear(says("N0BBS", "Still here\r"));
+    assert!(screen.orders().is_empty());
+    assert!(screen.shows("Still here") && screen.shows("Waiting for the disk"));
+    screen.settle();
+    assert_eq!(screen.orders(), [r#"N0BBS SendText("Cargo.toml")"#, r#"N0BBS Say("bye")"#]);
+}
+
+#[test]
+fn control_c_gives_up_on_the_disk_and_on_the_keys_behind_it() {
+    for keys in [":fragments\r", ":send Cargo.toml\r", ":send Cargo\t"] {
+        let mut screen = in_mailbox();
+        screen.type_in(&format!("{keys}\rbye\r"));
+        assert!(screen.waits_for_disk());
+        screen.control('c');
+        assert!(!screen.waits_for_disk() && screen.typed_ahead.is_empty());
+        assert!(screen.orders().is_empty());
     }
 }
 

@@ -1,0 +1,61 @@
+//! What the console makes of the disk's answers, for none of which it waits.
+
+use std::mem;
+
+use super::{
+    Console, Trouble,
+    files::{Files, Problem},
+};
+use crate::console::{entry::Kind, errand::Errand};
+
+/// The rest of a command, to be done once the disk has answered.
+pub(super) type Sequel = Box<dyn FnOnce(&mut Console) + Send>;
+
+impl Console {
+    /// Whether a command is not over yet. The next must wait, or it would overtake.
+    pub fn waits_for_disk(&self) -> bool {
+        self.errand.is_out()
+    }
+
+    /// Drops the command that waits for the disk.
+    pub fn give_up_waiting(&mut self) {
+        self.errand = Errand::idle();
+    }
+
+    /// Waits for an answer or a problem from the disk, and acts on it. Safe to cancel.
+    pub async fn hear_from_disk(&mut self) {
+        tokio::select! {
+            sequel = self.errand.findings() => match sequel {
+                Ok(sequel) => sequel(self),
+                Err(error) => self.complain(Trouble::Failed, &error.to_string()),
+            },
+            Some(problem) = self.files.problem() => self.file_failed(problem),
+        }
+    }
+
+    /// Closes every log and capture. What they have not yet taken is in the result.
+    pub fn close_files(&mut self) -> Files {
+        for tab in &mut self.tabs {
+            (tab.log, tab.capture) = (None, None);
+        }
+        mem::take(&mut self.files)
+    }
+
+    pub(super) fn ask_disk<T: Send + 'static>(
+        &mut self,
+        look: impl FnOnce() -> T + Send + 'static,
+        then: impl FnOnce(&mut Self, T) + Send + 'static,
+    ) {
+        self.errand = Errand::start(|| -> Sequel {
+            let findings = look();
+            Box::new(|console| then(console, findings))
+        });
+    }
+
+    fn file_failed(&mut self, problem: Problem) {
+        self.trouble = self.trouble.max(problem.trouble);
+        let index = self.index_of(problem.peer).unwrap_or(self.current);
+        self.tabs[index].capture.take_if(|capture| capture.has_failed());
+        self.tell(index, Kind::Problem, &problem.sentence);
+    }
+}
