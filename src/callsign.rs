@@ -2,7 +2,8 @@
 
 use std::{fmt, str::FromStr};
 
-/// A callsign of one to six letters and digits, with an SSID from 0 to 15.
+/// A callsign of one to six letters and digits, with an SSID from 0 to 15. A node's alias, which
+/// may also start with `#` and hold `_`, is one too.
 ///
 /// Every value has been validated, so it is safe on a screen and in a file name.
 ///
@@ -28,7 +29,10 @@ pub struct CallsignError(String);
 
 impl Callsign {
     pub(crate) fn from_parts(base: &str, ssid: u8) -> Option<Self> {
-        if base.is_empty() || !base.bytes().all(|b| b.is_ascii_alphanumeric()) || ssid > 15 {
+        // With `#` anywhere else, a list of stations could spell `#BIN#`.
+        let name = base.strip_prefix('#').unwrap_or(base);
+        let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_';
+        if name.is_empty() || !name.bytes().all(is_allowed) || ssid > 15 {
             return None;
         }
         let mut padded = [b' '; 6];
@@ -75,6 +79,15 @@ impl fmt::Debug for Callsign {
     }
 }
 
+/// Reads the callsign that we transmit under, which a node's alias cannot be.
+pub fn parse_own(text: &str) -> Result<Callsign, String> {
+    let call: Callsign = text.parse().map_err(|error: CallsignError| error.to_string())?;
+    if !call.base().bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+        return Err(format!("{call} is a node's alias: give your own callsign, as in N0CALL-1"));
+    }
+    Ok(call)
+}
+
 /// The most digipeaters that a frame can name.
 pub const MAX_DIGIPEATERS: usize = 8;
 
@@ -113,6 +126,17 @@ mod tests {
     #[test]
     fn anything_else_is_refused() {
         for text in ["", "-1", "N0CALLS", "N0CALL-16", "N0CALL-", "N0CALL-+1", "DÄ1A", "../x"] {
+            assert!(text.parse::<Callsign>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_alias_can_be_called_but_is_not_ours() {
+        for (text, shown) in [("#node", "#NODE"), ("#1-2", "#1-2"), ("my_bbs", "MY_BBS")] {
+            assert_eq!(call(text).to_string(), shown);
+            assert!(parse_own(text).unwrap_err().contains("alias"));
+        }
+        for text in ["#", "##A", "#BIN#", "A#", "#LONGER", "#A/B"] {
             assert!(text.parse::<Callsign>().is_err(), "{text}");
         }
     }

@@ -4,7 +4,10 @@ use super::{
     ask::{Consent, ask},
     output,
 };
-use crate::config::Config;
+use crate::{
+    callsign::{Callsign, parse_own},
+    config::Config,
+};
 
 const WELCOME: &str = "\
 Welcome to hashbin. Nothing is transmitted until it knows your callsign.
@@ -17,10 +20,20 @@ Where is your TNC?
   agw://HOST:PORT               an AGWPE server, such as SoundModem
   kiss:/dev/ttyUSB0?speed=9600  a serial TNC; on Windows, kiss:COM3";
 
+struct OwnCall(Callsign);
+
+impl std::str::FromStr for OwnCall {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        parse_own(text).map(Self)
+    }
+}
+
 /// Fills in `config` and offers to save the answers. It gives up when the input ends.
 pub fn interview(config: &mut Config, asks_for_tnc: bool) -> Option<()> {
     output::err(WELCOME);
-    let call = ask("Your callsign, such as N0CALL-1:", None)?;
+    let OwnCall(call) = ask("Your callsign, such as N0CALL-1:", None)?;
     if asks_for_tnc {
         output::err(KINDS_OF_TNC);
         let usual = config.station.tnc.clone();

@@ -13,11 +13,10 @@ use super::{
     output, report, signals,
 };
 use crate::{
-    callsign::Callsign,
     monitor::{Decoder, Filter, Heard, HeardStation},
     station::{Command, Event, Interrupts, Station, StationOptions},
     tnc::Tnc,
-    wire::frame::Header,
+    wire::{address::Address, frame::Header},
 };
 
 #[derive(Debug, clap::Args)]
@@ -105,12 +104,11 @@ struct Screen {
 
 impl Screen {
     fn show_frame(&mut self, frame: &[u8], at: SystemTime) {
-        self.heard.record(frame, at);
-        let header = Header::decode(frame).ok().map(|(header, _)| header);
+        let sender = self.heard.record(frame, at).cloned();
+        let header = Header::decode_any(frame).ok().map(|(header, _)| header);
         if self.only_heard {
-            let sender = header.and(self.heard.entries().next());
             if let Some(station) = sender.filter(|station| station.frames == 1) {
-                self.show_station(station, |station| {
+                self.show_station(&station, |station| {
                     format!("{} {}{}", clock(at), station.call, via(&station.path))
                 });
             }
@@ -152,7 +150,7 @@ impl Screen {
     }
 }
 
-fn frame_fields(frame: &[u8], header: Option<Header>, line: &str) -> Value {
+fn frame_fields(frame: &[u8], header: Option<Header<Address>>, line: &str) -> Value {
     let header = header.as_ref();
     json!({
         "from": header.map(|header| header.from.to_string()),
@@ -172,11 +170,11 @@ fn station_fields(station: &HeardStation) -> Value {
     })
 }
 
-fn names<'a>(calls: impl IntoIterator<Item = &'a Callsign>) -> Vec<String> {
-    calls.into_iter().map(Callsign::to_string).collect()
+fn names<'a>(calls: impl IntoIterator<Item = &'a Address>) -> Vec<String> {
+    calls.into_iter().map(Address::to_string).collect()
 }
 
-fn via(path: &[Callsign]) -> String {
+fn via(path: &[Address]) -> String {
     if path.is_empty() { String::new() } else { format!(" via {}", names(path).join(",")) }
 }
 

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::{fault::Fault, output};
 use crate::{
-    callsign::{Callsign, parse_path},
+    callsign::{Callsign, parse_own, parse_path},
     config::{Config, Uploader},
     text::quantity::parse_baud,
     tnc::TncAddress,
@@ -20,7 +20,7 @@ pub struct Globals {
     #[arg(long, global = true, value_name = "FILE")]
     pub config: Option<PathBuf>,
     /// Our callsign; without one nothing is transmitted
-    #[arg(long, global = true, value_name = "CALL")]
+    #[arg(long, global = true, value_name = "CALL", value_parser = parse_own)]
     pub call: Option<Callsign>,
     /// kiss://HOST:PORT, kiss:DEVICE?speed=N, agw://HOST:PORT or
     /// axudp://HOST:PORT?listen=ADDR:PORT; ?port=N picks the radio port

@@ -79,10 +79,10 @@ fn frames(input: &[u8]) {
             }
         };
         assert_printable(&monitor.line(&frame));
-        heard.record(&frame, SystemTime::UNIX_EPOCH);
+        let sender = heard.record(&frame, SystemTime::UNIX_EPOCH).map(|station| station.call);
         datagram(&frame);
         if let Ok((header, body)) = Header::decode(&frame) {
-            assert_eq!(heard.entries().next().map(|station| station.call), Some(header.from));
+            assert!(sender == Some(header.from) || header.from.base() == "TNC");
             frame_survives_encoding(header, body);
         }
     }

@@ -3,14 +3,10 @@
 use std::collections::VecDeque;
 
 use super::payload;
-use crate::{
-    callsign::Callsign,
-    wire::{
-        frame::{
-            Body, Control, Header, Modulus, PID_SEGMENT, PID_TEXT, Role, Supervisory, Unnumbered,
-        },
-        xid::{Recovery, Xid},
-    },
+use crate::wire::{
+    address::Address,
+    frame::{Body, Control, Header, Modulus, PID_SEGMENT, PID_TEXT, Role, Supervisory, Unnumbered},
+    xid::{Recovery, Xid},
 };
 
 /// How many links' moduli are remembered.
@@ -22,13 +18,13 @@ const PID_NETROM: u8 = 0xCF;
 #[derive(Debug, Default)]
 pub struct Decoder {
     /// Most recently active first.
-    moduli: VecDeque<([Callsign; 2], Modulus)>,
+    moduli: VecDeque<([Address; 2], Modulus)>,
 }
 
 impl Decoder {
     /// One line without control codes, such as `N0CALL>N0BBS,RELAY* <I C P S2 R5>: hello<0d>`.
     pub fn line(&mut self, frame: &[u8]) -> String {
-        let (header, body) = match Header::decode(frame) {
+        let (header, body) = match Header::decode_any(frame) {
             Ok(parts) => parts,
             Err(error) => return format!("<{error}>: {}", payload::hex(frame)),
         };
@@ -41,7 +37,7 @@ impl Decoder {
         format!("{} <{summary}>{colon}{detail}", addresses(&header))
     }
 
-    fn modulus(&mut self, header: &Header, body: &[u8]) -> Modulus {
+    fn modulus(&mut self, header: &Header<Address>, body: &[u8]) -> Modulus {
         let pair = [header.from.min(header.to), header.from.max(header.to)];
         let index = self.moduli.iter().position(|&(known, _)| known == pair);
         let remembered = index.and_then(|index| self.moduli.remove(index)).map(|entry| entry.1);
@@ -74,7 +70,7 @@ fn likely_modulus(body: &[u8]) -> Modulus {
     }
 }
 
-fn addresses(header: &Header) -> String {
+fn addresses(header: &Header<Address>) -> String {
     let path = header.path.iter().map(|hop| {
         let mark = if hop.repeated { "*" } else { "" };
         format!(",{}{mark}", hop.call)
@@ -165,6 +161,16 @@ mod tests {
         let frame = frame("N0CALL-1", "N0BBS", &["ONE*", "TWO"], b"\xB4\xF0hello\r");
         let line = "N0CALL-1>N0BBS,ONE*,TWO <I C P S2 R5>: hello<0d>";
         assert_eq!(Decoder::default().line(&frame), line);
+    }
+
+    #[test]
+    fn an_odd_address_is_shown_with_nothing_that_could_mislead() {
+        let mut frame = frame("N0CALL", "#NODE", &["WIDE1-1"], b"\x03\xF0hi");
+        for (odd, shown) in [(b'!', "WIDE!-1"), (0x1B, "WIDE<1b>-1"), (b'*', "WIDE<2a>-1")] {
+            frame[18] = odd << 1;
+            let line = format!("N0CALL>#NODE,{shown} <UI C>: hi");
+            assert_eq!(Decoder::default().line(&frame), line);
+        }
     }
 
     #[test]

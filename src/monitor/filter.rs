@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use crate::{
     callsign::{Callsign, CallsignError},
-    wire::frame::Header,
+    wire::{address::Address, frame::Header},
 };
 
 /// A station to watch. `N0CALL` stands for every SSID; `N0CALL-0` for that one alone.
@@ -25,11 +25,9 @@ impl FromStr for Filter {
 impl Filter {
     /// Whether the station is the frame's sender, its destination or one of its digipeaters.
     pub fn matches(self, frame: &[u8]) -> bool {
-        Header::decode(frame).is_ok_and(|(header, _)| {
-            let path = header.path.iter().map(|hop| hop.call);
-            path.chain([header.from, header.to])
-                .any(|call| call == self.call || self.any_ssid && call.base() == self.call.base())
-        })
+        let wanted = Address::from(self.call);
+        let is_it = |it: Address| it == wanted || self.any_ssid && it.name() == wanted.name();
+        Header::decode_any(frame).is_ok_and(|(header, _)| header.addresses().any(is_it))
     }
 }
 

@@ -2,7 +2,10 @@
 
 use std::{collections::VecDeque, time::SystemTime};
 
-use crate::{callsign::Callsign, wire::frame::Header};
+use crate::{
+    callsign::Callsign,
+    wire::{address::Address, frame::Header},
+};
 
 /// When the list is full, the station that has been silent longest makes room.
 const MAX_STATIONS: usize = 200;
@@ -18,24 +21,26 @@ pub struct Heard {
 pub struct HeardStation {
     pub call: Callsign,
     /// The digipeaters that its latest frame had passed; empty if it was heard directly.
-    pub path: Vec<Callsign>,
+    pub path: Vec<Address>,
     pub last: SystemTime,
     pub frames: u64,
 }
 
 impl Heard {
-    /// Notes the sender of a frame. Bytes that are no frame are ignored.
-    pub fn record(&mut self, frame: &[u8], at: SystemTime) {
-        let Ok((header, _)) = Header::decode(frame) else { return };
-        let index = self.stations.iter().position(|station| station.call == header.from);
+    /// Notes the sender of a frame. Returns its entry, unless the frame is from no station.
+    pub fn record(&mut self, frame: &[u8], at: SystemTime) -> Option<&HeardStation> {
+        let (header, _) = Header::decode_any(frame).ok()?;
+        let call = header.from.callsign().filter(|_| !header.is_from_the_tnc())?;
+        let index = self.stations.iter().position(|station| station.call == call);
         let before = index.and_then(|index| self.stations.remove(index));
         self.stations.push_front(HeardStation {
-            call: header.from,
+            call,
             path: header.path.iter().filter(|hop| hop.repeated).map(|hop| hop.call).collect(),
             last: at,
             frames: before.map_or(0, |station| station.frames) + 1,
         });
         self.stations.truncate(MAX_STATIONS);
+        self.stations.front()
     }
 
     /// Newest first.
@@ -59,9 +64,24 @@ mod tests {
         heard.record(&frame("B", "CQ", &[], b"\x03\xF0"), UNIX_EPOCH);
         heard.record(&frame("A", "CQ", &["ONE*", "TWO"], b"\x03\xF0"), later);
         heard.record(b"noise", later);
-        let a = HeardStation { call: call("A"), path: vec![call("ONE")], last: later, frames: 2 };
+        let a = HeardStation {
+            call: call("A"),
+            path: vec![call("ONE").into()],
+            last: later,
+            frames: 2,
+        };
         let b = HeardStation { call: call("B"), path: vec![], last: UNIX_EPOCH, frames: 1 };
         assert_eq!(heard.entries().collect::<Vec<_>>(), [&a, &b]);
+    }
+
+    #[test]
+    fn an_odd_digipeater_hides_no_station_and_a_ninotncs_diagnostics_are_none() {
+        let mut heard = Heard::default();
+        let mut odd = frame("A", "CQ", &["WIDE1*"], b"\x03\xF0");
+        odd[18] = b'!' << 1;
+        assert_eq!(heard.record(&odd, UNIX_EPOCH).unwrap().path[0].to_string(), "WIDE!");
+        assert_eq!(heard.record(&frame("TNC", "USB", &[], b"\x03\xF0=00:"), UNIX_EPOCH), None);
+        assert_eq!(heard.entries().len(), 1);
     }
 
     #[test]

@@ -4,8 +4,9 @@
 //! and SREJ, and alters some PIDs, so the rest is done here. A frame does not say which modulus
 //! it uses: decode the [`Header`], find the link, then decode the [`Body`].
 
-use ax25::frame::{Address, Ax25Frame, CommandResponse, FrameContent, RouteEntry, UnknownContent};
+use ax25::frame::{Ax25Frame, CommandResponse, FrameContent, RouteEntry, UnknownContent};
 
+use super::address::{Address, NAME_LEN};
 use crate::callsign::{Callsign, MAX_DIGIPEATERS};
 
 /// The PID of plain data.
@@ -75,29 +76,23 @@ pub enum Role {
 
 /// A digipeater in a frame's path.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Hop {
-    pub call: Callsign,
+pub struct Hop<A = Callsign> {
+    pub call: A,
     pub repeated: bool,
 }
 
-/// The address field.
+/// The address field: of callsigns for a link, or of any [`Address`] for the monitor.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Header {
-    pub from: Callsign,
-    pub to: Callsign,
-    pub path: Vec<Hop>,
+pub struct Header<A = Callsign> {
+    pub from: A,
+    pub to: A,
+    pub path: Vec<Hop<A>>,
     pub role: Role,
 }
 
-impl Header {
-    /// The header of a frame that has yet to pass its digipeaters.
-    pub fn new(from: Callsign, to: Callsign, via: &[Callsign], role: Role) -> Self {
-        let path = via.iter().map(|&call| Hop { call, repeated: false }).collect();
-        Self { from, to, path, role }
-    }
-
-    /// Splits a frame into its header and the bytes of its body.
-    pub fn decode(frame: &[u8]) -> Result<(Self, &[u8]), FrameError> {
+impl Header<Address> {
+    /// Splits a frame into its header, whatever the addresses spell, and the bytes of its body.
+    pub fn decode_any(frame: &[u8]) -> Result<(Self, &[u8]), FrameError> {
         let len = 1 + frame.iter().position(|byte| byte & 1 == 1).ok_or(FrameError::Address)?;
         let addresses = 2..=2 + MAX_DIGIPEATERS;
         // The crate would skip leading zeros and read the rest out of step.
@@ -108,16 +103,12 @@ impl Header {
         let any_control = [0x0F];
         let parsed = Ax25Frame::from_bytes(&[field, &any_control].concat())
             .map_err(|_| FrameError::Address)?;
-        let checked = |address: &Address| {
-            Callsign::from_parts(address.callsign(), address.ssid()).ok_or(FrameError::Address)
-        };
-        let hop = |entry: &RouteEntry| {
-            Ok(Hop { call: checked(&entry.repeater)?, repeated: entry.has_repeated })
-        };
+        let address = |it: &ax25::frame::Address| Address::new(it.callsign(), it.ssid());
+        let hop = |it: &RouteEntry| Hop { call: address(&it.repeater), repeated: it.has_repeated };
         let header = Self {
-            from: checked(&parsed.source)?,
-            to: checked(&parsed.destination)?,
-            path: parsed.route.iter().map(hop).collect::<Result<_, _>>()?,
+            from: address(&parsed.source),
+            to: address(&parsed.destination),
+            path: parsed.route.iter().map(hop).collect(),
             role: match parsed.command_or_response {
                 Some(CommandResponse::Command) => Role::Command,
                 Some(CommandResponse::Response) => Role::Response,
@@ -127,15 +118,42 @@ impl Header {
         Ok((header, body))
     }
 
+    /// A NinoTNC reports on itself in frames from `TNC` to `USB`, which were never on the air.
+    pub fn is_from_the_tnc(&self) -> bool {
+        self.from.name() == b"TNC" && self.to.name() == b"USB"
+    }
+
+    /// In the order of the frame.
+    pub fn addresses(&self) -> impl Iterator<Item = Address> {
+        [self.to, self.from].into_iter().chain(self.path.iter().map(|hop| hop.call))
+    }
+}
+
+impl Header {
+    /// The header of a frame that has yet to pass its digipeaters.
+    pub fn new(from: Callsign, to: Callsign, via: &[Callsign], role: Role) -> Self {
+        let path = via.iter().map(|&call| Hop { call, repeated: false }).collect();
+        Self { from, to, path, role }
+    }
+
+    /// Splits a frame whose addresses are all callsigns into its header and the bytes of its body.
+    pub fn decode(frame: &[u8]) -> Result<(Self, &[u8]), FrameError> {
+        let (Header { from, to, path, role }, body) = Header::decode_any(frame)?;
+        let call = |address: Address| address.callsign().ok_or(FrameError::Address);
+        let hop = |hop: Hop<Address>| Ok(Hop { call: call(hop.call)?, repeated: hop.repeated });
+        let path = path.into_iter().map(hop).collect::<Result<_, _>>()?;
+        Ok((Self { from: call(from)?, to: call(to)?, path, role }, body))
+    }
+
     /// The whole frame: this header, then an encoded body.
     pub fn encode(&self, body: Vec<u8>) -> Vec<u8> {
+        // The crate takes no alias, so it lays the field out and the names are filled in after.
         let address = |call: Callsign| {
-            Address::from_parts(call.base().to_owned(), call.ssid())
-                .expect("every callsign is a valid address")
+            ax25::frame::Address::from_parts("X".into(), call.ssid()).expect("the SSID is valid")
         };
         let entry =
             |hop: &Hop| RouteEntry { repeater: address(hop.call), has_repeated: hop.repeated };
-        Ax25Frame {
+        let mut frame = Ax25Frame {
             source: address(self.from),
             destination: address(self.to),
             route: self.path.iter().map(entry).collect(),
@@ -145,7 +163,12 @@ impl Header {
             }),
             content: FrameContent::UnknownContent(UnknownContent { raw: body }),
         }
-        .to_bytes()
+        .to_bytes();
+        let calls = [self.to, self.from].into_iter().chain(self.path.iter().map(|hop| hop.call));
+        for (field, call) in frame.chunks_mut(ADDRESS_LEN).zip(calls) {
+            field[..NAME_LEN].copy_from_slice(&Address::from(call).shifted_name());
+        }
+        frame
     }
 
     /// Whether every digipeater has repeated the frame.
@@ -292,6 +315,14 @@ mod tests {
         let bytes = b"\x9C\x60\x88\xA6\xA8\x40\xE0\x9C\x60\xA6\xA4\x86\x40\x61\x3F";
         assert_eq!(header.encode(body.encode(Modulus::Eight)), bytes);
         assert_eq!(Header::decode(bytes), Ok((header, &b"\x3F"[..])));
+    }
+
+    #[test]
+    fn an_alias_goes_on_the_air_as_it_is_spelled() {
+        let header = Header::new(call("N0SRC"), call("#NODE-1"), &[call("#D")], Role::Command);
+        let frame = header.encode(vec![3]);
+        assert_eq!(frame[..7], *b"\x46\x9C\x9E\x88\x8A\x40\xE2");
+        assert_eq!(Header::decode(&frame), Ok((header, &[3][..])));
     }
 
     #[test]

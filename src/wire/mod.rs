@@ -1,5 +1,6 @@
 //! Codecs. No input makes any of them panic or keep more than one bounded frame.
 
+pub mod address;
 pub mod agwpe;
 pub mod airtime;
 pub mod axudp;

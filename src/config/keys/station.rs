@@ -10,7 +10,7 @@ use super::{
     table::{Key, Table, field},
 };
 use crate::{
-    callsign::Callsign,
+    callsign::{Callsign, parse_own},
     config::{Beacon, ConfigError, StationSettings, shown::Shown, value::Value},
     link::agwpe::Login,
     text::quantity::{DAY, MILLISECONDS, MINUTE, SECOND, SECONDS, parse_baud},
@@ -24,7 +24,7 @@ pub const LARGEST_FRAME: u64 = 2048;
 const BEACON_EVERY: Duration = Duration::from_secs(30 * 60);
 
 pub const KEYS: &[Key<StationSettings>] = &[
-    field!("call", call, |v| v.callsign().map(Some), Shown::of),
+    field!("call", call, |v| own_call(v).map(Some), Shown::of),
     field!("tnc", tnc, |v| v.path()?.parse().map_err(|remedy| v.error(remedy)), Shown::text),
     field!("baud", radio.baud, |v| v.parse(parse_baud), Shown::of),
     field!("dir", dir, folder, Shown::of),
@@ -123,6 +123,10 @@ impl StationSettings {
             "one frame takes longer at {baud} bit/s: raise max_burst to {seconds} s or more"
         ))
     }
+}
+
+fn own_call(value: Value) -> Result<Callsign, ConfigError> {
+    parse_own(value.one_line(256)?).map_err(|remedy| value.error(remedy))
 }
 
 fn folder(value: Value) -> Result<PathBuf, ConfigError> {

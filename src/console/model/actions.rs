@@ -241,8 +241,8 @@ impl Console {
 }
 
 /// Such as ` via A,B`, or nothing.
-fn path(via: &[Callsign]) -> String {
-    let calls: Vec<_> = via.iter().map(Callsign::to_string).collect();
+fn path(via: &[impl ToString]) -> String {
+    let calls: Vec<_> = via.iter().map(ToString::to_string).collect();
     if calls.is_empty() { String::new() } else { format!(" via {}", calls.join(",")) }
 }
 

@@ -232,6 +232,19 @@ fn a_connect_script_calls_the_node_and_its_failure_is_no_link() {
 }
 
 #[test]
+fn a_node_is_called_by_its_alias() {
+    in_virtual_time(async {
+        let world = World::clean();
+        let _node = world.serve_as("#NODE", "");
+        world.write("#NODE", "f", b"data");
+        let settings = "[calls.N0SERV]\nnode = '#node'\nscript = [{ expect = '#NODE:/>' }]";
+        assert!(world.ask(settings, [fetch("f", by(Protocol::Bin))]).await.is_success());
+        let ours = "[station]\ncall = '#NODE'".parse::<Config>().unwrap_err();
+        assert!(ours.to_string().contains("alias"), "{ours}");
+    });
+}
+
+#[test]
 fn the_beacon_repeats_and_identification_follows_only_traffic() {
     in_virtual_time(async {
         let world = World::clean();
