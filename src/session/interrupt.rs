@@ -5,31 +5,50 @@ use std::{
     time::SystemTime,
 };
 
+use super::api::{Input, Request};
 use crate::{
     store::{Source, StoreError},
     transfer::Failure,
 };
 
-/// Raised by the station while a session is on the worker and cannot be told. Clones share it.
+/// Raised by the station as soon as it queues an input that ends a session's work, which the
+/// session may reach only much later. Clones share it.
 #[derive(Clone, Default)]
-pub struct Interrupt(Arc<Mutex<Option<Failure>>>);
+pub struct Interrupt(Arc<Mutex<Causes>>);
+
+#[derive(Default)]
+struct Causes {
+    aborts_queued: usize,
+    /// The link is ending, so it is never lowered again.
+    last: Option<Failure>,
+}
 
 impl Interrupt {
-    pub fn raise(&self, cause: Failure) {
-        self.cause().get_or_insert(cause);
+    /// Takes note of an input that has been queued.
+    pub fn raise_for(&self, input: &Input) {
+        let mut causes = self.causes();
+        match input {
+            Input::Request(Request::Abort) => causes.aborts_queued += 1,
+            Input::Request(Request::HangUp) => _ = causes.last.get_or_insert(Failure::Cancelled),
+            Input::Closed(_) => _ = causes.last.get_or_insert(Failure::LinkLost),
+            _ => {}
+        }
     }
 
-    pub fn clear(&self) {
-        *self.cause() = None;
+    /// The session has reached an abort.
+    pub(super) fn lower(&self) {
+        let mut causes = self.causes();
+        causes.aborts_queued = causes.aborts_queued.saturating_sub(1);
     }
 
-    pub(super) fn check(&self) -> Result<(), StoreError> {
-        self.cause().as_ref().map_or(Ok(()), |_| Err(StoreError::cancelled()))
+    pub(super) fn is_raised(&self) -> bool {
+        let causes = self.causes();
+        causes.aborts_queued > 0 || causes.last.is_some()
     }
 
     /// Puts the cause of the interrupt in place of the failure that it has led to.
     pub(super) fn explain(&self, failure: Failure) -> Failure {
-        self.cause().clone().filter(|_| failure == Failure::Cancelled).unwrap_or(failure)
+        self.causes().last.clone().filter(|_| failure == Failure::Cancelled).unwrap_or(failure)
     }
 
     /// A source whose reads fail while the interrupt is raised.
@@ -37,7 +56,7 @@ impl Interrupt {
         Box::new(Watched { source, interrupt: self.clone() })
     }
 
-    fn cause(&self) -> MutexGuard<'_, Option<Failure>> {
+    fn causes(&self) -> MutexGuard<'_, Causes> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -61,7 +80,9 @@ impl Source for Watched {
     }
 
     fn read(&mut self, offset: u64, len: usize) -> Result<Vec<u8>, StoreError> {
-        self.interrupt.check()?;
+        if self.interrupt.is_raised() {
+            return Err(StoreError::cancelled());
+        }
         self.source.read(offset, len)
     }
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::api::TransferOptions;
+use super::{api::TransferOptions, wanted::is_same_file};
 use crate::{
     config::{Protocol, Software},
     store::{StoreError, local_name, open_file},
@@ -44,16 +44,24 @@ impl Job {
         }
     }
 
-    /// The name that the peer knows the file by. After a command such as `R 12`, ours is not it.
-    pub fn remote_name(&self) -> Option<String> {
+    /// What the peer may call the file. After a command such as `R 12` there is no telling.
+    pub fn remote_names(&self) -> Vec<String> {
         let name = self.name();
-        let last_part = name.rsplit(['/', '\\']).next().unwrap_or_default().to_lowercase();
-        let names_it =
-            |line: &&String| line.contains("{}") || line.to_lowercase().contains(&last_part);
-        let mut commands =
-            self.options.commands.iter().flatten().filter(|line| !line.is_empty()).peekable();
-        let is_named = commands.peek().is_none() || commands.any(|line| names_it(&line));
-        Some(name).filter(|name| is_named && !name.is_empty())
+        let commands: Vec<_> =
+            self.options.commands.iter().flatten().filter(|it| !it.is_empty()).collect();
+        let arguments = |line: &&String| {
+            let line = line.replace("{}", &name);
+            let rest = line.split_once(' ').map(|(_, rest)| rest);
+            line.split(' ')
+                .chain(rest)
+                .filter(|it| !it.is_empty())
+                .map(String::from)
+                .collect::<Vec<_>>()
+        };
+        let arguments: Vec<_> = commands.iter().flat_map(arguments).collect();
+        let is_named = commands.iter().any(|line| line.contains("{}"))
+            || arguments.iter().any(|word| is_same_file(word.as_bytes(), &name));
+        if is_named || commands.is_empty() { [arguments, vec![name]].concat() } else { Vec::new() }
     }
 
     /// Finds what would make it fail, before a command is spent on it.

@@ -137,7 +137,8 @@ impl JobQueue {
     pub fn timeout(&self, io: &TextIo, peer: &PeerInfo) -> Option<Duration> {
         let (is_bbs, has_spoken) = (peer.software.is_bbs, io.dialogue.has_heard_anything());
         Some(match self.steps.front()? {
-            Step::Report(_) => TIME_TO_PROMPT,
+            Step::Report(_) if peer.is_file_station => TIME_TO_PROMPT,
+            Step::Report(_) => TIME_TO_SPEAK,
             Step::AwaitPrompt if is_bbs => TIME_TO_PROMPT,
             Step::AwaitPrompt if has_spoken => LULL,
             Step::AwaitPrompt if peer.settings.password.is_some() => TIME_TO_PROMPT,
@@ -186,9 +187,8 @@ impl JobQueue {
                 return;
             }
         }
-        let is_named_later = peer.flags.overwrite
-            && peer.is_file_station
-            && !Spec::of(report.info.protocol).takes_text_before_verdict;
+        let is_named_later =
+            peer.flags.overwrite && !Spec::of(report.info.protocol).takes_text_before_verdict;
         if is_named_later && report.info.direction == Direction::Send && report.outcome.is_ok() {
             self.steps.push_front(Step::Report(report));
         } else {
@@ -231,7 +231,7 @@ impl JobQueue {
             JobKind::Fetch(Some(_)) => {
                 let mut given_up = self.given_up.clone();
                 given_up.retain(|earlier| !is_same_file(earlier.as_bytes(), &name));
-                let (wanted, shortest_cut) = (job.remote_name(), peer.shortest_cut());
+                let (wanted, shortest_cut) = (job.remote_names(), peer.shortest_cut());
                 Box::new(NameCheck { inbox, wanted, given_up, shortest_cut })
             }
             JobKind::ReceiveAll => Box::new(inbox.limited(&cx.config.server)),
@@ -250,7 +250,8 @@ impl JobQueue {
                 let is_identifier = Flags::announced_by(&dialogue.last_line()).is_some();
                 !(dialogue.is_at_prompt() || !self.planner.is_greeted && is_identifier)
             }
-            Some(Step::AwaitReady | Step::Report(_)) => !dialogue.is_at_prompt(),
+            Some(Step::AwaitReady) => !dialogue.is_at_prompt(),
+            Some(Step::Report(_)) => !dialogue.is_at_prompt() && dialogue.stored_name().is_none(),
             Some(Step::AwaitLull | Step::TakeOffers(_)) => true,
             _ => false,
         }

@@ -207,7 +207,10 @@ impl Session {
             Request::SendText(path) => jobs.push(Step::SendText(path)),
             Request::Finish => jobs.push(Step::Finish),
             Request::Answer { accept } => self.answer_question(accept, cx),
-            Request::Abort => self.abort(cx),
+            Request::Abort => {
+                cx.interrupt.lower();
+                self.abort(cx);
+            }
             Request::HangUp => {
                 self.stage = Stage::Leaving;
                 self.abort(cx);
@@ -392,7 +395,7 @@ impl Session {
         let may_use_bin = self.jobs.receiving_all().is_none_or(|it| protocol(it) == Protocol::Bin);
         if self.peer.may_be_hashbin()
             && (is_served || settings.extension && may_use_bin)
-            && let Some(identifier) = self.peer.announce(is_served)
+            && let Some(identifier) = self.peer.announce(true)
         {
             self.io.mention(identifier);
         }
@@ -579,6 +582,7 @@ impl Session {
         match question.hear(frame, self.peer.call, &mut self.io) {
             None => {}
             Some(Lapse::Withdrawn(failure)) => self.stop_waiting(failure, cx),
+            Some(Lapse::Overtaken) => self.answer_question(false, cx),
             Some(Lapse::NoFile) => {
                 let frames = std::mem::take(&mut question.frames);
                 self.put_back(frames);

@@ -1,11 +1,10 @@
 //! The station at the far end: its entry in the settings, and what it has shown itself to be.
 
-use super::wanted::SHORTEST_CUT;
 use crate::{
     callsign::Callsign,
     config::{PeerSettings, Software, UNKNOWN},
     transfer::bin::{
-        Dialect,
+        Dialect, LONGEST_ELEMENT,
         extension::{Flags, Terms},
         is_station_prompt,
     },
@@ -59,8 +58,9 @@ impl PeerInfo {
     /// To how few bytes it may cut a name. A hashbin fits its offer into one frame, however short.
     pub fn shortest_cut(&self) -> usize {
         const REST_OF_OFFER: usize = 40;
-        let room = self.longest_frame.saturating_sub(REST_OF_OFFER);
-        if self.software.is_hashbin() { room.min(SHORTEST_CUT) } else { SHORTEST_CUT }
+        let longest_offer = if self.flags.overwrite { LONGEST_ELEMENT } else { 80 };
+        let frame = if self.software.is_hashbin() { self.longest_frame } else { usize::MAX };
+        frame.min(longest_offer).saturating_sub(REST_OF_OFFER)
     }
 
     pub fn may_be_hashbin(&self) -> bool {
@@ -68,8 +68,8 @@ impl PeerInfo {
     }
 
     /// The line that says who we are, unless it has been sent.
-    pub fn announce(&mut self, serves_files: bool) -> Option<String> {
-        let flags = Flags { extension: self.settings.extension, overwrite: serves_files };
+    pub fn announce(&mut self, is_called: bool) -> Option<String> {
+        let flags = Flags { extension: self.settings.extension, overwrite: is_called };
         (!std::mem::replace(&mut self.knows_us, true)).then(|| flags.identifier())
     }
 

@@ -15,6 +15,8 @@ const HELD_UNTIL_BUSY: usize = 256 * 1024;
 /// One that does not pause either is refused here.
 const MOST_HELD: usize = 4 << 20;
 
+const CAN: u8 = 0x18;
+
 pub struct Question {
     /// Not set: the caller has given a command, and it is for us to open the protocol.
     pub opening: Option<Opening>,
@@ -29,6 +31,8 @@ pub struct Question {
 /// Why a question does not wait for the operator after all.
 pub enum Lapse {
     Withdrawn(Failure),
+    /// The caller has cancelled, or has given another command.
+    Overtaken,
     /// What looked like an opening was none.
     NoFile,
     TooMuchData,
@@ -60,6 +64,12 @@ impl Question {
 
     /// Keeps a frame that arrives before the answer, unless it is somebody's typing.
     pub fn hear(&mut self, frame: Vec<u8>, peer: Callsign, io: &mut TextIo) -> Option<Lapse> {
+        let is_line = matches!(self.opening, Some(Opening::Line { .. }));
+        if self.is_put && !is_line && (frame.starts_with(&[CAN]) || frame.starts_with(b"//")) {
+            // Only a protocol that has been opened has a use for the cancel.
+            self.frames.extend((self.opening.is_some() || frame[0] != CAN).then_some(frame));
+            return Some(Lapse::Overtaken);
+        }
         let is_typed = match &self.opening {
             Some(Opening::Line { offer, data })
                 if data.is_empty() && self.frames.iter().all(|held| held == b"\r") =>

@@ -3,38 +3,45 @@
 use wildmatch::WildMatch;
 
 use crate::{
-    store::{Inbox, Offered, Sink, StoreError, safe_name},
-    text::Charset,
+    store::{Downloads, Inbox, Offered, Sink, StoreError, safe_name},
+    text::{Charset, printable},
 };
 
-/// No program is known to cut a name shorter than this, but for DOS and for want of room.
-pub const SHORTEST_CUT: usize = 24;
-
 /// An inbox that stores under the name we asked for, and so must take no other file.
-pub struct NameCheck<I> {
-    pub inbox: I,
-    /// Not set: our commands name no file, so any may be the one.
-    pub wanted: Option<String>,
+pub struct NameCheck {
+    pub inbox: Downloads,
+    /// What the peer may call the file. Empty: our commands name none, so any may be the one.
+    pub wanted: Vec<String>,
     /// The files that we asked for earlier, and that may yet be offered late.
     pub given_up: Vec<String>,
     /// A name this long may have been cut to fit the offer.
     pub shortest_cut: usize,
 }
 
-impl<I: Inbox> Inbox for NameCheck<I> {
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Likeness {
+    Other,
+    /// It could be a shortened form of that name, or of one that starts alike.
+    Shortened,
+    Same,
+}
+
+impl Inbox for NameCheck {
     fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
-        let is_wanted = |wanted: &String| may_mean(&offered.name, wanted, self.shortest_cut);
+        let compare = |wanted: &String| likeness(&offered.name, wanted, self.shortest_cut);
         let is_late = self.given_up.iter().any(|name| is_same_file(&offered.name, name));
-        if is_late || !self.wanted.as_ref().is_none_or(is_wanted) {
-            let name = safe_name(&offered.name, "");
-            return Err(StoreError {
+        match self.wanted.iter().map(compare).max().unwrap_or(Likeness::Same) {
+            Likeness::Same if !is_late => self.inbox.open(offered),
+            // That is too little to destroy a file on.
+            Likeness::Shortened if !is_late => self.inbox.clone().overwrite(false).open(offered),
+            _ => Err(StoreError {
                 for_operator: format!(
-                    "{name} was offered instead; ask for that name, or take any file with `receive`"
+                    "{} was offered instead; ask for that name, or take any file with `receive`",
+                    printable(&offered.name)
                 ),
                 for_peer: "not the file asked for".into(),
-            });
+            }),
         }
-        self.inbox.open(offered)
     }
 }
 
@@ -43,20 +50,28 @@ pub fn is_same_file(offered: &[u8], wanted: &str) -> bool {
     fold(&safe_name(offered, "")) == fold(&safe_name(wanted.as_bytes(), ""))
 }
 
-/// The same, allowing for what programs do to a name on its way into an offer.
-fn may_mean(offered: &[u8], wanted: &str, shortest_cut: usize) -> bool {
+/// Compares names, allowing for what programs do to one on its way into an offer.
+fn likeness(offered: &[u8], wanted: &str, shortest_cut: usize) -> Likeness {
     let typed = wanted.rsplit(['/', '\\']).next().unwrap_or_default();
-    let pattern = WildMatch::new(&fold(typed));
-    let wanted = safe_name(wanted.as_bytes(), "");
-    let readings = [Charset::Auto, Charset::Cp850, Charset::Windows1252];
-    readings.map(|charset| safe_name(charset.decode(offered).as_bytes(), "")).iter().any(|name| {
-        name.is_empty()
-            || pattern.matches(&fold(name))
+    let (pattern, wanted) = (WildMatch::new(&fold(typed)), safe_name(wanted.as_bytes(), ""));
+    let readings = [Charset::Auto, Charset::Cp850, Charset::Windows1252]
+        .map(|charset| safe_name(charset.decode(offered).as_bytes(), ""));
+    let names = || readings.iter().filter(|name| !name.is_empty());
+    let is_same = |name: &String| {
+        pattern.matches(&fold(name))
             || is_start_of(name, &wanted) && name.chars().count() == wanted.chars().count()
-            || name.len() >= shortest_cut
-                && (is_cut_from(name, typed) || is_cut_from(name, &wanted))
+    };
+    let is_shortened = |name: &String| {
+        name.len() >= shortest_cut && (is_cut_from(name, typed) || is_cut_from(name, &wanted))
             || is_dos_form_of(name, &wanted)
-    })
+    };
+    if offered.is_empty() || names().any(is_same) {
+        Likeness::Same
+    } else if names().any(is_shortened) {
+        Likeness::Shortened
+    } else {
+        Likeness::Other
+    }
 }
 
 fn fold(name: &str) -> String {
@@ -85,7 +100,15 @@ fn is_dos_form_of(short: &str, name: &str) -> bool {
         is_start_of(part, whole) && part.chars().count() == whole.chars().count().min(len)
     };
     let is_stem = match short_stem.split_once('~') {
-        Some((start, _)) => is_start_of(start, &stem.replace([' ', '.'], "")),
+        Some((start, number)) => {
+            let needs_it = stem.len() > 8 || extension.len() > 3 || stem.contains([' ', '.']);
+            needs_it
+                && is_first(
+                    7usize.saturating_sub(number.len()).max(1),
+                    start,
+                    &stem.replace([' ', '.'], ""),
+                )
+        }
         None => is_first(8, short_stem, stem),
     };
     !short.contains(char::is_lowercase) && is_stem && is_first(3, short_extension, extension)
@@ -113,7 +136,7 @@ mod tests {
             (b"the_minutes_of_the_annual.txt", "the minutes of the annual meeting.txt"),
             (b"keps1220.txt", "keps*.txt"),
         ] {
-            assert!(may_mean(offered, wanted, SHORTEST_CUT), "{wanted}");
+            assert_ne!(likeness(offered, wanted, 24), Likeness::Other, "{wanted}");
         }
     }
 
@@ -121,6 +144,10 @@ mod tests {
     fn a_similar_name_is_another_file() {
         for (offered, wanted) in [
             ("keps.exe", "keps.txt"),
+            ("GAME.EXE/", "keps.txt"),
+            ("~1.TXT", "keps.txt"),
+            ("K~1.TXT", "keplerian.txt"),
+            ("KEPS~1.TXT", "keps.txt"),
             ("keps.txt", "keps2.txt"),
             ("KEPS.TXT", "keps2.txt"),
             ("keps2.txt", "keps.txt"),
@@ -130,7 +157,7 @@ mod tests {
             ("news_.txt", "news1.txt"),
             ("日本.txt", "中国.txt"),
         ] {
-            assert!(!may_mean(offered.as_bytes(), wanted, SHORTEST_CUT), "{offered}");
+            assert_eq!(likeness(offered.as_bytes(), wanted, 24), Likeness::Other, "{offered}");
         }
     }
 }

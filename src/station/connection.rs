@@ -10,7 +10,6 @@ use crate::{
     callsign::Callsign,
     link::{CloseReason, FrameSize, LinkStatus},
     session::{Arrival, Context, Input, Interrupt, Request, Session},
-    transfer::Failure,
 };
 
 /// From this much waiting data on, the peer is asked to pause.
@@ -33,6 +32,7 @@ pub struct Connection {
     inputs: Vec<Input>,
     backlog: usize,
     interrupt: Interrupt,
+    is_hung_up: bool,
     /// Set once the link is gone.
     closed: Option<CloseReason>,
     /// What the session last wanted.
@@ -61,6 +61,7 @@ impl Connection {
             inputs: Vec::new(),
             backlog: 0,
             interrupt: Interrupt::default(),
+            is_hung_up: false,
             closed: None,
             is_busy: false,
         }
@@ -72,22 +73,15 @@ impl Connection {
 
     /// Queues an input for the session's next turn.
     pub fn give(&mut self, input: Input) {
-        let mut interrupt = None;
         match &input {
             Input::Pulled | Input::Timeout if self.inputs.last() == Some(&input) => return,
             Input::Frame(_) if self.backlog > MOST_BACKLOG => return,
             Input::Frame(frame) => self.backlog += frame.len() + size_of::<Input>(),
-            Input::Request(Request::Abort | Request::HangUp) => {
-                interrupt = Some(Failure::Cancelled)
-            }
-            Input::Closed(reason) => {
-                (self.closed, interrupt) = (Some(*reason), Some(Failure::LinkLost))
-            }
+            Input::Request(Request::HangUp) => self.is_hung_up = true,
+            Input::Closed(reason) => self.closed = Some(*reason),
             _ => {}
         }
-        if let Some(cause) = interrupt.filter(|_| self.away_since().is_some()) {
-            self.interrupt.raise(cause);
-        }
+        self.interrupt.raise_for(&input);
         self.inputs.push(input);
         if self.backlog > MOST_BACKLOG && matches!(self.inputs.last(), Some(Input::Frame(_))) {
             // What follows is dropped, so the session must end here.
@@ -126,7 +120,6 @@ impl Connection {
 
     /// Takes the session back, and passes on what it reports.
     pub fn end_turn(&mut self, session: Option<Box<Session>>, events: &mut impl Extend<Event>) {
-        self.interrupt.clear();
         let peer = self.peer;
         let Some(mut session) = session else {
             self.whereabouts = Whereabouts::Gone;
@@ -159,9 +152,7 @@ impl Connection {
 
     /// When a hang-up that the session has not seen takes effect all the same.
     pub fn hang_up_at(&self) -> Option<Instant> {
-        let is_waiting = self.is_open()
-            && !self.is_disconnecting
-            && self.inputs.contains(&Input::Request(Request::HangUp));
+        let is_waiting = self.is_open() && !self.is_disconnecting && self.is_hung_up;
         self.away_since().filter(|_| is_waiting).map(|since| since + STUCK_AFTER)
     }
 

@@ -33,6 +33,7 @@ fn unwritable(dir: &Path, error: &io::Error) -> StoreError {
 }
 
 /// A folder that takes the files of one station.
+#[derive(Clone)]
 pub struct Downloads {
     dir: PathBuf,
     from: Callsign,

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     config::Protocol,
     link::FrameSize,
-    store::{Inbox, Offered, Sink, StoreError},
+    store::{Inbox, Offered, Sink, StoreError, safe_name},
 };
 
 /// A file that is yet to be taken or refused.
@@ -107,9 +107,13 @@ impl Opening {
 struct Refusing(Failure);
 
 impl Inbox for Refusing {
-    fn open(&mut self, _: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+    fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
         Err(match &self.0 {
-            Failure::Store(error) => error.clone(),
+            // The report has no name yet, since the file is refused before it starts.
+            Failure::Store(error) => StoreError {
+                for_operator: format!("{error} ({})", safe_name(&offered.name, "no name")),
+                for_peer: error.for_peer.clone(),
+            },
             _ => StoreError::cancelled(),
         })
     }

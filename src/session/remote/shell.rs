@@ -142,7 +142,11 @@ impl Shell {
             }
         };
         let result = match (command, &cx.files) {
-            (Some(Command::Auth), _) => log_in(argument, gate, cx),
+            // Nobody is left to read the answer.
+            (Some(command), _) if command.access() == Access::Read && cx.interrupt.is_raised() => {
+                return Vec::new();
+            }
+            (Some(Command::Auth), None) => log_in(argument, gate, cx),
             (_, None) => return Vec::new(),
             _ if line.len() > max_line => Err(replies::too_long(max_line)),
             (Some(command), Some(station)) => self.run(command, argument, station, gate, cx),
@@ -200,10 +204,6 @@ impl Shell {
         cx: &Context,
     ) -> Result<Vec<Action>, StoreError> {
         gate.require(command.access())?;
-        if command.access() == Access::Read {
-            // Nobody is left to read the answer.
-            cx.interrupt.check()?;
-        }
         let settings = &cx.config.server;
         Ok(match command {
             Command::Help => say(replies::help(argument)?),

@@ -136,3 +136,27 @@ fn the_log_names_what_is_read_and_what_is_refused() {
         assert!(log.contains(word), "{word} is not in {log}");
     }
 }
+
+#[test]
+fn a_caller_that_moves_on_withdraws_the_question() {
+    let yapp = ["\x05\x01", "\x01\x04a\x001\x00"];
+    for frames in [
+        &[yapp[0], yapp[1], "\x18\x00"][..],
+        &yapp,
+        &["//WXMODEM a\r", "\x18\x18"],
+        &["//WXMODEM a\r"],
+    ] {
+        let mut script = Script::new(Part::ServingConsole, "");
+        frames.iter().for_each(|frame| _ = script.hear(frame));
+        assert!(script.hear("//DIR\r").concat().contains("Files: none"), "{frames:?}");
+        assert!(script.was_asked() && script.last_report().outcome.is_err());
+    }
+}
+
+#[test]
+fn the_refusal_of_a_bare_yapp_upload_names_the_file() {
+    let mut script = Script::serving("");
+    script.hear("\x05\x01");
+    assert!(script.hear("\x01\x08f.txt\x001\x00")[0].contains("no write access"));
+    assert!(script.last_report().outcome.clone().unwrap_err().to_string().contains("f.txt"));
+}

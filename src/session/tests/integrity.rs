@@ -70,3 +70,41 @@ fn the_operators_own_text_is_never_blamed_on_the_peer() {
     let said = script.hear("go on\r").concat();
     assert_eq!((said.len(), script.session.wants_disconnect()), (200 * 3001, false));
 }
+
+#[test]
+fn a_command_may_build_the_name_or_give_another() {
+    for (name, command) in
+        [("a", "RPRG {}.txt"), ("txt", "RPRG a.txt"), ("a.txt", "GET /pub/{} binary")]
+    {
+        let mut script = Script::calling("");
+        fetch_over(
+            &mut script,
+            name,
+            TransferOptions { commands: Some(vec![command.into()]), ..by(Protocol::Bin) },
+        );
+        script.hear(format!("{OFFER}123456789"));
+        assert_eq!(script.file(name).unwrap(), "123456789", "{command}");
+    }
+}
+
+#[test]
+fn a_shortened_name_overwrites_nothing() {
+    let mut script = Script::calling("");
+    fetch_over(&mut script, "bulletin-12.txt", by(Protocol::Bin));
+    script.hear("#BIN#9#|48879#$1CBFB0D7#BULLETIN.TXT\r123456789");
+    assert_eq!(script.file("bulletin-12.txt").unwrap(), "mine");
+    assert_eq!(script.file("bulletin-12-1.txt").unwrap(), "123456789");
+}
+
+#[test]
+fn work_that_is_queued_before_the_end_of_the_link_is_skipped() {
+    let mut script = Script::serving("");
+    script.cx.interrupt.raise_for(&Input::Request(Request::Abort));
+    assert_eq!(script.hear("dir\r"), NOTHING);
+    script.request(Request::Abort);
+    assert!(script.hear("dir\r")[0].starts_with("Files: none"));
+
+    script.cx.interrupt.raise_for(&Input::Closed(CloseReason::Remote));
+    script.request(Request::Abort);
+    assert_eq!(script.hear("dir\r"), NOTHING);
+}

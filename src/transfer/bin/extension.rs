@@ -19,7 +19,7 @@ pub type Digest = [u8; 16];
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub struct Flags {
     pub extension: bool,
-    /// Its upload commands take `-o`, and it says when it stores a file under another name.
+    /// Its upload commands, if it has any, take `-o`, and it says when it stores a file under another name.
     pub overwrite: bool,
 }
 

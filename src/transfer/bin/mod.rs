@@ -22,6 +22,7 @@ use std::time::Duration;
 pub use self::{
     element::{is_abort, refusal_in},
     offer::Offer,
+    outbox::LONGEST_ELEMENT,
     receiver::{Receiver, Resume},
     sender::Sender,
 };

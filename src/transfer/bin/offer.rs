@@ -2,8 +2,12 @@
 
 use std::time::SystemTime;
 
-use super::{element::is_typed, extension::Terms, outbox::Element};
-use crate::{config::Protocol, store::Offered, text::Charset, transfer::dos_time};
+use super::{Dialect, element::is_typed, extension::Terms, outbox::Element};
+use crate::{
+    config::Protocol,
+    store::{Offered, safe_name},
+    transfer::dos_time,
+};
 
 /// The checks that an offer can carry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -84,11 +88,19 @@ impl Offer {
     pub(super) fn element(
         (size, crc, modified): (u64, u16, Option<SystemTime>),
         name: &str,
-        charset: Charset,
+        dialect: &Dialect,
         can_resume: bool,
     ) -> Element {
         let (date, mark) = (dos_time::pack(modified), if can_resume { "?" } else { "" });
-        Element::named(format!("#BIN#{size}#|{crc}#${date:08X}{mark}#"), name, charset, "")
+        let head = format!("#BIN#{size}#|{crc}#${date:08X}{mark}#");
+        if dialect.software.is_hashbin() {
+            // It joins a line that takes several frames, so it can have the whole name.
+            return dialect
+                .charset
+                .encode(&format!("{head}{}\r", safe_name(name.as_bytes(), "file")))
+                .into();
+        }
+        Element::named(head, name, dialect.charset, "")
     }
 }
 

@@ -2,47 +2,92 @@
 
 use std::collections::VecDeque;
 
-use super::element::{ABORT, BARE_ABORT};
+use super::element::{ABORT, BARE_ABORT, CHAT};
 use crate::{text::Charset, transfer::Event};
 
-/// LinPac takes whatever follows the 80th byte of a header for file data.
-const LONGEST_NAMED: usize = 80;
+/// A node cuts longer frames, and the tail of an element would pass for file data.
+pub const LONGEST_ELEMENT: usize = 64;
 
 /// One line of the protocol, which travels in a frame of its own.
 #[derive(Debug)]
 pub struct Element {
     head: Vec<u8>,
-    /// A file name, shortened if the line would not fit otherwise.
-    name: Option<(String, Charset)>,
-    tail: Vec<u8>,
+    kind: ElementKind,
+}
+
+#[derive(Debug)]
+enum ElementKind {
+    /// If it is too long, it goes on in the next frame.
+    Plain,
+    /// A file name follows, shortened if the line would not fit otherwise.
+    Named { name: String, charset: Charset, tail: String },
+    /// Each frame gets the prefix.
+    Chat { joins_pieces: bool },
 }
 
 impl Element {
     pub fn named(head: String, name: &str, charset: Charset, tail: &str) -> Self {
         // Other programs cut a name at a space, or take `#` for the next field.
         let is_unsafe = |c: char| c.is_whitespace() || c.is_control() || "#/\\".contains(c);
-        let name = name.replace(is_unsafe, "_");
-        Self { head: head.into(), name: Some((name, charset)), tail: format!("{tail}\r").into() }
+        let (name, tail) = (name.replace(is_unsafe, "_"), format!("{tail}\r"));
+        Self { head: head.into(), kind: ElementKind::Named { name, charset, tail } }
     }
 
-    fn encode(self, limit: usize) -> Vec<u8> {
-        let Some((name, charset)) = self.name else { return self.head };
-        let room = limit.min(LONGEST_NAMED).saturating_sub(self.head.len() + self.tail.len());
-        let dot = name.rfind('.').filter(|dot| name.len() - dot <= 5).unwrap_or(name.len());
-        let (stem, extension) = name.split_at(dot);
-        let mut stem = stem.to_owned();
-        let encode = |stem: &str| charset.encode(&[stem, extension].concat());
-        while encode(&stem).len() > room && stem.chars().count() > 1 {
-            stem.pop();
+    /// Its first frame, and what is left of it.
+    fn split(self, limit: usize) -> (Vec<u8>, Option<Self>) {
+        let Self { head: mut bytes, kind } = self;
+        match kind {
+            ElementKind::Plain => {
+                let rest = (bytes.len() > limit).then(|| bytes.split_off(limit).into());
+                (bytes, rest)
+            }
+            ElementKind::Named { name, charset, tail } => {
+                let room = limit.saturating_sub(bytes.len() + tail.len());
+                Self::from([bytes, shorten(&name, charset, room), tail.into()].concat())
+                    .split(limit)
+            }
+            ElementKind::Chat { joins_pieces } => {
+                let rest = bytes.split_off(chat_piece(&bytes, limit - CHAT.len() - 1));
+                // Paxon takes a frame for chat only if it ends in CR.
+                let end: &[u8] = if joins_pieces && !rest.is_empty() { b"" } else { b"\r" };
+                (
+                    [CHAT, &bytes, end].concat(),
+                    (!rest.is_empty()).then_some(Self { head: rest, kind }),
+                )
+            }
         }
-        [self.head, encode(&stem), self.tail].concat()
     }
 }
 
 impl From<Vec<u8>> for Element {
     fn from(head: Vec<u8>) -> Self {
-        Self { head, name: None, tail: Vec::new() }
+        Self { head, kind: ElementKind::Plain }
     }
+}
+
+/// Cuts the end off the stem of a name until it fits into `room` bytes.
+fn shorten(name: &str, charset: Charset, room: usize) -> Vec<u8> {
+    let dot = name.rfind('.').filter(|dot| name.len() - dot <= 5).unwrap_or(name.len());
+    let (stem, extension) = name.split_at(dot);
+    let mut stem = stem.to_owned();
+    let encode = |stem: &str| charset.encode(&[stem, extension].concat());
+    while encode(&stem).len() > room && stem.chars().count() > 1 {
+        stem.pop();
+    }
+    encode(&stem)
+}
+
+/// How much of a line goes into `room` bytes: whole words, or else whole UTF-8 characters.
+fn chat_piece(line: &[u8], room: usize) -> usize {
+    if line.len() <= room {
+        return line.len();
+    }
+    let after_space = line[..room].iter().rposition(|&byte| byte == b' ').map(|at| at + 1);
+    let starts_character = |at: &usize| line[*at] & 0xC0 != 0x80;
+    after_space
+        .filter(|&at| at > room / 2)
+        .or((room - 3..=room).rev().find(starts_character))
+        .unwrap_or(room)
 }
 
 /// What is waiting to go to the peer and to the caller.
@@ -73,6 +118,11 @@ impl Outbox {
         }
     }
 
+    /// Sends a line of chat in frames that each say that they are chat.
+    pub fn send_chat(&mut self, line: &[u8], joins_pieces: bool) {
+        self.send(Element { head: line.into(), kind: ElementKind::Chat { joins_pieces } });
+    }
+
     pub fn clear(&mut self) {
         self.elements.clear();
     }
@@ -87,10 +137,9 @@ impl Outbox {
     }
 
     pub fn poll_frame(&mut self, limit: usize) -> Option<Vec<u8>> {
-        let mut frame = self.elements.pop_front()?.encode(limit);
-        if frame.len() > limit {
-            self.elements.push_front(frame.split_off(limit).into());
-        }
+        let limit = limit.min(LONGEST_ELEMENT);
+        let (frame, rest) = self.elements.pop_front()?.split(limit);
+        rest.into_iter().for_each(|rest| self.elements.push_front(rest));
         self.in_flight = true;
         Some(frame)
     }

@@ -12,7 +12,7 @@ use super::{
     extension,
     lookahead::Lookahead,
     offer::is_new_business,
-    outbox::{Element, Outbox},
+    outbox::{Element, LONGEST_ELEMENT, Outbox},
     payload::Incoming,
     verdict,
 };
@@ -406,9 +406,12 @@ impl Transfer for Receiver {
         let is_possible = self.dialect.chats.unwrap_or(self.offer.extended)
             && matches!(self.state, State::Receiving(_));
         if is_possible {
-            // A receiver's text needs no prefix, unless it could pass for an element.
-            let prefix = if line.starts_with(b"#") || is_status_line(line) { CHAT } else { b"" };
-            self.outbox.send_bytes([prefix, line, b"\r"].concat());
+            // A receiver's text needs no prefix, unless it or a piece of it could pass for an element.
+            if line.starts_with(b"#") || is_status_line(line) || line.len() >= LONGEST_ELEMENT {
+                self.outbox.send_chat(line, self.dialect.software.is_hashbin());
+            } else {
+                self.outbox.send_bytes([line, b"\r"].concat());
+            }
         }
         is_possible
     }

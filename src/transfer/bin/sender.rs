@@ -40,8 +40,6 @@ pub struct Sender {
     state: State,
     outbox: Outbox,
     lines: Lines,
-    /// Chat that goes out before the next data.
-    chat: Vec<u8>,
     /// What the peer has gone on to without a verdict, kept until our data has reached it.
     sequel: Vec<u8>,
     has_offered: bool,
@@ -64,7 +62,6 @@ impl Sender {
             state: State::Ended,
             outbox: Outbox::default(),
             lines: Lines::default(),
-            chat: Vec::new(),
             sequel: Vec::new(),
             has_offered: false,
             is_extended: false,
@@ -80,7 +77,7 @@ impl Sender {
     fn offer(&mut self, can_resume: bool) {
         let source = &self.file.source;
         let facts = (source.size(), self.file.crc, source.modified());
-        self.outbox.send(Offer::element(facts, source.name(), self.dialect.charset, can_resume));
+        self.outbox.send(Offer::element(facts, source.name(), &self.dialect, can_resume));
         self.state = State::Offering { can_resume };
     }
 
@@ -318,8 +315,7 @@ impl Transfer for Sender {
 
     fn chat(&mut self, line: &[u8]) -> bool {
         if self.dialect.chats.unwrap_or(self.is_extended) && self.state == State::Sending {
-            self.chat.extend(line);
-            self.chat.push(b'\r');
+            self.outbox.send_chat(line, self.dialect.software.is_hashbin());
             return true;
         }
         false
@@ -344,14 +340,6 @@ impl Transfer for Sender {
             return None;
         }
         self.outbox.in_flight = true;
-        if !self.chat.is_empty() {
-            // Paxon takes a frame for chat only if it ends in CR, so a long line becomes several.
-            let line_len = self.chat.iter().position(|&byte| byte == b'\r').unwrap_or(0);
-            let len = line_len.min(size.limit - CHAT.len() - 1);
-            let frame = [CHAT, &self.chat[..len], b"\r"].concat();
-            self.chat.drain(..len + usize::from(len == line_len));
-            return Some(frame);
-        }
         let frame = self.file.next_frame(size.preferred)?;
         self.end_data_if_exhausted();
         Some(frame)

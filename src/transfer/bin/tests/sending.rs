@@ -27,12 +27,12 @@ fn no_data_goes_before_the_answer() {
 }
 
 #[test]
-fn a_long_name_is_shortened_to_eighty_bytes_of_header() {
+fn a_long_name_is_shortened_to_one_short_frame() {
     let name = format!("my #1 {}.txt", "ä".repeat(100));
     let mut end = End::new(Sender::new(MemorySource::boxed(&name, DIGITS), dialect("")).unwrap());
     let header = said(&mut end).remove(0);
     assert!(header.contains("?#my__1_ää") && header.ends_with("ä.txt\r"), "{header}");
-    assert!((79..=80).contains(&header.len()));
+    assert!((63..=64).contains(&header.len()));
 }
 
 #[test]
@@ -89,7 +89,15 @@ fn long_chat_has_its_prefix_in_every_frame() {
     let mut end = answered(DIGITS, dialect("sp"), "#OK#\r");
     end.transfer.chat(&[b'x'; 300]);
     let chat = |len| format!("SP\\-{}\r", "x".repeat(len));
-    assert_eq!(said(&mut end)[..2], [chat(251), chat(49)]);
+    assert_eq!(said(&mut end)[..6], [59, 59, 59, 59, 59, 5].map(chat));
+
+    let line = "ä".repeat(40) + &" word".repeat(20);
+    let mut end = answered(DIGITS, dialect("hashbin"), "#OK#\r");
+    end.transfer.chat(line.as_bytes());
+    let frames = said(&mut end);
+    let pieces =
+        frames.iter().filter(|it| it.len() <= 64).filter_map(|it| it.strip_prefix("SP\\-"));
+    assert_eq!(pieces.collect::<String>(), line + "\r");
 }
 
 #[test]
