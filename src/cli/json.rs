@@ -96,8 +96,9 @@ fn reason_name(reason: CloseReason) -> &'static str {
         CloseReason::Busy => "busy",
         CloseReason::NoAnswer => "no-answer",
         CloseReason::PathTooLong => "path-too-long",
-        CloseReason::Lost => "lost",
-        CloseReason::Reset | CloseReason::Restarted => "reset",
+        CloseReason::PathInUse => "path-in-use",
+        CloseReason::Lost | CloseReason::Stalled => "lost",
+        CloseReason::Reset | CloseReason::Restarted | CloseReason::Misnumbered => "reset",
         CloseReason::TncLost => "tnc-lost",
     }
 }

@@ -48,6 +48,13 @@ impl Config {
         let entry = self.calls.get(&call).or_else(|| self.calls.get(&every_ssid(call)));
         entry.unwrap_or(&self.default).clone()
     }
+
+    /// The same settings, with AX.25 2.0 for every station.
+    pub(crate) fn with_ax25_2_0(mut self) -> Self {
+        let peers = self.calls.values_mut().chain([&mut self.default]);
+        peers.for_each(|peer| peer.link.version = crate::link::Ax25Version::V20);
+        self
+    }
 }
 
 /// The name of the entry that covers every SSID of `call`.

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
-    link::{Engine, Packet},
+    link::{Engine, Packet, Port},
     wire::{
         airtime::Airtime,
         frame::{Header, Hop, Role},
@@ -51,6 +51,8 @@ struct Site {
     call: Callsign,
     harness: Harness,
     radio: Radio,
+    /// The length of its transmissions can be told from here.
+    is_timed: bool,
     /// When the latest transmission starts and ends, if the channel is clear.
     keyed: Option<(Instant, Instant)>,
     on_air: VecDeque<Vec<u8>>,
@@ -73,7 +75,7 @@ impl Site {
                 self.on_air.push_back(frame);
             }
             let burst = end - start + airtime.txtail;
-            assert!(burst <= self.radio.max_burst, "a burst of {burst:?}");
+            assert!(!self.is_timed || burst <= self.radio.max_burst, "a burst of {burst:?}");
             self.keyed = Some((start, end));
         }
     }
@@ -105,14 +107,27 @@ impl Site {
     }
 }
 
-/// The scene is the radio, ACKMODE, then each station's settings. A step is: action, station, data.
+/// The scene is the radio, ACKMODE, each station's settings, then the TNC's limits.
+/// A step is: action, station, data.
 fn run(input: &[u8]) {
     let (mut scene, steps) = script::read(input);
     let (radio, ackmode, now) = (links::radio(&mut scene), scene.flag(), Instant::now());
-    let [mut first, mut second] = [stations()[0], stations()[1]].map(|call| {
-        let engine = Engine::new(Some(call), &radio, ackmode);
-        let harness = Harness::new(engine, now, links::settings(&mut scene));
-        Site { call, harness, radio, keyed: None, on_air: VecDeque::new() }
+    let settings = [0, 1].map(|_| links::settings(&mut scene));
+    let (is_radio, buffer) = (scene.flag(), scene.pick(&[None, Some(2000), Some(256)]));
+    let port = Port {
+        ackmode,
+        is_radio,
+        buffer,
+        longest_frame: Some(346).filter(|_| is_radio),
+        if_silent: None,
+    };
+    // Made-up timing can show any bit rate, and a TNC that is fed keys up when it likes.
+    let is_timed = !is_radio && buffer.is_none();
+    let [mut first, mut second] = [0, 1].map(|index| {
+        let call = stations()[index];
+        let engine = Engine::new(Some(call), &radio, port.clone());
+        let harness = Harness::new(engine, now, settings[index]);
+        Site { call, harness, radio, is_timed, keyed: None, on_air: VecDeque::new() }
     });
     for mut step in steps {
         match (step.pick(&ACTIONS), step.flag()) {
@@ -172,6 +187,7 @@ fn seeds() -> Vec<Vec<u8>> {
         [&xid[..], b"\x3F", b"\x00\x08\x81\xF0ab", b"\x12\x08\x00cd", b"\xF3test", b"\x53"];
     vec![
         script::write(b"", transfer.clone()),
+        script::write(&[&[0; 14][..], &[1, 1]].concat(), transfer.clone()),
         script::write(b"\x01\0\0\x01\x01", transfer),
         script::write(b"", segments.map(forge)),
     ]

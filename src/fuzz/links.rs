@@ -197,6 +197,7 @@ impl Harness {
                     assert!(tallies.remove(&peer).is_some(), "closed twice");
                 }
                 LinkEvent::TncFailed(_) => tallies.clear(),
+                LinkEvent::Notice(notice) => super::assert_printable(&notice),
                 LinkEvent::Monitored { .. } => {}
             }
         }

@@ -95,6 +95,8 @@ pub enum LinkEvent {
         frame: Vec<u8>,
         ours: bool,
     },
+    /// Something that the operator should mend. One sentence with the cause and the remedy.
+    Notice(String),
     /// The TNC does not work as it must. One sentence with the cause and the remedy.
     TncFailed(String),
 }
@@ -112,10 +114,16 @@ pub enum CloseReason {
     NoAnswer,
     /// Our call was not made, since the TNC cannot name so many digipeaters.
     PathTooLong,
+    /// Our call was not made, since the TNC would take the path of an earlier one.
+    PathInUse,
     /// The peer stopped answering.
     Lost,
+    /// The peer answers, but takes none of our data.
+    Stalled,
     /// One side found an error in the link's own protocol, so data may be missing.
     Reset,
+    /// Something on the path damages frames at modulo 128. A link at modulo 8 should work.
+    Misnumbered,
     /// The peer has set the link up afresh. `Connected` follows if we take calls.
     Restarted,
     TncLost,
@@ -135,8 +143,18 @@ impl CloseReason {
                 "cannot call {peer}: AGWPE takes at most seven digipeaters; shorten the path, or \
                  use the TNC's KISS port"
             ),
+            Self::PathInUse => format!(
+                "cannot call {peer} by another path while other links are up: Dire Wolf would take \
+                 the old one; close them first, or use its KISS port"
+            ),
+            Self::Stalled => format!(
+                "the link failed: {peer} answers polls but takes no data; unless it is busy, long \
+                 frames do not reach it: lower paclen or max_frame, or check txdelay and the audio \
+                 level"
+            ),
             Self::Lost => format!("the link failed: {peer} stopped answering"),
             Self::Reset | Self::Restarted => format!("the link to {peer} was reset"),
+            Self::Misnumbered => format!("the link to {peer} failed at modulo 128"),
             Self::TncLost => format!("the link to {peer} was lost with the TNC"),
         }
     }

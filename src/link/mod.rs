@@ -9,7 +9,7 @@ mod layer;
 mod packet;
 mod settings;
 
-pub use engine::Engine;
+pub use engine::{Engine, Port};
 pub use layer::{CloseReason, FrameSize, Host, LinkEvent, LinkLayer, LinkState, LinkStatus};
 pub use packet::Packet;
 pub use settings::{Ax25Version, LinkSettings};

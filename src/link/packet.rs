@@ -9,6 +9,8 @@ pub enum Packet {
     Frame(Vec<u8>),
     /// A message to or from an AGWPE server, which runs the links itself.
     Agwpe(agwpe::Message),
+    /// What follows goes over a new connection, so that the server forgets our old links.
+    Reopen,
 }
 
 impl Packet {
@@ -17,6 +19,7 @@ impl Packet {
         use agwpe::Kind::{Connect, ConnectVia, Data, Disconnect, Raw};
         match self {
             Self::Frame(_) => true,
+            Self::Reopen => false,
             Self::Agwpe(message) => {
                 matches!(message.kind, Connect | ConnectVia | Data | Disconnect | Raw)
             }
@@ -27,6 +30,7 @@ impl Packet {
     pub fn is_passive(&self) -> bool {
         match self {
             Self::Frame(_) => false,
+            Self::Reopen => true,
             Self::Agwpe(message) => message.kind.is_passive(),
         }
     }

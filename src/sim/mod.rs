@@ -1,6 +1,7 @@
 //! A simulated radio channel. It follows tokio's clock, so it runs in real or in virtual time.
 
 mod air;
+mod model;
 
 use std::{
     collections::BTreeMap,
@@ -14,7 +15,10 @@ use tokio::{
 
 #[cfg(test)]
 pub use self::air::Air;
-pub use self::air::{Conditions, Usage};
+pub use self::{
+    air::{Conditions, Usage},
+    model::Model,
+};
 use crate::{
     link::Packet,
     tnc::{Tnc, TncDriver, TncEvent},
@@ -47,13 +51,18 @@ impl Channel {
         channel
     }
 
-    /// A KISS TNC on this channel.
+    /// A perfect KISS TNC on this channel.
     pub fn tnc(&self) -> Tnc {
+        self.tnc_like(Model::default())
+    }
+
+    pub fn tnc_like(&self, model: Model) -> Tnc {
         let (tnc, TncDriver { mut packets, events }) = Tnc::with_driver();
         let _ = events.try_send(TncEvent::Up);
         let mut state = self.state();
         let station = (0..).find(|n| !state.receivers.contains_key(n)).unwrap_or_default();
         state.receivers.insert(station, events);
+        state.air.install(station, model);
         let channel = self.clone();
         tokio::spawn(async move {
             while let Some(Packet::Frame(frame)) = packets.recv().await {
@@ -69,6 +78,18 @@ impl Channel {
         self.state().air.conditions = conditions;
     }
 
+    /// Keeps every TNC off the channel for a time.
+    #[cfg(test)]
+    pub fn occupy(&self, time: std::time::Duration) {
+        self.state().air.occupy(Instant::now().into_std(), time);
+    }
+
+    /// Loses one frame of more than 100 bytes, after `others` of them have passed.
+    #[cfg(test)]
+    pub fn lose_long_frame(&self, others: usize) {
+        self.state().air.doomed = Some(others);
+    }
+
     pub fn usage(&self) -> Usage {
         self.state().air.usage
     }
@@ -82,9 +103,13 @@ impl Channel {
                 () = sleep_until(next.map_or_else(Instant::now, Instant::from_std)), if next.is_some() => {}
             }
             let mut state = self.state();
-            for (sender, frame) in state.air.advance(Instant::now().into_std()) {
-                for (_, receiver) in state.receivers.iter().filter(|(n, _)| **n != sender) {
-                    let _ = receiver.try_send(TncEvent::Received(Packet::Frame(frame.clone())));
+            for delivery in state.air.advance(Instant::now().into_std()) {
+                let reached =
+                    state.receivers.iter().filter(|(n, _)| state.air.reaches(&delivery, **n));
+                for (&station, receiver) in reached {
+                    let event = TncEvent::Received(Packet::Frame(delivery.frame.clone()));
+                    let copies = 1 + usize::from(state.air.model(station).doubles);
+                    std::iter::repeat_n(event, copies).for_each(|it| _ = receiver.try_send(it));
                 }
             }
         }

@@ -49,6 +49,8 @@ pub struct Outcome {
     pub was_connected: bool,
     pub was_interrupted: bool,
     pub has_crashed: bool,
+    /// A link has failed at modulo 128, so the attempts since then have used AX.25 2.0.
+    pub has_fallen_back: bool,
 }
 
 impl Outcome {
@@ -76,21 +78,28 @@ impl Batch {
         interrupts: &mut Interrupts,
         watch: impl FnMut(&Event, &Station),
     ) -> Outcome {
-        self.run_on(config, |batch| batch.begin(config, open_tnc()), interrupts, watch).await
+        let start = |batch: &Self, so_far: &Outcome| match so_far.has_fallen_back {
+            true => batch.begin(&config.clone().with_ax25_2_0(), open_tnc()),
+            false => batch.begin(config, open_tnc()),
+        };
+        self.run_on(config, start, interrupts, watch).await
     }
 
     /// The same, each attempt on a station from `start`.
     pub(super) async fn run_on(
         mut self,
         config: &Config,
-        mut start: impl FnMut(&Self) -> Station,
+        mut start: impl FnMut(&Self, &Outcome) -> Station,
         interrupts: &mut Interrupts,
         mut watch: impl FnMut(&Event, &Station),
     ) -> Outcome {
         let mut outcome = Outcome::default();
         loop {
-            let station = start(&self);
+            let (station, had_fallen_back) = (start(&self, &outcome), outcome.has_fallen_back);
             let mut attempt = self.attend(station, interrupts, &mut watch, &mut outcome).await;
+            // Finding the version that works is not one of the operator's retries.
+            self.retries =
+                self.retries.saturating_add((outcome.has_fallen_back != had_fallen_back).into());
             self.demand_reports(&mut attempt, config, &outcome);
             let undone = self.undone(&attempt, outcome.no_link.is_none());
             attempt.into_iter().for_each(|report| outcome.record(report));
@@ -155,6 +164,8 @@ impl Batch {
                     None => return reports,
                 },
             };
+            outcome.has_fallen_back |=
+                matches!(event, Event::Closed { reason: CloseReason::Misnumbered, .. });
             let mut trouble = None;
             match &event {
                 Event::Connected { .. } => (is_connected, outcome.was_connected) = (true, true),

@@ -267,6 +267,7 @@ impl Switchboard {
                         self.events.push_back(Event::Frame { bytes: frame, ours });
                     }
                 }
+                LinkEvent::Notice(notice) => self.events.push_back(Event::Notice(notice)),
                 LinkEvent::TncFailed(reason) => self.tnc_fault = Some(reason),
             }
         }

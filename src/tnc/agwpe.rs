@@ -46,9 +46,15 @@ impl Kind for Server {
     fn serve<'a>(&'a self, _: &'a TncSettings, upstream: &'a mut Upstream) -> Serving<'a> {
         Box::pin(async move {
             let mut connection = upstream.while_down(dial::tcp(&self.server, "AGWPE")).await??;
-            connection.relay(Decoder::default(), upstream).await?;
-            connection.hang_up().await;
-            Ok(())
+            upstream.report_up().await;
+            loop {
+                connection.relay(&mut Decoder::default(), upstream).await?;
+                connection.hang_up().await;
+                if !upstream.take_wish_to_reopen() {
+                    return Ok(());
+                }
+                connection = dial::tcp(&self.server, "AGWPE").await?;
+            }
         })
     }
 

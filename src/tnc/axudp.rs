@@ -21,7 +21,7 @@ use super::{
     upstream::{Ended, Upstream},
 };
 use crate::{
-    link::{Engine, LinkLayer, Packet},
+    link::{Engine, LinkLayer, Packet, Port},
     wire::{axudp, frame::MAX_INFO},
 };
 
@@ -67,7 +67,7 @@ impl Kind for Node {
     }
 
     fn link_layer(&self, _: Instant, settings: &TncSettings, _: bool) -> Box<dyn LinkLayer> {
-        Box::new(Engine::new(settings.call, &settings.radio, settings.kiss.ackmode))
+        Box::new(Engine::new(settings.call, &settings.radio, Port::default()))
     }
 }
 

@@ -40,16 +40,23 @@ pub struct Connection<S> {
     /// Where the TNC is, as the operator wrote it.
     pub place: String,
     pub remedy: String,
+    /// A further remedy, which holds until the TNC has said something that makes sense.
+    pub if_silent: Option<String>,
+    /// The most bytes to write in one go, and the pause after that many.
+    pub pacing: Option<(usize, Duration)>,
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
-    /// Reports the TNC as up, then passes packets both ways until the station closes it.
+    pub fn new(stream: S, place: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { stream, place: place.into(), remedy: remedy.into(), if_silent: None, pacing: None }
+    }
+
+    /// Passes packets both ways until the station closes the connection.
     pub async fn relay<F: Framing>(
         &mut self,
-        framing: F,
+        framing: &mut F,
         upstream: &mut Upstream,
     ) -> Result<(), String> {
-        upstream.report_up().await;
         let unwritten = self.pump(framing, upstream).await.map_err(|error| self.lost(&error))?;
         // We are leaving, and whatever follows has to be tried in any case.
         let mut rest = &unwritten[..];
@@ -61,14 +68,21 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     /// Reads and writes at once, so that a slow write delays no received frame.
     async fn pump(
         &mut self,
-        mut framing: impl Framing,
+        framing: &mut impl Framing,
         upstream: &mut Upstream,
     ) -> io::Result<Vec<u8>> {
         let (mut reader, mut writer) = tokio::io::split(&mut self.stream);
         let mut input = [0; READ_SIZE];
         let mut unwritten = Vec::new();
         let mut last_progress = Instant::now();
+        let (most, pause) = self.pacing.unwrap_or((usize::MAX, Duration::ZERO));
+        // What has been written since the TNC last had the time to read.
+        let (mut unread, mut last_write) = (0, last_progress);
         while unwritten.len() <= MAX_UNWRITTEN {
+            if last_write + pause <= Instant::now() {
+                unread = 0;
+            }
+            let allowed = unwritten.len().min(most - unread);
             tokio::select! {
                 // Packets first, so that a burst reaches the TNC in one piece.
                 biased;
@@ -79,13 +93,16 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
                     }
                     unwritten.extend(framing.encode(packet).await?);
                 }
-                written = writer.write(&unwritten), if !unwritten.is_empty() => {
-                    unwritten.drain(..still_open(written?)?);
-                    last_progress = Instant::now();
+                written = writer.write(&unwritten[..allowed]), if allowed > 0 => {
+                    unread += unwritten.drain(..still_open(written?)?).len();
+                    last_write = Instant::now();
+                    last_progress = last_write;
                 }
+                () = sleep_until(last_write + pause), if unread == most => {}
                 () = sleep_until(last_progress + STALL_LIMIT), if !unwritten.is_empty() => break,
                 read = reader.read(&mut input) => {
                     for event in framing.decode(&input[..still_open(read?)?])? {
+                        self.if_silent = None;
                         if event != TncEvent::Transmitted || !upstream.has_packets() {
                             upstream.report(event).await;
                         }
@@ -119,7 +136,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     }
 
     fn lost(&self, error: &io::Error) -> String {
-        format!("lost the TNC at {}: {}; {}", self.place, cause(error), self.remedy)
+        let further = self.if_silent.as_ref().map(|it| format!("; {it}")).unwrap_or_default();
+        format!("lost the TNC at {}: {}; {}{further}", self.place, cause(error), self.remedy)
     }
 }
 

@@ -23,6 +23,8 @@ pub struct KissSettings {
     pub exit: Vec<TncStep>,
     /// The TNC reports each frame once it has been transmitted.
     pub ackmode: bool,
+    /// The TNC looks for a command that holds `C` even inside frames.
+    pub escape_c: bool,
 }
 
 /// One step of entering or leaving KISS mode.

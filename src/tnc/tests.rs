@@ -79,7 +79,7 @@ fn serial_tnc(adjust: impl FnOnce(&mut TncSettings)) -> (Tnc, DuplexStream) {
     let (stream, far_end) = tokio::io::duplex(1024);
     tokio::spawn(async move {
         let mut upstream = Upstream::new(driver, &settings);
-        let connection = Connection { stream, place: "COM1".into(), remedy: "check it".into() };
+        let connection = Connection::new(stream, "COM1", "check it");
         if let Err(Ended::Failed(reason)) =
             kiss::serve::serve(connection, 0, true, &settings, &mut upstream).await
         {
@@ -179,7 +179,7 @@ async fn a_port_that_cannot_be_shut_down_gets_time_for_its_last_bytes() {
     let (input, _far_end) = tokio::io::duplex(1);
     let stream = tokio::io::join(input, Port);
     let start = Instant::now();
-    Connection { stream, place: String::new(), remedy: String::new() }.hang_up().await;
+    Connection::new(stream, "", "").hang_up().await;
     assert_eq!(start.elapsed(), Duration::from_millis(200));
 }
 
@@ -297,4 +297,82 @@ async fn axudp_takes_only_good_datagrams_from_the_node() {
     node.send_to(b"bad FCS", station).await.unwrap();
     node.send_to(&axudp::encode(b"good"), station).await.unwrap();
     assert_eq!(tnc.next().await, received(b"good"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_exit_steps_wait_until_the_last_frame_has_been_sent() {
+    let (mut tnc, far_end) = serial_tnc(needs_setting_up);
+    tnc.next().await;
+    let start = Instant::now();
+    (0..2).for_each(|_| tnc.send(frame(&[0; 300])));
+    assert!(written(tnc, far_end).await.ends_with(b"\xC0\xFF\xC0"));
+    assert!((5..8).contains(&start.elapsed().as_secs()), "{:?}", start.elapsed());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_tm_d710s_command_is_hidden_in_data_only_if_that_is_asked_for() {
+    for (escape_c, sent) in [(true, &b"QT\xDBC 0\r"[..]), (false, b"QTC 0\r")] {
+        let (mut tnc, far_end) = serial_tnc(|it| it.kiss.escape_c = escape_c);
+        tnc.next().await;
+        tnc.send(frame(b"QTC 0\r"));
+        assert_eq!(written(tnc, far_end).await, [b"\xC0\x00", sent, b"\xC0"].concat());
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn no_ackmode_tag_needs_escaping() {
+    let (mut tnc, far_end) = serial_tnc(|settings| settings.kiss.ackmode = true);
+    tnc.next().await;
+    (0..300).for_each(|_| tnc.send(frame(b"x")));
+    assert_eq!(written(tnc, far_end).await.len(), 300 * b"\xC0\x0Cttx\xC0".len());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_long_burst_is_written_in_pieces_with_time_to_read_each() {
+    let (mut tnc, driver) = Tnc::with_driver();
+    let (stream, mut far_end) = tokio::io::duplex(1 << 16);
+    tokio::spawn(async move {
+        let mut connection = Connection::new(stream, "", "");
+        connection.pacing = Some(kiss::limits::pacing(&settings().radio));
+        let mut upstream = Upstream::new(driver, &settings());
+        kiss::serve::serve(connection, 0, false, &settings(), &mut upstream).await
+    });
+    tnc.next().await;
+    (0..64).for_each(|_| tnc.send(frame(&[0; 273])));
+    let (start, mut total, mut unread) = (Instant::now(), 0, vec![0; 1 << 16]);
+    while total < 64 * 276 {
+        sleep(Duration::from_millis(20)).await;
+        let len = far_end.read(&mut unread).await.unwrap();
+        assert!(len <= 10_000, "{len} bytes");
+        total += len;
+    }
+    assert!(start.elapsed() < Duration::from_millis(100), "it misses the first slot");
+}
+
+#[tokio::test]
+async fn a_server_that_hangs_up_on_kiss_may_be_an_agwpe_server() {
+    for (greeting, is_suspected) in [(&b""[..], true), (b"\xC0\x00frame\xC0", false)] {
+        let (listener, server) = listen().await;
+        let mut tnc = open(&server, false);
+        accept(&listener, &mut tnc).await.write_all(greeting).await.unwrap();
+        if !is_suspected {
+            assert_eq!(tnc.next().await, received(b"frame"));
+        }
+        let (reason, _) = next_down(&mut tnc).await;
+        assert_eq!(reason.contains(&format!("agw://{server}")), is_suspected, "{reason}");
+    }
+}
+
+#[tokio::test]
+async fn agwpe_reopens_its_socket_without_going_down() {
+    let version =
+        agwpe::Message { port: 0, kind: agwpe::Kind::Version, from: None, to: None, data: vec![] };
+    let (listener, server) = listen().await;
+    let mut tnc = open(&format!("agw://{server}"), false);
+    let _first = accept(&listener, &mut tnc).await;
+    tnc.send(Packet::Reopen);
+    tnc.send(Packet::Agwpe(version.clone()));
+    let (second, _) = listener.accept().await.unwrap();
+    assert_eq!(tnc.try_next(), None);
+    assert_eq!(written(tnc, second).await, version.encode());
 }

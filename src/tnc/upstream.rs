@@ -30,11 +30,12 @@ pub struct Upstream {
     driver: TncDriver,
     may_transmit: bool,
     up_since: Option<Instant>,
+    is_to_reopen: bool,
 }
 
 impl Upstream {
     pub fn new(driver: TncDriver, settings: &TncSettings) -> Self {
-        Self { driver, may_transmit: settings.call.is_some(), up_since: None }
+        Self { driver, may_transmit: settings.call.is_some(), up_since: None, is_to_reopen: false }
     }
 
     /// Reports that the TNC is ready. What was queued before is out of date, and is dropped.
@@ -54,14 +55,23 @@ impl Upstream {
         let _ = self.driver.events.send(event).await;
     }
 
-    /// The next packet to write, or `None` once the TNC has been closed. Safe to cancel.
+    /// The next packet to write, or `None` once the connection is to be closed. Safe to cancel.
     pub async fn next_packet(&mut self) -> Option<Packet> {
         loop {
             let packet = self.driver.packets.recv().await?;
+            self.is_to_reopen = packet == Packet::Reopen;
+            if self.is_to_reopen {
+                return None;
+            }
             if self.may_transmit || packet.is_passive() {
                 return Some(packet);
             }
         }
+    }
+
+    /// Whether the connection was closed only so that a new one would be made.
+    pub fn take_wish_to_reopen(&mut self) -> bool {
+        std::mem::take(&mut self.is_to_reopen)
     }
 
     pub fn has_packets(&self) -> bool {
@@ -72,7 +82,7 @@ impl Upstream {
     pub async fn while_down<T>(&mut self, work: impl Future<Output = T>) -> Result<T, Ended> {
         tokio::select! {
             result = work => Ok(result),
-            () = async { while self.next_packet().await.is_some() {} } => Err(Ended::Closed),
+            () = async { while self.driver.packets.recv().await.is_some() {} } => Err(Ended::Closed),
         }
     }
 }

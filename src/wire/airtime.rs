@@ -11,7 +11,7 @@ pub const FRAME_OVERHEAD: usize = 21;
 /// The timing of one radio port. What is not configured is taken to be as most TNCs have it.
 #[derive(Debug, Clone, Copy)]
 pub struct Airtime {
-    baud: u32,
+    pub baud: u32,
     pub txdelay: Duration,
     pub txtail: Duration,
     pub slot_time: Duration,
@@ -30,20 +30,9 @@ impl Airtime {
         }
     }
 
-    /// The time of exactly this frame. Stuffing adds up to a fifth, so it is counted.
+    /// The time of exactly this frame.
     pub fn of_frame(&self, frame: &[u8]) -> Duration {
-        const FCS_AND_FLAGS: usize = 4 * 8 + 1;
-        let (mut ones, mut stuffed) = (0, 0);
-        for byte in frame {
-            for bit in 0..8 {
-                ones = if byte >> bit & 1 == 1 { ones + 1 } else { 0 };
-                if ones == 5 {
-                    ones = 0;
-                    stuffed += 1;
-                }
-            }
-        }
-        self.of_bits(frame.len() * 8 + stuffed + FCS_AND_FLAGS)
+        self.of_bits(bits(frame))
     }
 
     /// The usual time of a frame that carries `len` bytes.
@@ -71,6 +60,36 @@ impl Airtime {
         Duration::from_nanos(bits as u64 * 1_000_000_000 / u64::from(self.baud))
     }
 }
+
+/// The bits of a frame on the air. Stuffing adds up to a fifth, so it is counted.
+pub fn bits(frame: &[u8]) -> usize {
+    const FCS_AND_FLAGS: usize = 4 * 8 + 1;
+    let (mut ones, mut stuffed) = (0, 0);
+    for &byte in frame {
+        let (ones_after, added) = STUFFING[ones][byte as usize];
+        (ones, stuffed) = (ones_after as usize, stuffed + added as usize);
+    }
+    frame.len() * 8 + stuffed + FCS_AND_FLAGS
+}
+
+/// For the ones in a row so far and the next byte: the ones in a row after it, and the bits added.
+static STUFFING: [[(u8, u8); 256]; 5] = {
+    let mut table = [[(0, 0); 256]; 5];
+    let mut index = 0;
+    while index < 5 * 256 {
+        let (mut ones, mut stuffed, mut bit) = (index / 256, 0, 0);
+        while bit < 8 {
+            ones = if index >> bit & 1 == 1 { ones + 1 } else { 0 };
+            if ones == 5 {
+                (ones, stuffed) = (0, stuffed + 1);
+            }
+            bit += 1;
+        }
+        table[index / 256][index % 256] = (ones as u8, stuffed);
+        index += 1;
+    }
+    table
+};
 
 #[cfg(test)]
 mod tests {

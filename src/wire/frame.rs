@@ -182,6 +182,11 @@ impl Header {
     }
 }
 
+/// A DAMA master clears a reserved bit in the SSID octet of its own address.
+pub fn is_from_dama_master(frame: &[u8]) -> bool {
+    frame.get(ADDRESS_LEN + NAME_LEN).is_some_and(|octet| octet & 0x20 == 0)
+}
+
 /// The frames that acknowledge data.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Supervisory {
@@ -203,6 +208,15 @@ pub enum Unnumbered {
     Ui = 0x03,
     Xid = 0xAF,
     Test = 0xE3,
+}
+
+impl Unnumbered {
+    /// The kind of the frame with this body, which is the same at either modulus.
+    pub fn of(body: &[u8]) -> Option<Self> {
+        use Unnumbered::*;
+        let control = body.first()? & !POLL_FINAL;
+        [Sabm, Sabme, Disc, Ua, Dm, Frmr, Ui, Xid, Test].into_iter().find(|&it| it as u8 == control)
+    }
 }
 
 /// The control field, less its P/F bit.
@@ -258,16 +272,13 @@ impl Body {
     }
 
     pub fn decode(bytes: &[u8], modulus: Modulus) -> Result<Self, FrameError> {
-        use {Supervisory::*, Unnumbered::*};
+        use {Supervisory::*, Unnumbered::Ui};
 
         let mut rest = bytes;
         let mut next = || rest.split_off_first().copied().ok_or(FrameError::Truncated);
         let first = next()?;
         let (control, poll_final) = if first & 3 == 3 {
-            let kind = [Sabm, Sabme, Disc, Ua, Dm, Frmr, Ui, Xid, Test]
-                .into_iter()
-                .find(|&kind| kind as u8 == first & !POLL_FINAL)
-                .ok_or(FrameError::UnknownControl)?;
+            let kind = Unnumbered::of(bytes).ok_or(FrameError::UnknownControl)?;
             (Control::U(kind), first & POLL_FINAL != 0)
         } else {
             let (low, nr, poll_final) = match modulus {

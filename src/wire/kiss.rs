@@ -53,6 +53,37 @@ pub fn encode(port: u8, command: Command, data: &[u8]) -> Vec<u8> {
     bytes
 }
 
+/// How long [`encode`] makes a frame.
+pub fn encoded_len(frame: &[u8]) -> usize {
+    3 + frame.len() + frame.iter().filter(|&&byte| is_escaped(byte)).count()
+}
+
+/// Where to cut `data` if it is more than `most` bytes after escaping.
+///
+/// The rest starts with one of the escaped bytes. No protocol gives a frame that starts so a
+/// meaning of its own, as #BIN# does to some text.
+pub fn cut(data: &[u8], most: usize) -> Option<usize> {
+    let mut len = 0;
+    let too_far = data.iter().position(|&byte| {
+        len += 1 + usize::from(is_escaped(byte));
+        len > most
+    })?;
+    let escape = data[..=too_far].iter().rposition(|&byte| is_escaped(byte));
+    Some(escape.filter(|&at| at > 0).unwrap_or(too_far.max(1)))
+}
+
+/// Puts FESC before each `C` of a stream, so that a TM-D710 never finds its command `TC 0` there.
+/// It drops a needless FESC, where other TNCs drop the frame.
+pub fn escape_c(stream: &[u8]) -> Vec<u8> {
+    let escaped =
+        |&byte: &u8| matches!(byte, b'C' | b'c').then_some(FESC).into_iter().chain([byte]);
+    stream.iter().flat_map(escaped).collect()
+}
+
+pub fn is_escaped(byte: u8) -> bool {
+    matches!(byte, FEND | FESC)
+}
+
 /// Finds the frames in a byte stream, however it is cut. Noise and damaged frames are skipped.
 #[derive(Debug, Default)]
 pub struct Decoder {
@@ -127,6 +158,14 @@ mod tests {
     fn the_type_and_parameters_are_escaped_too() {
         assert_eq!(encode(0, Command::TxDelay, &[192]), b"\xC0\x01\xDB\xDC\xC0");
         assert_eq!(encode(ESCAPED_PORT, Command::Data, b"x"), b"\xC0\xDB\xDCx\xC0");
+    }
+
+    #[test]
+    fn data_is_cut_before_an_escaped_byte_and_only_if_it_must_be() {
+        assert_eq!(cut(b"ab\xC0\xDBcd", 8), None);
+        assert_eq!(cut(b"ab\xC0\xDBcd", 7), Some(3));
+        assert_eq!(cut(&[FEND; 10], 7), Some(3));
+        assert_eq!(cut(b"\xC0abcdef", 4), Some(3));
     }
 
     #[test]

@@ -11,6 +11,8 @@ pub struct Radio {
     pub max_burst: Duration,
     /// The longest information field that the TNC can take.
     pub max_frame: usize,
+    /// The most bytes that the TNC is given at once, if the operator has said.
+    pub tnc_buffer: Option<usize>,
     pub timing: ChannelTiming,
 }
 
@@ -20,6 +22,7 @@ impl Default for Radio {
             baud: 1200,
             max_burst: Duration::from_secs(30),
             max_frame: 256,
+            tnc_buffer: None,
             timing: ChannelTiming::default(),
         }
     }

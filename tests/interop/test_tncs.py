@@ -122,7 +122,33 @@ class Digipeater(EngineCase):
         self.each_calls_the_other(kiss, agw, "auto", 2000, "--via", "TNCB")
 
 
+class DireWolfLimits(TncCase):
+    def test_the_longest_frames_are_not_cut(self) -> None:
+        modems = self.enterContext(DireWolves("--baud=9600"))
+        config = "[station]\nbaud = 9600\nmax_frame = 2048"
+        content = noise(6000) + b"\xc0" * 3000
+        self.write("served/long.bin", content)
+        self.serve(THEIRS, "--tnc", modems.url("b"), config=config)
+        calling = ["--call", OURS, "--tnc", modems.url("a")]
+        plain = f"{config}\n[default]\nextension = false"
+        self.start("get", THEIRS, "long.bin", *calling, config=plain).finish()
+        self.assert_holds("long.bin", content)
+
+    def test_its_agwpe_port_given_as_kiss_is_named(self) -> None:
+        modems = self.enterContext(DireWolves("--baud=9600"))
+        right = modems.url("a", "agw")
+        calling = ["--call", OURS, "--tnc", right.replace("agw", "kiss")]
+        caller = self.start("get", THEIRS, "any", *calling).finish(3)
+        self.assertIn(right, caller.wait_for("error")["message"])
+
+
 class SerialAndAxudp(TncCase):
+    def test_a_port_in_use_is_refused(self) -> None:
+        near, _ = self.cable()
+        self.start("monitor", "--tnc", near).wait_for("tnc", up=True)
+        second = self.start("get", THEIRS, "any", "--call", OURS, "--tnc", near).finish(3)
+        self.assertIn("close the other program", second.wait_for("error")["message"])
+
     def test_files_cross_a_pseudo_terminal(self) -> None:
         near, far = self.cable()
         fast = ["--baud", "115200"]

@@ -14,8 +14,8 @@ const MAX_STEP_BYTES: usize = 256;
 /// The KISS command that returns a TNC to its own command mode.
 const RETURN: [u8; 3] = [0xC0, 0xFF, 0xC0];
 
-/// The steps to enter and the steps to exit.
-pub fn preset(value: Value) -> Result<(Vec<TncStep>, Vec<TncStep>), ConfigError> {
+/// The steps to enter, the steps to exit, and whether `C` must be escaped.
+pub fn preset(value: Value) -> Result<(Vec<TncStep>, Vec<TncStep>, bool), ConfigError> {
     let pause = |millis| TncStep::Pause(Duration::from_millis(millis));
     // The empty line ends whatever the TNC has in its command buffer.
     let restart = |select, reset, wait| {
@@ -24,10 +24,10 @@ pub fn preset(value: Value) -> Result<(Vec<TncStep>, Vec<TncStep>), ConfigError>
     let leave = || vec![TncStep::Send(RETURN.to_vec())];
     let leave_and_switch_off = [leave(), vec![pause(500), line("TN 0,0")]].concat();
     value.choice(&[
-        ("tnc2", (restart("KISS ON", "RESTART", 3000), leave())),
-        ("kantronics", (restart("int kiss", "reset", 3000), leave())),
-        ("tm-d710", (restart("KISS ON", "RESTART", 9000), leave())),
-        ("th-d74", (vec![line("TN 2,0"), pause(1000)], leave_and_switch_off)),
+        ("tnc2", (restart("KISS ON", "RESTART", 3000), leave(), false)),
+        ("kantronics", (restart("int kiss", "reset", 3000), leave(), false)),
+        ("tm-d710", (restart("KISS ON", "RESTART", 9000), leave(), true)),
+        ("th-d74", (vec![line("TN 2,0"), pause(1000)], leave_and_switch_off, false)),
     ])
 }
 

@@ -13,7 +13,7 @@ use crate::{
     callsign::{Callsign, parse_own},
     config::{Beacon, ConfigError, StationSettings, shown::Shown, value::Value},
     link::agwpe::Login,
-    text::quantity::{DAY, MILLISECONDS, MINUTE, SECOND, SECONDS, parse_baud},
+    text::quantity::{BYTES, DAY, MILLISECONDS, MINUTE, SECOND, SECONDS, parse_baud},
     wire::radio::Radio,
 };
 
@@ -31,6 +31,7 @@ pub const KEYS: &[Key<StationSettings>] = &[
     field!("log_dir", log_dir, |v| folder(v).map(Some), Shown::of),
     field!("max_burst", radio.max_burst, |v| v.time(&SECONDS, 2 * SECOND..=10 * MINUTE), Shown::of),
     field!("max_frame", radio.max_frame, |v| v.count(SMALL_FRAME..=LARGEST_FRAME), Shown::of),
+    field!("tnc_buffer", radio.tnc_buffer, tnc_buffer, Shown::or_auto),
     field!("txdelay", radio.timing.txdelay, tnc_time, Shown::of),
     field!("persistence", radio.timing.persistence, |v| v.count(0..=255).map(Some), Shown::of),
     field!("slot_time", radio.timing.slot_time, tnc_time, Shown::of),
@@ -40,11 +41,12 @@ pub const KEYS: &[Key<StationSettings>] = &[
     field!("open_pause", kiss.open_pause, |v| v.time(&SECONDS, 0..=MINUTE), Shown::of),
     Key {
         name: "kiss_preset",
-        read: |s, v| kiss::preset(v).map(|steps| (s.kiss.enter, s.kiss.exit) = steps),
+        read: |s, v| kiss::preset(v).map(|it| (s.kiss.enter, s.kiss.exit, s.kiss.escape_c) = it),
         show: |_| Shown::Elsewhere,
     },
     field!("kiss_enter", kiss.enter, kiss::steps, kiss::show),
     field!("kiss_exit", kiss.exit, kiss::steps, kiss::show),
+    field!("kiss_escape_c", kiss.escape_c, |v| v.flag(), Shown::of),
     // The two halves of the login are read together, by `agw_login`.
     Key {
         name: "agw_user",
@@ -137,6 +139,11 @@ fn folder(value: Value) -> Result<PathBuf, ConfigError> {
     let Ok(in_home) = Path::new(text).strip_prefix("~") else { return Ok(text.into()) };
     let home = dirs::home_dir().ok_or_else(|| value.error("~ is not known here: write it out"))?;
     Ok(home.join(in_home))
+}
+
+fn tnc_buffer(value: Value) -> Result<Option<usize>, ConfigError> {
+    let bytes = |value: Value| value.parse(|text| BYTES.parse(text, 256..=1 << 20));
+    Ok(value.unless("auto", bytes)?.map(|bytes| bytes as usize))
 }
 
 /// KISS carries these in one byte, in steps of 10 ms.

@@ -2,6 +2,7 @@
 
 use std::{ops::Range, time::Duration};
 
+use super::estimate::ChannelEstimate;
 use crate::wire::airtime::Airtime;
 
 /// Frames for the TNC, and the air time that is left for more.
@@ -9,12 +10,27 @@ pub struct Burst {
     pub frames: Vec<Vec<u8>>,
     pub air: Duration,
     limit: Duration,
+    most_frames: Option<usize>,
+    /// The TNC holds nothing that this burst would lengthen.
+    is_alone: bool,
     airtime: Airtime,
 }
 
 impl Burst {
-    pub fn new(airtime: Airtime, limit: Duration) -> Self {
-        Self { frames: Vec::new(), air: Duration::ZERO, limit, airtime }
+    pub fn new(channel: &ChannelEstimate, most_frames: Option<usize>) -> Self {
+        let (airtime, limit) = (channel.airtime, channel.room());
+        let is_alone = limit == channel.burst_limit;
+        Self { frames: Vec::new(), air: Duration::ZERO, limit, most_frames, is_alone, airtime }
+    }
+
+    /// Whether the next frame would be the whole transmission so far.
+    pub fn is_fresh(&self) -> bool {
+        self.is_alone && self.frames.is_empty()
+    }
+
+    /// Whether a frame and a poll more would be cut off by the TNC.
+    pub fn is_full(&self) -> bool {
+        self.most_frames.is_some_and(|most| self.frames.len() + 2 > most)
     }
 
     /// Leaves room for no more than `air` from here on.

@@ -4,28 +4,25 @@
 //! nor the transmitter, only the frames that were received well. From those and from what we
 //! wrote, this estimates when the TNC will be empty.
 
-use std::{
-    collections::VecDeque,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
-use crate::{
-    callsign::Callsign,
-    wire::{airtime::Airtime, radio::Radio},
-};
+use crate::wire::{airtime::Airtime, radio::Radio};
 
 /// A TNC that has found no clear channel for this long has dropped our frames or will send them.
 const LONGEST_WAIT_FOR_CHANNEL: Duration = Duration::from_secs(60);
 /// The TNC's choice of slot is random, so a burst may end this much later than estimated.
-const SLOT_LUCK: Duration = Duration::from_millis(1500);
-/// With ACKMODE the TNC tells us; the estimate only has to catch an echo that was lost.
-const LOST_ECHO_WAIT: Duration = Duration::from_secs(20);
-
+pub const SLOT_LUCK: Duration = Duration::from_millis(1500);
 /// A gap this long before a frame is still use of the channel: slots, key-up and collisions.
 const LONGEST_GAP: Duration = Duration::from_secs(10);
-/// A station that has been quiet for this long no longer counts as using the channel.
-const RIVAL_MEMORY: Duration = Duration::from_secs(90);
-const MOST_RIVALS: usize = 32;
+
+/// Whether the TNC says when frames have left it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Echo {
+    Off,
+    /// The operator says so, but none has come yet.
+    Promised,
+    Seen,
+}
 
 /// Frames given to the TNC that may not have left it yet.
 #[derive(Debug, Clone, Copy)]
@@ -42,45 +39,77 @@ pub struct ChannelEstimate {
     pub airtime: Airtime,
     /// The frames of one burst may take this long.
     pub burst_limit: Duration,
-    ackmode: bool,
+    max_burst: Duration,
+    echo: Echo,
     queued: Option<Queued>,
     busy: Duration,
     last_heard: Option<Instant>,
-    /// Stations with links of their own on this channel, the latest heard first.
-    rivals: VecDeque<(Callsign, Instant)>,
 }
 
 impl ChannelEstimate {
     pub fn new(radio: &Radio, ackmode: bool) -> Self {
-        let airtime = Airtime::new(radio);
-        let burst_limit = radio.max_burst.saturating_sub(airtime.txdelay + airtime.txtail);
-        // However short `max_burst` is, a link must be able to move.
-        let burst_limit = burst_limit.max(2 * airtime.of_info(100));
-        Self {
-            airtime,
-            burst_limit,
-            ackmode,
+        let mut channel = Self {
+            airtime: Airtime::new(radio),
+            burst_limit: Duration::ZERO,
+            max_burst: radio.max_burst,
+            echo: if ackmode { Echo::Promised } else { Echo::Off },
             queued: None,
             busy: Duration::ZERO,
             last_heard: None,
-            rivals: VecDeque::new(),
-        }
+        };
+        channel.set_baud(radio.baud);
+        channel
     }
 
-    /// When the last frame given to the TNC will have been sent.
+    pub fn set_baud(&mut self, baud: u32) {
+        if let Some(queued) = &mut self.queued {
+            queued.air = queued.air * self.airtime.baud / baud;
+        }
+        self.airtime.baud = baud;
+        let limit = self.max_burst.saturating_sub(self.airtime.txdelay + self.airtime.txtail);
+        // However short `max_burst` is, a link must be able to move.
+        self.burst_limit = limit.max(2 * self.airtime.of_info(100));
+    }
+
+    /// When the last frame given to the TNC will have been sent. A TNC that is to say so itself
+    /// is believed to hold it until then, unless the echo must have been lost.
     pub fn empty_at(&self) -> Option<Instant> {
-        let slack = if self.ackmode { LOST_ECHO_WAIT } else { Duration::ZERO };
+        let slack = if self.awaits_echo() { LONGEST_WAIT_FOR_CHANNEL } else { Duration::ZERO };
         self.queued.map(|queued| queued.free_since + self.airtime.key_up() + queued.air + slack)
     }
 
+    /// How much later than `empty_at` once said the TNC will be empty.
+    pub fn delay_from(&self, earlier: Option<Instant>) -> Duration {
+        self.empty_at().zip(earlier).map_or(Duration::ZERO, |(new, old)| new - old)
+    }
+
+    pub fn awaits_echo(&self) -> bool {
+        self.echo != Echo::Off && self.queued.is_some()
+    }
+
+    pub fn note_echo(&mut self) {
+        self.echo = Echo::Seen;
+    }
+
+    /// A peer has answered. If no echo came before that, the TNC transmits without giving one.
+    pub fn note_answer(&mut self) {
+        if self.echo == Echo::Promised {
+            self.echo = Echo::Off;
+        }
+    }
+
+    /// Whether the very first echo is overdue.
+    pub fn lacks_ackmode(&self, now: Instant) -> bool {
+        self.echo == Echo::Promised && self.poll_timeout().is_some_and(|at| at <= now)
+    }
+
     /// When frames given to the TNC can no longer join the burst that it holds.
-    pub fn surely_empty_at(&self) -> Option<Instant> {
+    pub fn poll_timeout(&self) -> Option<Instant> {
         self.empty_at().map(|at| at + SLOT_LUCK)
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
-        self.rivals.retain(|&(_, heard)| now < heard + RIVAL_MEMORY);
-        if self.surely_empty_at().is_some_and(|at| at <= now) {
+        if self.poll_timeout().is_some_and(|at| at <= now) {
             self.queued = None;
         }
     }
@@ -103,29 +132,44 @@ impl ChannelEstimate {
         self.queued = Some(queued);
     }
 
-    /// Records a frame that has just ended. Returns whether ours must still be waiting behind it.
-    pub fn hear(&mut self, now: Instant, air: Duration) -> bool {
+    /// Records that the TNC is being fed until `end`. Returns how much later that is than thought.
+    pub fn expect_until(&mut self, now: Instant, end: Instant) -> Duration {
+        let rest = Queued { air: end - now, last_added: now, free_since: now };
+        let Some(queued) = &mut self.queued else {
+            self.queued = Some(rest);
+            return rest.air;
+        };
+        let delay = end - (queued.free_since + self.airtime.key_up() + queued.air);
+        queued.free_since += delay;
+        delay
+    }
+
+    /// Records a frame that has just ended, and that may answer a burst which we could not hear.
+    /// Returns whether ours must still be waiting behind it.
+    pub fn hear(&mut self, now: Instant, air: Duration, follows_unheard: bool) -> bool {
         let since_last = self.last_heard.replace(now).map_or(air, |last| now - last);
-        self.busy += since_last.min(air + LONGEST_GAP);
+        let unheard = if follows_unheard { self.max_burst } else { Duration::ZERO };
+        self.busy += since_last.min(air + LONGEST_GAP + unheard);
         let Some(queued) = &mut self.queued else { return false };
         let had_time_to_go = now >= queued.free_since + self.airtime.txdelay + queued.air + air;
-        if had_time_to_go && !self.ackmode || now > queued.last_added + LONGEST_WAIT_FOR_CHANNEL {
-            self.queued = None;
-            return false;
+        let has_waited = |limit: Duration| now > queued.last_added + limit;
+        match self.echo {
+            Echo::Off if had_time_to_go || has_waited(LONGEST_WAIT_FOR_CHANNEL) => {
+                self.queued = None;
+                return false;
+            }
+            // The wait for an echo has to end, however busy the channel is.
+            Echo::Promised | Echo::Seen if has_waited(LONGEST_WAIT_FOR_CHANNEL) => {}
+            _ => queued.free_since = now,
         }
-        queued.free_since = now;
         true
     }
 
-    /// Records a station that competes with us for the channel.
-    pub fn note_rival(&mut self, now: Instant, station: Callsign) {
-        self.rivals.retain(|&(rival, _)| rival != station);
-        self.rivals.truncate(MOST_RIVALS - 1);
-        self.rivals.push_front((station, now));
-    }
-
-    pub fn rivals(&self) -> usize {
-        self.rivals.len()
+    /// Records proof that the TNC has sent the first `air` of what it was given.
+    pub fn confirm(&mut self, air: Duration) {
+        if let Some(queued) = &mut self.queued {
+            queued.air = queued.air.saturating_sub(air);
+        }
     }
 
     /// Records proof that the TNC has sent everything but, perhaps, the last `rest` of it.

@@ -70,6 +70,11 @@ impl Inbound {
         messages
     }
 
+    /// V(R).
+    pub fn expected(&self) -> u8 {
+        self.expected
+    }
+
     /// N(R) for a frame that is going out now.
     pub fn acknowledge(&mut self) -> u8 {
         self.unacknowledged = 0;

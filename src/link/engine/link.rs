@@ -1,20 +1,27 @@
-//! One link: its state and its timers. `receive` and `transmit` hold the rest of the machine.
+//! One link: its state and its timers. The files in `link/` hold the rest of the machine.
 //!
 //! A comment that starts with "Departure" marks where we differ from the standard's diagrams.
 
+mod calling;
+mod numbering;
 mod receive;
+mod trail;
 mod transmit;
 
 use std::{
-    hash::{DefaultHasher, Hash, Hasher},
     ops::Range,
     time::{Duration, Instant},
 };
 
+use self::{calling::Call, trail::Trail};
 use super::{
+    capacity::Fate,
+    echoes::fingerprint,
+    estimate::ChannelEstimate,
     inbound::Inbound,
     outbound::Outbound,
-    pacing::Pace,
+    pacing::{LossMeter, Pace},
+    rivals::RIVAL_MEMORY,
     terms::Terms,
     timer::{AnswerTimer, Expiry},
 };
@@ -28,17 +35,21 @@ use crate::{
 };
 
 pub use receive::{Arrival, Evidence};
+pub use trail::Progress;
 
 /// T3: an idle link is polled this often.
 const IDLE_POLL: Duration = Duration::from_secs(300);
 /// A peer that stays busy for this long is given up.
 const LONGEST_BUSY: Duration = Duration::from_secs(15 * 60);
-/// Unanswered SABMEs before we try SABM. Some old TNCs ignore what they do not know.
-const SABME_TRIES: u8 = 3;
+/// A peer that is heard serving others gets this many times `retries`: we have only collided.
+const CROWD_FACTOR: u8 = 4;
 /// Nothing depends on the answer to DISC, so it is not worth N2 tries.
 const DISC_TRIES: u8 = 4;
 /// Linux never answers XID, so it only rides along with this many bursts.
 const XID_TRIES: u8 = 3;
+
+/// `bput` deletes an aborted file only if it is left running for two seconds more.
+const TIME_TO_READ: Duration = Duration::from_secs(3);
 
 /// Both ends of a link and the digipeaters between them, in our order.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -89,6 +100,7 @@ pub struct Link {
     phase: Phase,
     modulus: Modulus,
     terms: Terms,
+    call: Call,
     inbound: Inbound,
     outbound: Outbound,
     /// The shape of the next burst, kept until the peer tells us more.
@@ -107,6 +119,11 @@ pub struct Link {
     /// The peer should be asked where it stands.
     poll_due: bool,
     last_burst: Sent,
+    trail: Option<Trail>,
+    /// What the peer's last frame has said about that burst.
+    findings: (Option<Progress>, Option<Fate>),
+    /// The peer's latest answer to a poll, which a straggler repeats.
+    last_answer: Option<Body>,
     xids_to_send: u8,
     xid_in_burst: bool,
     xid_unanswered: bool,
@@ -122,8 +139,10 @@ pub struct Link {
     own_busy: bool,
     /// Data has been received or acknowledged, so the peer knows that the link is up.
     proven: bool,
-    /// The peer answered SABME with DM or FRMR.
-    pub refused_sabme: bool,
+    /// When the peer was last heard sending to another station.
+    serves_others: Option<Instant>,
+    /// Something on the path damages N(R) at modulo 128.
+    pub is_misnumbered: bool,
     /// The last burst ended before the host's data did.
     pub backlogged: bool,
 
@@ -145,18 +164,18 @@ impl Link {
         modulus: Modulus,
         may_fall_back: bool,
     ) -> Self {
-        let mut seed = DefaultHasher::new();
-        (route.own, route.peer).hash(&mut seed);
+        let seed = fingerprint((route.own, route.peer));
         Self {
             route,
             airtime,
             phase: Phase::Calling { may_fall_back },
             modulus,
             terms,
+            call: Call::default(),
             inbound: Inbound::new(modulus),
             outbound: Outbound::new(modulus),
             pace: None,
-            timer: AnswerTimer::new(seed.finish()),
+            timer: AnswerTimer::new(seed),
             events: Vec::new(),
             replies: Vec::new(),
             final_due: false,
@@ -164,6 +183,9 @@ impl Link {
             report_in_burst: 0..0,
             poll_due: false,
             last_burst: Sent::NoData,
+            trail: None,
+            findings: (None, None),
+            last_answer: None,
             xids_to_send: 0,
             xid_in_burst: false,
             xid_unanswered: false,
@@ -174,7 +196,8 @@ impl Link {
             peer_busy_since: None,
             own_busy: false,
             proven: false,
-            refused_sabme: false,
+            serves_others: None,
+            is_misnumbered: false,
             backlogged: false,
             retries: 0,
             stalls: 0,
@@ -199,6 +222,9 @@ impl Link {
 
     pub fn disconnect(&mut self) {
         match self.phase {
+            Phase::Calling { .. } if self.call.is_second => {
+                self.phase = Phase::Releasing(CloseReason::Local)
+            }
             // Departure: the diagrams let the attempt run its course first.
             Phase::Calling { .. } => self.close(CloseReason::Local),
             Phase::Connected => self.phase = Phase::Leaving(CloseReason::Local),
@@ -211,6 +237,37 @@ impl Link {
         self.route = route;
     }
 
+    /// Takes a frame that the peer has sent to another station.
+    pub fn note_other_traffic(&mut self, now: Instant, body: &[u8]) {
+        self.serves_others = Some(now);
+        // An RR, RNR or REJ has a second octet only at modulo 128.
+        self.call.peer_is_modern |= matches!(body, [0x01 | 0x05 | 0x09, _]);
+    }
+
+    /// Follows a change of the bit rate.
+    pub fn retime(&mut self, channel: &ChannelEstimate) {
+        (self.airtime, self.pace, self.trail) = (channel.airtime, None, None);
+        self.terms.fit(channel);
+    }
+
+    pub fn take_findings(&mut self) -> (Option<Progress>, Option<Fate>) {
+        std::mem::take(&mut self.findings)
+    }
+
+    /// The losses so far were the TNC's and not the channel's.
+    pub fn forget_losses(&mut self) {
+        self.outbound.loss = LossMeter::default();
+    }
+
+    pub fn is_direct(&self) -> bool {
+        self.route.via.is_empty()
+    }
+
+    /// Whether the peer's burst seems to go on.
+    pub fn expects_more(&self) -> bool {
+        self.hold.is_some()
+    }
+
     pub fn set_busy(&mut self, busy: bool) {
         self.report_due |= busy != self.own_busy;
         self.own_busy = busy;
@@ -221,6 +278,7 @@ impl Link {
             self.peer_polls &= self.inbound.unacknowledged() == 0;
         }
         self.linger.take_if(|until| *until <= now);
+        self.serves_others.take_if(|heard| *heard + RIVAL_MEMORY <= now);
         if let Some(expiry) = self.timer.expire(now) {
             self.handle_expiry(expiry);
         }
@@ -229,15 +287,12 @@ impl Link {
 
     fn handle_expiry(&mut self, expiry: Expiry) {
         self.retries = self.retries.saturating_add(1);
-        let limit = self.terms.retries();
+        let limit = self.most_tries();
         match self.phase {
-            Phase::Calling { .. } if self.retries >= limit => self.close(CloseReason::NoAnswer),
-            Phase::Calling { may_fall_back: true }
-                if self.retries >= SABME_TRIES.min(limit.div_ceil(2)) =>
-            {
-                self.fall_back();
+            Phase::Calling { may_fall_back } => self.handle_unanswered_call(may_fall_back, limit),
+            Phase::Releasing(reason) if self.retries >= DISC_TRIES.min(self.terms.retries()) => {
+                self.close(reason)
             }
-            Phase::Releasing(reason) if self.retries >= DISC_TRIES.min(limit) => self.close(reason),
             Phase::Connected if self.retries > limit => {
                 self.reply(Unnumbered::Dm, false, Vec::new());
                 self.close(CloseReason::Lost);
@@ -266,7 +321,18 @@ impl Link {
 
     /// Tells the link that its last burst, of length `air`, left the TNC just now.
     pub fn handle_transmitted(&mut self, now: Instant, air: Duration) {
-        self.timer.correct(now + self.relay_time(air));
+        let arrival = now + self.relay_time(air);
+        self.timer.correct(arrival);
+        self.linger = self.linger.map(|_| arrival + TIME_TO_READ);
+    }
+
+    /// Tells the link that its burst has broken off. A TNC that keys up for each frame goes on by
+    /// itself and gets T1 for that, but after a run of frames the rest is probably lost.
+    pub fn handle_break(&mut self, now: Instant, is_after_run: bool) {
+        self.timer.correct(now);
+        if is_after_run {
+            self.timer.cut_short();
+        }
     }
 
     pub fn take_events(&mut self) -> Vec<LinkEvent> {
@@ -290,6 +356,12 @@ impl Link {
         }
     }
 
+    /// How often we try in vain before we give up.
+    fn most_tries(&self) -> u8 {
+        let factor = if self.serves_others.is_some() { CROWD_FACTOR } else { 1 };
+        self.terms.retries().saturating_mul(factor).min(u8::MAX - 1)
+    }
+
     fn idle_deadline(&self) -> Option<Instant> {
         let idle = self.phase == Phase::Connected && !self.timer.is_running() && !self.poll_due;
         // A busy peer is asked more often, since the RR that ends it may be lost.
@@ -305,19 +377,16 @@ impl Link {
     fn establish(&mut self, incoming: bool) {
         self.phase = Phase::Connected;
         self.retries = 0;
-        self.events.push(LinkEvent::Connected { peer: self.route.peer, incoming });
-    }
-
-    /// Departure: the diagrams give up on DM, and keep the 2.2 parameters after FRMR.
-    fn fall_back(&mut self) {
-        self.phase = Phase::Calling { may_fall_back: false };
-        self.set_modulus(Modulus::Eight);
+        if !self.call.is_second {
+            self.events.push(LinkEvent::Connected { peer: self.route.peer, incoming });
+        }
     }
 
     fn set_modulus(&mut self, modulus: Modulus) {
         self.modulus = modulus;
         self.inbound = Inbound::new(modulus);
         self.outbound.renumber(modulus);
+        self.trail = None;
     }
 
     fn close(&mut self, reason: CloseReason) {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::estimate::ChannelEstimate;
 use crate::{
-    link::LinkSettings,
+    link::{Ax25Version, LinkSettings},
     wire::{
         airtime::FRAME_OVERHEAD,
         frame::Modulus,
@@ -23,6 +23,10 @@ const MOST_RETRIES: u8 = 20;
 #[derive(Debug, Clone, Copy)]
 pub struct Terms {
     settings: LinkSettings,
+    /// The bytes of a frame on this path besides its information field.
+    overhead: usize,
+    /// What the TNC takes, after KISS escaping.
+    longest_frame: Option<usize>,
     /// The longest information field that we want on the air, either way.
     own_info: usize,
     /// How many frames we ask the peer to send ahead at most.
@@ -34,18 +38,37 @@ impl Terms {
     pub fn new(
         settings: LinkSettings,
         max_frame: usize,
+        longest_frame: Option<usize>,
         channel: &ChannelEstimate,
         hops: usize,
     ) -> Self {
+        let overhead = FRAME_OVERHEAD + 7 * hops;
+        // A little is left for escapes, so that few frames have to be cut.
+        let taken = longest_frame.map(|bytes| (bytes * 31 / 32).saturating_sub(overhead));
+        let wanted = [settings.paclen, taken].into_iter().flatten().fold(max_frame, usize::min);
+        let (own_info, own_window, peer) = (wanted, 0, Xid::default());
+        let mut terms = Self { settings, overhead, longest_frame, own_info, own_window, peer };
+        terms.fit(channel);
+        terms
+    }
+
+    /// Suits our limits to the bit rate.
+    pub fn fit(&mut self, channel: &ChannelEstimate) {
         // One frame must fit in a burst, behind an acknowledgement and before a poll.
         let fitting = channel.airtime.bytes_sure_to_fit(channel.burst_limit);
-        let fitting = fitting.saturating_sub(3 * (FRAME_OVERHEAD + 7 * hops));
-        let own_info = settings.paclen.unwrap_or(max_frame).min(max_frame);
-        let own_info = own_info.min(fitting.max(SHORTEST_INFO));
+        let fitting = fitting.saturating_sub(3 * self.overhead);
+        self.own_info = self.own_info.min(fitting).max(SHORTEST_INFO);
         // Twice a burst, so that the next burst can be full while a gap is being filled.
-        let per_burst = channel.burst_limit.div_duration_f64(channel.airtime.of_info(own_info));
-        let own_window = (per_burst as u8).saturating_mul(2).max(7);
-        Self { settings, own_info, own_window, peer: Xid::default() }
+        let per_burst =
+            channel.burst_limit.div_duration_f64(channel.airtime.of_info(self.own_info));
+        self.own_window = (per_burst as u8).saturating_mul(2).max(7);
+    }
+
+    /// The most that an information field may be after KISS escaping.
+    pub fn max_escaped_info(&self) -> Option<usize> {
+        // The TNC adds the FCS and the flags, but the control field may need escapes of its own.
+        let header = self.overhead - 2;
+        self.longest_frame.map(|bytes| bytes.saturating_sub(header).max(2 * SHORTEST_INFO))
     }
 
     /// Takes the peer's XID, be it an offer or the answer to ours.
@@ -71,6 +94,11 @@ impl Terms {
             retries: Some(self.retries()),
             reversed: self.peer.reversed,
         }
+    }
+
+    /// Whether the operator has left the version to us.
+    pub fn is_version_free(&self) -> bool {
+        self.settings.version == Ax25Version::Auto
     }
 
     pub fn are_negotiated(&self) -> bool {

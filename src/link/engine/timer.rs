@@ -5,6 +5,8 @@ use std::time::{Duration, Instant};
 /// A busy channel stops the clock, but for no longer than this.
 const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 const LONGEST_ROUND_TRIP: Duration = Duration::from_secs(60);
+/// A step by which the round trip grows on the word of a straggler, besides doubling.
+const ROUND_TRIP_STEP: Duration = Duration::from_secs(2);
 
 /// A poll, SABM or DISC that has not been answered.
 #[derive(Debug, Clone, Copy)]
@@ -59,11 +61,13 @@ impl AnswerTimer {
 
     /// Starts to wait for the answer to a question that reaches the peer at `arrival`.
     /// `least` is the shortest sensible wait, and `extra` covers the answer's own air time.
+    /// Each retry adds a share of the wait, or of `least_growth` if that is longer.
     pub fn start(
         &mut self,
         arrival: Instant,
         least: Duration,
         extra: Duration,
+        least_growth: Duration,
         retries: u8,
         rivals: usize,
     ) {
@@ -80,7 +84,7 @@ impl AnswerTimer {
             latest_since: arrival + LONGEST_PAUSE,
             // A peer that keeps silent has probably gone, and must not hold up the others.
             turn: if retries > 1 { 2 * self.round_trip.unwrap_or_default() + extra } else { turn },
-            timeout: turn.mul_f64(1.0 + growth),
+            timeout: turn + turn.max(least_growth).mul_f64(growth),
             overtaken_at: None,
         });
     }
@@ -110,6 +114,13 @@ impl AnswerTimer {
     pub fn correct(&mut self, arrival: Instant) {
         if let Some(wait) = &mut self.wait {
             wait.since = arrival.min(wait.latest_since);
+        }
+    }
+
+    /// Lets the wait run out as soon as the channel is free.
+    pub fn cut_short(&mut self) {
+        if let Some(wait) = &mut self.wait {
+            (wait.timeout, wait.overtaken_at) = (Duration::ZERO, None);
         }
     }
 
@@ -174,7 +185,10 @@ impl AnswerTimer {
         }
         self.stragglers -= 1;
         if let Some(suspected) = self.suspected.take() {
-            self.round_trip = self.round_trip.max(Some(suspected.min(LONGEST_ROUND_TRIP)));
+            // The questions may have been lost in a fade, whose length says nothing of the path.
+            let most = 2 * self.round_trip.unwrap_or_default() + ROUND_TRIP_STEP;
+            let suspected = suspected.min(most).min(LONGEST_ROUND_TRIP);
+            self.round_trip = self.round_trip.max(Some(suspected));
         }
         true
     }

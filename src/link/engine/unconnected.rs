@@ -38,8 +38,10 @@ impl Engine {
             Control::U(kind @ (Unnumbered::Sabm | Unnumbered::Sabme)) => {
                 let modulus =
                     if kind == Unnumbered::Sabm { Modulus::Eight } else { Modulus::Extended };
-                let allowed = |settings: &LinkSettings| {
-                    modulus == Modulus::Eight || settings.version != Ax25Version::V20
+                let allowed = |settings: &LinkSettings| match settings.version {
+                    _ if modulus == Modulus::Eight => true,
+                    Ax25Version::Auto => !self.misnumbering.contains(&route.peer),
+                    version => version == Ax25Version::V22,
                 };
                 match host.admit(route.peer).filter(allowed) {
                     Some(settings) => return self.accept(now, route, settings, modulus, poll),
@@ -97,7 +99,7 @@ impl Engine {
     }
 
     fn terms(&self, route: &Route, settings: LinkSettings) -> Terms {
-        let mut terms = Terms::new(settings, self.max_frame, &self.channel, route.via.len());
+        let mut terms = self.own_terms(route, settings);
         if let Some((_, xid)) = self.early_xid.filter(|(from, _)| *from == route.peer) {
             terms.agree(xid);
         }

@@ -7,8 +7,12 @@ use crate::{store, transfer::testing::noise};
 
 #[test]
 fn twenty_callers_at_once_end_with_exact_files_or_fragments_that_resume() {
+    (1..=2).for_each(twenty_callers);
+}
+
+fn twenty_callers(seed: u64) {
     in_virtual_time(LocalSet::new().run_until(async {
-        let world = Rc::new(World::new(9600, Conditions::lossy(0.05), 1));
+        let world = Rc::new(World::new(9600, Conditions::lossy(0.05), seed));
         let server = world.serve(WRITABLE);
         let file = |n: u64| noise(15_000, n);
         // Even callers fetch, and odd ones send different files of one name.
@@ -46,18 +50,22 @@ fn twenty_callers_at_once_end_with_exact_files_or_fragments_that_resume() {
         let unfinished = outcomes
             .iter()
             .filter(|(_, outcome)| !outcome.as_ref().is_some_and(Outcome::is_success));
-        let unfinished: Vec<_> = unfinished.map(|(n, _)| *n).collect();
-        // Besides the four that vanish, collisions may cost one or two their link.
-        assert!((4..=6).contains(&unfinished.len()), "{unfinished:?}");
+        let mut unfinished: Vec<_> = unfinished.map(|(n, _)| *n).collect();
+        unfinished.sort_unstable();
+        assert_eq!(unfinished, [0, 5, 10, 15], "only those that vanish");
+        let stored = || {
+            let paths = server.reports().into_iter().filter_map(|report| report.outcome.ok()?.path);
+            paths.map(|path| fs::read(path).unwrap()).collect::<Vec<_>>()
+        };
         for n in unfinished {
+            // One frame can fill the last gap, and complete the file just as the caller vanishes.
+            let fetched = world.read(&format!("N{n}C"), &format!("f{n}.bin"));
+            let was_whole = fetched.is_some() || stored().contains(&file(n));
             let outcome = visit(world.clone(), n, false).await.unwrap();
-            assert!(
-                outcome.is_success() && (outcome.reports[0].info.resumed_from > 0 || n % 5 != 0),
-                "{outcome:#?}"
-            );
+            assert!(outcome.is_success(), "{outcome:#?}");
+            assert!(outcome.reports[0].info.resumed_from > 0 || was_whole, "{outcome:#?}");
         }
-        let uploads = server.reports().into_iter().filter_map(|report| report.outcome.ok()?.path);
-        let uploads: Vec<_> = uploads.map(|path| fs::read(path).unwrap()).collect();
+        let uploads = stored();
         for n in 0..20 {
             let fetched = world.read(&format!("N{n}C"), &format!("f{n}.bin"));
             assert!(

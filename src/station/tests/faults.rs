@@ -1,9 +1,9 @@
 //! Whatever goes wrong, a transfer ends in the exact file or a reported failure, and can then be
-//! completed.
+//! completed. What only delays frames, such as a fade or a poor TNC, must not make it fail.
 
 use proptest::{prelude::*, test_runner::RngSeed};
 
-use super::*;
+use super::{tncs::*, *};
 use crate::{
     link::Packet,
     transfer::testing::noise,
@@ -33,6 +33,7 @@ struct Trial {
     is_text: bool,
     baud: u32,
     settings: String,
+    tnc: Model,
     conditions: Conditions,
     server_disk: Disk,
     /// What happens, and after how many seconds.
@@ -40,7 +41,21 @@ struct Trial {
 }
 
 /// What the client saw, printed if the trial fails.
-struct Trace(Vec<(Duration, Event)>, tokio::time::Instant);
+pub struct Trace(Vec<(Duration, Event)>, tokio::time::Instant);
+
+impl Trace {
+    pub fn new() -> Self {
+        Self(Vec::new(), tokio::time::Instant::now())
+    }
+
+    pub fn push(&mut self, event: &Event) {
+        self.0.push((self.1.elapsed(), event.clone()));
+    }
+
+    pub fn events(&self) -> Vec<Event> {
+        self.0.iter().map(|(_, event)| event.clone()).collect()
+    }
+}
 
 impl Drop for Trace {
     fn drop(&mut self) {
@@ -66,6 +81,33 @@ fn mishaps() -> impl Strategy<Value = Mishap> {
     ]
 }
 
+/// A TNC, and the settings that say how it is connected.
+fn tncs() -> impl Strategy<Value = (Model, &'static str)> {
+    let hardware = prop::sample::select(&[NINO_TNC, TH_D75, TWO_FRAMES, WATCHDOG, DOUBLING][..]);
+    prop_oneof![
+        3 => (hardware, prop::sample::select(&[SERIAL, TCP][..])),
+        1 => (prop::sample::select(&[Model { streams: false, ..TH_D75 }, QT_SOUND_MODEM, IL2P][..]), Just(TCP)),
+    ]
+}
+
+/// Something that passes, or that hashbin can find out.
+#[derive(Debug, Clone, Copy)]
+enum Hindrance {
+    Fade(u64),
+    BusyChannel(u64),
+    WrongBaud(u32),
+    HiddenStation,
+}
+
+fn hindrances() -> impl Strategy<Value = Hindrance> {
+    prop_oneof![
+        3 => (1..=75u64).prop_map(Hindrance::Fade),
+        2 => (1..=50u64).prop_map(Hindrance::BusyChannel),
+        1 => prop::sample::select(&[300, 1200, 9600][..]).prop_map(Hindrance::WrongBaud),
+        1 => Just(Hindrance::HiddenStation),
+    ]
+}
+
 prop_compose! {
     /// `disorder` is the greatest chance of a duplicate, and of a late frame.
     fn trials(protocols: &'static [Protocol], disorder: f64)(
@@ -76,13 +118,14 @@ prop_compose! {
         baud in prop::sample::select(&[1200, 9600][..]),
         ax25 in prop::sample::select(&["2.0", "auto"][..]),
         (loss, duplicates, reordering) in (0.0..=0.3, 0.0..=disorder, 0.0..=disorder),
+        (tnc, address) in prop_oneof![Just((Model::default(), TCP)), tncs()],
         disk_millis in prop_oneof![2 => Just(0), 1 => 0..1500u64],
         mishap in prop::option::weighted(0.8, (mishaps(), 0.0..1.0)),
     ) -> Trial {
         let usual_seconds = 15.0 + 10.0 * size as f64 / f64::from(baud);
         Trial {
-            seed, protocol, is_upload, size, is_text, baud,
-            settings: format!("{WRITABLE}ax25 = '{ax25}'\nextension = {extension}"),
+            seed, protocol, is_upload, size, is_text, baud, tnc,
+            settings: format!("{address}{WRITABLE}ax25 = '{ax25}'\nextension = {extension}"),
             conditions: Conditions { loss, loss_ignores_length, duplicates, reordering },
             server_disk: Disk::Simulated(Duration::from_millis(disk_millis)),
             mishap: mishap.map(|(mishap, when)| (mishap, when * usual_seconds)),
@@ -104,7 +147,8 @@ impl Trial {
     }
 
     async fn run(self) {
-        let (world, file) = (World::new(self.baud, self.conditions, self.seed), self.file());
+        let world = World::new(self.baud, self.conditions, self.seed).with_tncs(self.tnc);
+        let file = self.file();
         let server = world.serve_on(SERVER, &self.settings, self.server_disk);
         let config = world.config(CLIENT, &self.settings);
         let options = TransferOptions { size: Some(file.len() as u64), ..by(self.protocol) };
@@ -124,9 +168,9 @@ impl Trial {
         };
 
         let client = Mutex::new(None);
-        let mut trace = Trace(Vec::new(), tokio::time::Instant::now());
+        let mut trace = Trace::new();
         let watch = |event: &Event, station: &Station| {
-            trace.0.push((trace.1.elapsed(), event.clone()));
+            trace.push(event);
             *client.lock().unwrap() = Some(station.commands.downgrade());
         };
         let orders = || client.lock().unwrap().as_ref().and_then(|orders| orders.upgrade());
@@ -153,6 +197,48 @@ impl Trial {
         sleep(Duration::from_secs(3600)).await;
         assert_eq!(world.channel.usage().frames, usage.frames, "a transmitter does not stop");
         assert!(usage.longest_burst <= Duration::from_secs(30), "{usage:?}");
+    }
+
+    /// Meets a hindrance, after this share of the usual time, on a channel that loses nothing else.
+    async fn overcome(self, hindrance: Hindrance, when: f64) {
+        const RIVAL: &str = "N0RIVL";
+        let world = World::new(self.baud, Conditions::default(), self.seed)
+            .with_tnc(SERVER, self.tnc)
+            .with_tnc(CLIENT, Model { valley: Some(1), ..self.tnc })
+            .with_tnc(RIVAL, Model { valley: Some(2), ..self.tnc });
+        let _server = world.serve_on(SERVER, &self.settings, self.server_disk);
+        let mut config = world.config(CLIENT, &self.settings);
+        if let Hindrance::WrongBaud(baud) = hindrance {
+            config.station.radio.baud = baud;
+        }
+        let hinder = async {
+            let usual_seconds = 15.0 + 20.0 * self.size as f64 / f64::from(self.baud);
+            // A fade from the start is a station that does not answer.
+            sleep(Duration::from_secs_f64(5.0 + when * usual_seconds)).await;
+            match hindrance {
+                Hindrance::Fade(seconds) => {
+                    world.channel.set_conditions(Conditions::lossy(1.0));
+                    sleep(Duration::from_secs(seconds)).await;
+                    world.channel.set_conditions(Conditions::default());
+                }
+                Hindrance::BusyChannel(seconds) => {
+                    world.channel.occupy(Duration::from_secs(seconds))
+                }
+                Hindrance::HiddenStation => {
+                    let request =
+                        send(world.write(RIVAL, "rival", &self.file()), by(Protocol::Bin));
+                    world.succeed(&world.config(RIVAL, &self.settings), vec![request]).await;
+                }
+                Hindrance::WrongBaud(_) => {}
+            }
+        };
+        let file = self.file();
+        let (events, ()) = tokio::join!(world.exchange(&config, &file), hinder);
+        let is_true = |notice: &String| match hindrance {
+            Hindrance::WrongBaud(_) if notice.contains("bit/s") => true,
+            _ => self.tnc.damages_modulo_128 && notice.contains("IL2P"),
+        };
+        assert!(notices(&events).iter().all(is_true), "a false alarm: {:?}", notices(&events));
     }
 
     /// Causes the mishap. Returns only if the client is to die.
@@ -213,6 +299,17 @@ proptest! {
         trial in trials(&[Protocol::BPlus, Protocol::Xmodem, Protocol::Xmodem1k, Protocol::Yapp], 0.0),
     ) {
         in_virtual_time(trial.run());
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(120))]
+
+    #[test]
+    fn once_the_channel_is_clean_again_a_transfer_succeeds(
+        trial in trials(&[Protocol::Bin], 0.0), hindrance in hindrances(), when in 0.0..1.0,
+    ) {
+        in_virtual_time(trial.overcome(hindrance, when));
     }
 }
 

@@ -1,13 +1,16 @@
 //! Whole stations on the simulated channel, in virtual time, with real files.
 
+mod channels;
 mod conversations;
 mod crowds;
 mod faults;
 mod month;
 mod safety;
 mod speed;
+mod tncs;
 
 use std::{
+    collections::BTreeMap,
     fs,
     path::PathBuf,
     sync::{Arc, Mutex},
@@ -18,10 +21,11 @@ use tokio::{runtime, sync::mpsc, time::sleep};
 
 use super::{Answer, Batch, Command, Disk, Event, Outcome, Station, StationOptions};
 use crate::{
-    callsign::call,
+    callsign::{Callsign, call},
     config::{Config, Protocol},
     session::{FileStation, Request, SessionEvent, TransferOptions, TransferReport},
-    sim::{Channel, Conditions},
+    sim::{Channel, Conditions, Model},
+    tnc::Tnc,
     wire::radio::Radio,
 };
 
@@ -100,6 +104,8 @@ struct World {
     channel: Channel,
     radio: Radio,
     root: tempfile::TempDir,
+    /// The TNCs that are not perfect.
+    models: BTreeMap<Callsign, Model>,
 }
 
 impl World {
@@ -108,12 +114,23 @@ impl World {
         Self {
             channel: Channel::start(&radio, conditions, seed),
             radio,
+            models: BTreeMap::new(),
             root: tempfile::tempdir().unwrap(),
         }
     }
 
     fn clean() -> Self {
         Self::new(1200, Conditions::default(), 1)
+    }
+
+    fn with_tnc(mut self, station: &str, model: Model) -> Self {
+        self.models.insert(call(station), model);
+        self
+    }
+
+    fn tnc(&self, config: &Config) -> Tnc {
+        let model = config.station.call.and_then(|call| self.models.get(&call));
+        self.channel.tnc_like(model.copied().unwrap_or_default())
     }
 
     fn path(&self, station: &str, name: &str) -> PathBuf {
@@ -149,7 +166,8 @@ impl World {
         let config = self.config(station, toml);
         let files = FileStation::open(&config.station.dir, &config, call(station)).unwrap();
         let options = StationOptions { answer: Answer::All, disk, ..simulated() };
-        Unattended::new(Station::start(config, options, Some(files), self.channel.tnc()))
+        let tnc = self.tnc(&config);
+        Unattended::new(Station::start(config, options, Some(files), tnc))
     }
 
     fn serve(&self, toml: &str) -> Unattended {
@@ -183,7 +201,7 @@ impl World {
             disk: QUICK_DISK,
         };
         let (_, mut never) = mpsc::unbounded_channel();
-        let outcome = batch.run(config, || self.channel.tnc(), &mut never, watch).await;
+        let outcome = batch.run(config, || self.tnc(config), &mut never, watch).await;
         assert!(!outcome.has_crashed);
         outcome
     }

@@ -81,7 +81,7 @@ fn a_station_that_panics_fails_every_request() {
             let (peer, disk) = (Some(call(SERVER)), QUICK_DISK);
             let batch = Batch { peer, via: None, requests, retries: 1, trace: false, disk };
             let (_, mut never) = mpsc::unbounded_channel();
-            let start = |_: &_| Station::spawn(|_, _| async { panic!("on purpose") });
+            let start = |_: &_, _: &_| Station::spawn(|_, _| async { panic!("on purpose") });
             let outcome = batch.run_on(&Config::default(), start, &mut never, |_, _| {}).await;
             let failures: Vec<_> = outcome.reports.iter().map(|it| it.outcome.clone()).collect();
             assert_eq!(failures, vec![Err(Failure::Crashed); reports]);

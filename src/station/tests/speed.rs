@@ -5,18 +5,30 @@ use std::cell::Cell;
 
 use tokio::time::Instant;
 
-use super::*;
+use super::{tncs::*, *};
 use crate::transfer::testing::noise;
 
 /// Bytes a second for an upload of noise, from the accepted offer to the last byte stored.
 fn goodput(protocol: Protocol, baud: u32, loss: f64, seed: u64, toml: &str) -> Option<f64> {
+    goodput_behind(Model::default(), protocol, baud, loss, seed, toml)
+}
+
+/// The same, with this TNC at both ends.
+fn goodput_behind(
+    tnc: Model,
+    protocol: Protocol,
+    baud: u32,
+    loss: f64,
+    seed: u64,
+    toml: &str,
+) -> Option<f64> {
     let size = match baud {
         300 => 2048,
         1200 => 8192,
         _ => 48 * 1024,
     };
     in_virtual_time(async {
-        let world = World::new(baud, Conditions::lossy(loss), seed);
+        let world = World::new(baud, Conditions::lossy(loss), seed).with_tncs(tnc);
         let _server = world.serve(WRITABLE);
         let request = send(world.write(CLIENT, "f", &noise(size, seed)), by(protocol));
         let (config, start) = (world.config(CLIENT, toml), Cell::new(None));
@@ -63,11 +75,50 @@ fn table() {
     println!("| bit/s | Protocol | clean | 10% | 20% | 30% |\n|---|---|---|---|---|---|");
     for baud in [300, 1200, 9600] {
         for (protocol, note, toml) in rows.clone() {
-            let cell = |loss| match mean(20, |seed| goodput(protocol, baud, loss, seed, toml)) {
-                (rate, 0) => format!("{rate:.0}"),
-                (rate, failures) => format!("{rate:.0} ({failures} failed)"),
-            };
+            let cell = |loss| cell(mean(20, |seed| goodput(protocol, baud, loss, seed, toml)));
             println!("| {baud} | {protocol}{note} | {} |", LOSSES.map(cell).join(" | "));
         }
     }
+}
+
+/// Each with its bit rate and the goodput that it must reach with no setting.
+const SMALL_TNCS: [(&str, Model, u32, f64); 4] = [
+    ("2,100 bytes and three frames (NinoTNC 3)", NINO_TNC, 1200, 108.0),
+    ("2,100 bytes and three frames (NinoTNC 3)", NINO_TNC, 9600, 700.0),
+    ("4 kB (TH-D75)", TH_D75, 9600, 700.0),
+    ("A queue of two frames", TWO_FRAMES, 1200, 50.0),
+];
+
+/// The ways that a small TNC may be connected and may work: over TCP its size has to be learnt.
+fn small_tnc_rates(tnc: Model, baud: u32, seeds: u64) -> [(f64, usize); 3] {
+    [(tnc, SERIAL), (Model { streams: false, ..tnc }, SERIAL), (tnc, TCP)].map(|(tnc, toml)| {
+        mean(seeds, |seed| goodput_behind(tnc, Protocol::Bin, baud, 0.0, seed, toml))
+    })
+}
+
+#[test]
+fn small_tncs_reach_their_targets() {
+    for (name, tnc, baud, target) in SMALL_TNCS {
+        let [serial, keying_anew, tcp] = small_tnc_rates(tnc, baud, 3);
+        for (rate, failures) in [serial, tcp] {
+            assert!(rate >= target && failures == 0, "{name}, {baud}: {rate}");
+        }
+        assert_eq!(keying_anew.1, 0, "{name}, {baud}");
+    }
+}
+
+#[test]
+#[ignore = "a table for the benchmark"]
+fn small_tncs_table() {
+    println!(
+        "| TNC | bit/s | Serial | Serial, keying anew | TCP | Target |\n|---|---|---|---|---|---|"
+    );
+    for (name, tnc, baud, target) in SMALL_TNCS {
+        let cells = small_tnc_rates(tnc, baud, 20).map(cell);
+        println!("| {name} | {baud} | {} | {target} |", cells.join(" | "));
+    }
+}
+
+fn cell((rate, failures): (f64, usize)) -> String {
+    if failures == 0 { format!("{rate:.0}") } else { format!("{rate:.0} ({failures} failed)") }
 }

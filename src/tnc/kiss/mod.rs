@@ -1,5 +1,7 @@
 //! A KISS TNC, over TCP or on a serial port. Our own engine runs its links.
 
+mod drain;
+pub mod limits;
 mod serial;
 pub mod serve;
 mod tcp;

@@ -4,7 +4,10 @@ use std::{fmt, path::PathBuf, time::Instant};
 
 use tokio::time::sleep;
 
-use super::serve::{LAST_RADIO_PORT, serve};
+use super::{
+    limits,
+    serve::{LAST_RADIO_PORT, serve},
+};
 use crate::{
     link::{Engine, LinkLayer},
     text::quantity::{parse_count, parse_flag},
@@ -61,7 +64,7 @@ impl Kind for Serial {
     fn serve<'a>(&'a self, settings: &'a TncSettings, upstream: &'a mut Upstream) -> Serving<'a> {
         Box::pin(async move {
             let opening = dial::serial(&self.device, self.speed, self.rts_cts);
-            let connection = upstream.while_down(opening).await??;
+            let (connection, _lock) = upstream.while_down(opening).await??;
             upstream.while_down(sleep(settings.kiss.open_pause)).await?;
             let has_backlog = true;
             serve(connection, self.radio_port, has_backlog, settings, upstream).await
@@ -69,7 +72,7 @@ impl Kind for Serial {
     }
 
     fn link_layer(&self, _: Instant, settings: &TncSettings, _: bool) -> Box<dyn LinkLayer> {
-        Box::new(Engine::new(settings.call, &settings.radio, settings.kiss.ackmode))
+        Box::new(Engine::new(settings.call, &settings.radio, limits::serial(settings)))
     }
 }
 

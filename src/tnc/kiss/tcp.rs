@@ -2,7 +2,10 @@
 
 use std::{fmt, time::Instant};
 
-use super::serve::{LAST_RADIO_PORT, serve};
+use super::{
+    limits,
+    serve::{LAST_RADIO_PORT, serve},
+};
 use crate::{
     link::{Engine, LinkLayer},
     tnc::{
@@ -27,6 +30,11 @@ impl Tcp {
     pub fn parse(target: &str) -> Result<Self, String> {
         Ok(Self { server: spelling::server("kiss", target, USUAL_PORT)?.0, radio_port: 0 })
     }
+
+    /// KISS has no greeting, and anything written to find out could go on the air.
+    fn if_agwpe(&self) -> String {
+        format!("if that is an AGWPE port and not a KISS port, write --tnc agw://{}", self.server)
+    }
 }
 
 impl Default for Tcp {
@@ -46,7 +54,9 @@ impl Kind for Tcp {
 
     fn serve<'a>(&'a self, settings: &'a TncSettings, upstream: &'a mut Upstream) -> Serving<'a> {
         Box::pin(async move {
-            let connection = upstream.while_down(dial::tcp(&self.server, "KISS")).await??;
+            let mut connection = upstream.while_down(dial::tcp(&self.server, "KISS")).await??;
+            connection.pacing = Some(limits::pacing(&settings.radio));
+            connection.if_silent = Some(self.if_agwpe());
             // A new TCP connection has no past, unless it leads on to a serial TNC.
             let has_backlog = !settings.kiss.enter.is_empty();
             serve(connection, self.radio_port, has_backlog, settings, upstream).await
@@ -54,7 +64,8 @@ impl Kind for Tcp {
     }
 
     fn link_layer(&self, _: Instant, settings: &TncSettings, _: bool) -> Box<dyn LinkLayer> {
-        Box::new(Engine::new(settings.call, &settings.radio, settings.kiss.ackmode))
+        let port = limits::tcp(settings, self.if_agwpe());
+        Box::new(Engine::new(settings.call, &settings.radio, port))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{LONGEST_BUSY, Link, Phase, Sent, XID_TRIES};
+use super::{LONGEST_BUSY, Link, Phase, Sent};
 use crate::{
     link::{CloseReason, LinkEvent},
     wire::{
@@ -38,6 +38,8 @@ pub struct Arrival<'a> {
     pub ours_waiting: bool,
     /// They must be.
     pub is_too_early: bool,
+    /// It has come sooner than an answer to them can, on the air.
+    pub is_hasty: bool,
 }
 
 /// What a frame proves about our own.
@@ -58,6 +60,9 @@ pub enum Evidence {
 impl Link {
     pub fn handle_frame(&mut self, arrival: Arrival<'_>) -> Evidence {
         self.pace = None;
+        if self.is_about_to_call_again() {
+            self.hold_for(arrival.now, self.airtime.of_info(self.terms.max_info()));
+        }
         let was_waiting = self.timer.is_running();
         let evidence = match Body::decode(arrival.body, self.modulus) {
             Ok(body) => match body.control {
@@ -84,22 +89,10 @@ impl Link {
             (Sabm, _) => return self.handle_call(Modulus::Eight, bit),
             (Sabme, _) => return self.handle_call(Modulus::Extended, bit),
 
-            (Ua, Calling { .. }) => {
-                self.take_answer(arrival);
-                self.establish(false);
-                self.xids_to_send = if self.modulus == Modulus::Extended { XID_TRIES } else { 0 };
-                // A greeting may be right behind it.
-                self.hold_for(arrival.now, self.airtime.of_info(0));
-            }
+            (Ua, Calling { .. }) => self.handle_acceptance(arrival),
             // Without F, a DM belongs to an earlier link.
             (Dm, Calling { .. }) if !bit => {}
-            (Dm | Frmr, Calling { may_fall_back: true }) => {
-                self.take_answer(arrival);
-                self.refused_sabme = true;
-                self.retries = 0;
-                self.fall_back();
-            }
-            (Dm | Frmr, Calling { .. }) if bit => self.close(CloseReason::Busy),
+            (Dm | Frmr, Calling { .. }) => self.handle_refusal(arrival, kind, bit),
             (Disc, Calling { .. }) => self.reply(Dm, bit, Vec::new()),
             (_, Calling { .. } | Closed) => {}
 
@@ -114,12 +107,14 @@ impl Link {
             }
             (_, Releasing(_)) => {}
 
-            // Departure: the diagrams reset the link. But on a slow path this is only the
-            // answer to a SABM that we repeated too soon.
-            (Ua, _) => _ = self.timer.take_straggler(),
+            (Ua, _) => self.handle_further_acceptance(arrival.now),
             // Some stations take SABME and then choke on XID; the defaults will do for them.
             (Frmr, _) if self.xid_unanswered && rejects_xid(&body.info) => self.xids_to_send = 0,
-            (Frmr, _) => self.phase = Leaving(CloseReason::Reset),
+            (Frmr, _) => {
+                let is_bad_number =
+                    body.info.last().is_some_and(|it| it & Fault::BadNumber as u8 != 0);
+                self.phase = Leaving(self.explain_rejection(is_bad_number));
+            }
             (Xid, _) => self.handle_xid(arrival.role, &body),
             (Ui, _) => self.final_due |= bit && arrival.role == Role::Command,
             // The port echoes it, link or no link.
@@ -136,7 +131,8 @@ impl Link {
                 return Evidence::Restarted;
             }
             Phase::Connected if self.proven => {
-                self.close(CloseReason::Restarted);
+                let reason = self.explain_restart(modulus);
+                self.close(reason);
                 return Evidence::Restarted;
             }
             // We are calling each other. The lesser modulus is the one that both will settle on.
@@ -191,17 +187,24 @@ impl Link {
                 self.reply(Unnumbered::Dm, true, Vec::new());
                 return Evidence::None;
             }
+            // Its UA was lost, but its greeting shows that it has taken our SABME.
+            Phase::Calling { .. } if self.modulus == Modulus::Extended && nr == 0 => {
+                self.call.peer_is_modern = true;
+                return Evidence::None;
+            }
             _ => return Evidence::None,
         }
         // A UA does not say whether it answers our SABM or a SABME before it. If the latter, what
         // follows it has a second control octet where we look for the PID, and will come again.
         if !self.proven && self.modulus == Modulus::Eight && body.pid.is_some_and(|pid| pid <= 1) {
+            self.raise(arrival.now);
             return Evidence::None;
         }
         if body.info.len() > MAX_INFO {
             return self.reject(arrival, Fault::InfoTooLong);
         }
-        if !self.outbound.is_valid(nr) {
+        let is_suspect = self.has_suspect_number(&body);
+        if !is_suspect && !self.outbound.is_valid(nr) {
             // Departure: the diagrams reset the link at once. But AXUDP and digipeaters can
             // deliver an old frame late, and dropping that is enough.
             self.bad_numbers = self.bad_numbers.saturating_add(1);
@@ -215,7 +218,9 @@ impl Link {
         self.final_due |= polled;
         self.peer_polls |= polled && (is_data || self.inbound.unacknowledged() > 0);
 
-        self.handle_acknowledgement(arrival, nr, &body, body.poll_final && is_response);
+        if !is_suspect {
+            self.handle_acknowledgement(arrival, nr, &body, body.poll_final && is_response);
+        }
         let mut evidence = Evidence::None;
         if let Control::I { ns, .. } = body.control {
             let peer = self.route.peer;
@@ -244,12 +249,12 @@ impl Link {
             Control::S { kind, .. } => Some(kind),
             _ => None,
         };
+        if self.retries > 1 {
+            // A fade has had the polls, and so explains whatever else is lost.
+            self.trail = None;
+        }
         if kind != Some(Supervisory::Srej) || is_final {
-            let frames = self.outbound.acknowledge(nr);
-            if frames > 0 {
-                (self.proven, self.retries, self.stalls) = (true, 0, 0);
-                self.events.push(LinkEvent::Acknowledged { peer: self.route.peer, frames });
-            }
+            self.acknowledge_up_to(arrival.now, nr);
         }
 
         // An answer to an earlier poll would make the burst since then look lost.
@@ -257,7 +262,11 @@ impl Link {
         let has_news = last_burst_got_through && self.timer.has_asked();
         let is_stale =
             arrival.is_too_early && self.last_burst != Sent::NoData && self.timer.is_running();
-        if !has_news && (is_final && self.timer.take_straggler() || is_stale) {
+        // Nothing passes between our polls, so their answers ask for the same frames or for none.
+        let may_straggle = is_final
+            && (!matches!(kind, Some(Supervisory::Rej | Supervisory::Srej))
+                || self.last_answer.as_ref() == Some(body));
+        if !has_news && (may_straggle && self.timer.take_straggler() || is_stale) {
             return;
         }
         let answers_poll = is_final && self.timer.has_asked();
@@ -266,7 +275,11 @@ impl Link {
                 self.outbound.mark_lost(nr);
                 body.srej_list(self.modulus).into_iter().for_each(|n| self.outbound.mark_lost(n));
             }
-            Some(Supervisory::Rej) => self.outbound.go_back(),
+            Some(Supervisory::Rej) => {
+                // It does not say how many frames are missing.
+                self.trail = None;
+                self.outbound.go_back();
+            }
             Some(_) if answers_poll => self.outbound.go_back(),
             _ => {}
         }
@@ -275,6 +288,7 @@ impl Link {
         }
 
         if answers_poll {
+            self.last_answer = Some(body.clone());
             self.take_answer(arrival);
         } else if self.outbound.is_empty() {
             // Departure: the diagrams wait for F even when nothing is left to learn from it.
@@ -283,13 +297,27 @@ impl Link {
             return;
         }
         (self.retries, self.poll_due) = (0, false);
+        let trail = self.trail.take().filter(|_| self.peer_busy_since.is_none());
+        self.findings.1 = trail.and_then(|trail| trail.fate(&self.outbound));
+    }
+
+    fn acknowledge_up_to(&mut self, now: Instant, nr: u8) {
+        let outstanding = self.outbound.len();
+        let frames = self.outbound.acknowledge(nr);
+        if self.outbound.len() < outstanding {
+            (self.proven, self.retries, self.stalls) = (true, 0, 0);
+            self.findings.0 = self.trail.as_mut().and_then(|it| it.progress(now, &self.outbound));
+        }
+        if frames > 0 {
+            self.events.push(LinkEvent::Acknowledged { peer: self.route.peer, frames });
+        }
     }
 
     fn note_peer_busy(&mut self, now: Instant, busy: bool) {
         if !busy {
             self.peer_busy_since = None;
         } else if now > *self.peer_busy_since.get_or_insert(now) + LONGEST_BUSY {
-            self.phase = Phase::Leaving(CloseReason::Lost);
+            self.phase = Phase::Leaving(CloseReason::Stalled);
         }
     }
 
@@ -311,13 +339,13 @@ impl Link {
         }
     }
 
-    fn hold_for(&mut self, now: Instant, air: Duration) {
+    pub(super) fn hold_for(&mut self, now: Instant, air: Duration) {
         let latest = self.hold.map_or(now + LONGEST_HOLD, |(_, latest)| latest);
         let gaps = if self.route.via.is_empty() { Duration::ZERO } else { self.airtime.key_up() };
         self.hold = Some(((now + air.mul_f64(1.1) + gaps + LATENCY).min(latest), latest));
     }
 
-    fn take_answer(&mut self, arrival: Arrival) {
+    pub(super) fn take_answer(&mut self, arrival: Arrival) {
         self.last_heard = arrival.now;
         let on_the_way = arrival.air + self.relay_time(arrival.air);
         self.timer.answer(arrival.now.checked_sub(on_the_way).unwrap_or(arrival.now));
@@ -338,7 +366,7 @@ impl Link {
             };
             self.reply(Unnumbered::Frmr, false, info);
             self.timer.stop();
-            self.phase = Phase::Leaving(CloseReason::Reset);
+            self.phase = Phase::Leaving(self.explain_rejection(matches!(fault, Fault::BadNumber)));
         }
         Evidence::None
     }

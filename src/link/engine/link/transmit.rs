@@ -2,7 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Link, Phase, Sent};
+use super::{
+    Link, Phase, Sent, TIME_TO_READ,
+    trail::{DataFrame, Trail},
+};
 use crate::{
     link::{
         CloseReason, FrameSize, Host,
@@ -13,7 +16,7 @@ use crate::{
     },
     wire::{
         airtime::FRAME_OVERHEAD,
-        frame::{Body, Modulus, Role, Supervisory, Unnumbered},
+        frame::{Body, Role, Supervisory, Unnumbered},
         xid::Recovery,
     },
 };
@@ -22,8 +25,6 @@ use crate::{
 const SHORT_INFO: usize = 80;
 /// Room for an XID and for a list of every gap.
 const LONGEST_CONTROL_INFO: usize = 64;
-/// `bput` deletes an aborted file only if it is left running for two seconds more.
-const TIME_TO_READ: Duration = Duration::from_secs(3);
 /// From this much loss on, a poll of its own is cheaper than the time-outs that it prevents.
 const LOSS_WORTH_A_POLL: f64 = 0.02;
 
@@ -69,15 +70,14 @@ impl Link {
         if self.timer.is_running() || self.linger.is_some() || !self.has_room_for_control(burst) {
             return false;
         }
-        if self.phase == Phase::Connected && self.stalls > self.terms.retries() {
+        if self.phase == Phase::Connected && self.stalls > self.most_tries() {
             // The peer answers, but our data never reaches it.
-            self.phase = Phase::Leaving(CloseReason::Lost);
+            self.phase = Phase::Leaving(self.explain_stall());
         }
         let question = match self.phase {
             Phase::Closed => return false,
             Phase::Connected => return self.send_data(burst, host, burst_limit),
-            Phase::Calling { .. } if self.modulus == Modulus::Extended => Unnumbered::Sabme,
-            Phase::Calling { .. } => Unnumbered::Sabm,
+            Phase::Calling { .. } => self.next_request(),
             Phase::Releasing(_) => Unnumbered::Disc,
             Phase::Leaving(reason) => {
                 if reason == CloseReason::Local
@@ -112,13 +112,24 @@ impl Link {
             _ => 0,
         });
         let extra = answer + self.relay_time(answer);
+        // A fade lasts as long at any bit rate, so a fast link must not use up its tries sooner.
+        let is_up = self.phase == Phase::Connected;
+        let least_growth = if is_up { self.terms.frack() * 5 / 3 } else { Duration::ZERO };
         self.timer.start(
             sent_at + self.relay_time(air),
             self.terms.frack(),
             extra,
+            least_growth,
             self.retries,
             rivals,
         );
+    }
+
+    /// Records the size of the burst just built, and how much of it the TNC was given at once.
+    pub fn note_handover(&mut self, now: Instant, frames: usize, at_once: usize) {
+        if let Some(trail) = &mut self.trail {
+            trail.note_handover(now, frames, at_once);
+        }
     }
 
     /// Whether the link wants to disconnect, which need not wait for the peer's burst to end.
@@ -146,21 +157,29 @@ impl Link {
         let pace = *self.pace.get_or_insert_with(choose);
         let size = FrameSize { preferred: pace.frame_len, limit: most.frame_len };
         let (mut last, outstanding) = (None, self.outbound.len());
+        let mut data = Vec::new();
         self.backlogged = true;
         for _ in 0..pace.frames {
-            let len = self.outbound.next_lost_len().unwrap_or(size.preferred);
-            if !self.has_room_for_data(burst, len) {
+            let len = self.outbound.next_len().unwrap_or(size.preferred);
+            // A frame from before the bit rate was corrected cannot be cut any more.
+            let must_go = len > size.limit && burst.is_fresh();
+            if !(self.has_room_for_data(burst, len) || must_go) || last.is_some() && burst.is_full()
+            {
                 break;
             }
+            let is_new = self.outbound.next_lost_len().is_none();
             let next = self.outbound.resend().or_else(|| self.pull(host, size));
             let Some((ns, info)) = next else { break };
             if last.is_none() {
                 self.offer_terms(burst);
             }
             let body = Body::information(ns, self.inbound.acknowledge(), false, info);
+            let before = burst.air;
             self.command(burst, &body);
+            data.push(DataFrame { number: ns, air: burst.air - before, is_new });
             last = Some(body);
         }
+        let mut first = burst.frames.len() - data.len();
 
         match last {
             Some(body) if body.info.len() <= SHORT_INFO || loss < LOSS_WORTH_A_POLL => {
@@ -176,7 +195,9 @@ impl Link {
         if !self.backlogged {
             // Our F sets the peer off on its next burst, so it had better hear an abort first.
             burst.postpone(self.report_in_burst.clone());
+            first -= self.report_in_burst.len();
         }
+        self.trail = Some(Trail::new(first, data, loss));
         self.poll_due = false;
         self.last_burst =
             if self.outbound.len() > outstanding { Sent::NewData } else { Sent::OnlyAgain };
@@ -202,9 +223,10 @@ impl Link {
         if self.outbound.len() >= self.window() {
             return None;
         }
-        let info = host.next_frame(self.route.peer, size);
-        self.backlogged = info.is_some();
-        Some(self.outbound.send(info?))
+        let next_piece = || host.next_frame(self.route.peer, size);
+        let frame = self.outbound.send(next_piece, self.terms.max_escaped_info());
+        self.backlogged = frame.is_some();
+        frame
     }
 
     /// Sends our XID with the first acknowledgement or data, so that it costs no turn-round.

@@ -1,14 +1,17 @@
-//! `scripted` plays the peer frame by frame; `on_air` runs engines on the simulated channel.
+//! `scripted` and `troubles` play the peer frame by frame; `on_air` runs engines on the simulated
+//! channel.
 
 mod on_air;
+mod script;
 mod scripted;
+mod troubles;
 
 use std::{
     collections::{BTreeMap, VecDeque},
     time::Instant,
 };
 
-use super::Engine;
+use super::{Engine, Port};
 use crate::{
     callsign::{Callsign, call},
     link::{FrameSize, Host, LinkEvent, LinkLayer, LinkSettings, Packet},
@@ -38,14 +41,14 @@ struct Node {
     engine: Engine,
     host: Streams,
     received: BTreeMap<Callsign, Vec<u8>>,
-    /// Connects and closes.
+    /// Connects, closes and notices.
     events: Vec<LinkEvent>,
 }
 
 impl Node {
     fn new(own: &str, radio: &Radio) -> Self {
         Self {
-            engine: Engine::new(Some(call(own)), radio, false),
+            engine: Engine::new(Some(call(own)), radio, Port { is_radio: true, ..Port::default() }),
             host: Streams { admits: Some(LinkSettings::default()), ..Streams::default() },
             received: BTreeMap::new(),
             events: Vec::new(),
@@ -73,7 +76,10 @@ impl Node {
                 LinkEvent::Data { peer, bytes } => {
                     self.received.entry(peer).or_default().extend(bytes);
                 }
-                LinkEvent::Connected { .. } | LinkEvent::Closed { .. } => self.events.push(event),
+                LinkEvent::Connected { .. }
+                | LinkEvent::Closed { .. }
+                | LinkEvent::Notice(_)
+                | LinkEvent::TncFailed(_) => self.events.push(event),
                 _ => {}
             }
         }

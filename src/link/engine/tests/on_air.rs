@@ -64,10 +64,11 @@ impl Network {
             let timers = self.nodes.iter().filter_map(|node| node.engine.poll_timeout());
             self.now = timers.chain(self.air.next_event()).min().expect("the link has ended");
             assert!(self.now < start + Duration::from_secs(7200), "it takes too long");
-            for (sender, frame) in self.air.advance(self.now) {
-                let others = self.nodes.iter_mut().enumerate().filter(|(n, _)| *n != sender);
-                others.for_each(|(_, node)| node.hear(self.now, frame.clone()));
-                self.digipeat(&frame);
+            for delivery in self.air.advance(self.now) {
+                let nodes = self.nodes.iter_mut().enumerate();
+                let reached = nodes.filter(|(n, _)| self.air.reaches(&delivery, *n));
+                reached.for_each(|(_, node)| node.hear(self.now, delivery.frame.clone()));
+                self.digipeat(&delivery.frame);
             }
         }
     }

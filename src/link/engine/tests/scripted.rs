@@ -1,137 +1,15 @@
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::Node;
+use super::script::*;
 use crate::{
     callsign::call,
     link::{Ax25Version, CloseReason, LinkEvent, LinkLayer, LinkSettings},
     wire::{
-        frame::{Body, Control, Header, Modulus, PID_SEGMENT, Role, Supervisory, Unnumbered},
-        radio::Radio,
+        frame::{Body, Header, Modulus, PID_SEGMENT, Role, Supervisory, Unnumbered},
         xid::{Options, Recovery, Xid},
     },
 };
 use {Role::*, Supervisory::*, Unnumbered::*};
-
-const OWN: &str = "N0CALL";
-const PEER: &str = "N0PEER";
-const NOTHING: [&str; 0] = [];
-
-/// Our engine, and a peer that says only what the test makes it say.
-struct Script {
-    node: Node,
-    now: Instant,
-    modulus: Modulus,
-    sent: Vec<(Header, Body)>,
-}
-
-impl Script {
-    fn idle() -> Self {
-        let node = Node::new(OWN, &Radio::default());
-        Self { node, now: Instant::now(), modulus: Modulus::Eight, sent: Vec::new() }
-    }
-
-    fn calling(version: Ax25Version) -> Self {
-        let mut script = Self::idle();
-        let settings = LinkSettings { version, ..LinkSettings::default() };
-        script.node.engine.call(script.now, call(PEER), &[], settings);
-        script
-    }
-
-    fn connected() -> Self {
-        let mut script = Self::idle();
-        assert_eq!(script.hear(Command, u(Sabm)), ["Ua F"]);
-        script
-    }
-
-    fn extended(recovery: Recovery) -> Self {
-        let mut script = Self { modulus: Modulus::Extended, ..Self::idle() };
-        script.hear(Command, u(Sabme));
-        assert_eq!(script.hear(Command, xid(recovery, true)), ["Xid F"]);
-        script
-    }
-
-    /// What the engine sends now, in short.
-    fn frames(&mut self) -> Vec<String> {
-        let decode = |frame: Vec<u8>| {
-            let (header, body) = Header::decode(&frame).unwrap();
-            (header, Body::decode(body, self.modulus).unwrap())
-        };
-        self.sent = self.node.step(self.now).into_iter().map(decode).collect();
-        let describe = |(header, body): &(Header, Body)| {
-            let bit = if header.role == Command { " P" } else { " F" };
-            let name = match body.control {
-                Control::I { ns, nr } => format!("I{ns},{nr}"),
-                Control::S { kind, nr } => format!("{kind:?}{nr}"),
-                Control::U(kind) => format!("{kind:?}"),
-            };
-            name + if body.poll_final { bit } else { "" }
-        };
-        self.sent.iter().map(describe).collect()
-    }
-
-    fn hear_from(&mut self, header: Header, body: Body) -> Vec<String> {
-        self.now += Duration::from_millis(100);
-        self.node.hear(self.now, header.encode(body.encode(self.modulus)));
-        self.frames()
-    }
-
-    fn hear(&mut self, role: Role, body: Body) -> Vec<String> {
-        self.hear_from(Header::new(call(PEER), call(OWN), &[], role), body)
-    }
-
-    /// Lets time pass until the engine sends something or has nothing to wait for.
-    fn wait(&mut self) -> Vec<String> {
-        loop {
-            let frames = self.frames();
-            match self.node.engine.poll_timeout() {
-                Some(next) if frames.is_empty() => self.now = next,
-                _ => return frames,
-            }
-        }
-    }
-
-    /// Hears a response once our frames have left, and returns the engine's next burst.
-    fn answer(&mut self, body: Body) -> Vec<String> {
-        self.now = self.node.engine.channel.empty_at().map_or(self.now, |at| at.max(self.now));
-        let frames = self.hear(Response, body);
-        if frames.is_empty() { self.wait() } else { frames }
-    }
-
-    /// All that the engine sends to a peer that has gone silent.
-    fn until_it_gives_up(&mut self) -> Vec<String> {
-        let bursts = std::iter::repeat_with(|| self.wait()).take(100);
-        bursts.take_while(|frames| !frames.is_empty()).flatten().collect()
-    }
-
-    fn write_frames(&mut self, count: usize) {
-        self.node.write(PEER, &vec![0; 256 * count]);
-    }
-
-    fn close_reason(&self) -> Option<CloseReason> {
-        self.node.events.iter().find_map(|event| match event {
-            LinkEvent::Closed { reason, .. } => Some(*reason),
-            _ => None,
-        })
-    }
-}
-
-fn u(kind: Unnumbered) -> Body {
-    Body::unnumbered(kind, true, Vec::new())
-}
-
-fn s(kind: Supervisory, nr: u8) -> Body {
-    Body::supervisory(kind, nr, true)
-}
-
-fn i(ns: u8, poll: bool) -> Body {
-    Body::information(ns, 0, poll, vec![b'a' + ns])
-}
-
-fn xid(recovery: Recovery, is_command: bool) -> Body {
-    let options = Some(Options { recovery, modulo_128: true });
-    let xid = Xid { options, max_info: Some(256), window: Some(8), ..Xid::default() };
-    Body::unnumbered(Unnumbered::Xid, true, xid.encode(is_command))
-}
 
 #[test]
 fn dm_or_frmr_to_sabme_brings_sabm_at_once_and_is_remembered() {
@@ -161,9 +39,15 @@ fn a_late_ua_to_sabme_loses_no_greeting() {
     while script.wait() != ["Sabm P"] {}
     for modulus in [Modulus::Extended, Modulus::Eight] {
         script.modulus = modulus;
-        script.hear(Response, u(Ua));
-        script.hear(Command, i(0, true));
+        assert_eq!(script.hear(Response, u(Ua)), NOTHING);
+        assert_eq!(script.hear(Command, i(0, true)), NOTHING);
     }
+    // It has shown that it knows 2.2, so the link is set up again before any data passes.
+    assert_eq!(script.wait(), ["Sabme P"]);
+    script.modulus = Modulus::Extended;
+    script.hear(Response, u(Ua));
+    assert_eq!(script.hear(Command, i(0, true))[0], "Rr1 F");
+    assert_eq!(script.node.events.len(), 1, "it is connected once");
     assert_eq!(script.node.received(PEER), b"a");
 }
 
@@ -369,7 +253,7 @@ fn a_peer_that_never_takes_our_data_is_given_up() {
         script.frames();
         assert!((0..100).any(|_| script.answer(s(kind, 0)) == ["Disc P"]), "{kind:?}");
         script.until_it_gives_up();
-        assert_eq!(script.close_reason(), Some(CloseReason::Lost));
+        assert_eq!(script.close_reason(), Some(CloseReason::Stalled));
     }
 }
 
@@ -444,23 +328,6 @@ fn a_flood_of_frames_cannot_key_us_for_longer_than_a_burst() {
     let ping = |n: u16| Body::unnumbered(Test, true, n.to_be_bytes().repeat(128));
     let echoes: usize = (0..200).map(|n| script.hear(Command, ping(n)).len()).sum();
     assert!((10..=15).contains(&echoes), "{echoes}");
-}
-
-#[test]
-fn with_ackmode_t1_starts_at_the_tncs_echo() {
-    for (echo_after, poll_after) in [(Some(1), 5..7), (Some(15), 19..21), (None, 26..29)] {
-        let mut script = Script::idle();
-        script.node.engine = super::Engine::new(Some(call(OWN)), &Radio::default(), true);
-        script.write_frames(1);
-        script.hear(Command, u(Sabm));
-        let queued = script.now;
-        if let Some(seconds) = echo_after {
-            script.now += Duration::from_secs(seconds);
-            script.node.engine.handle_transmitted(script.now);
-        }
-        assert_eq!(script.wait(), ["Rr0 P"]);
-        assert!(poll_after.contains(&(script.now - queued).as_secs()), "{echo_after:?}");
-    }
 }
 
 #[test]
