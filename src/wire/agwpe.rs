@@ -132,6 +132,17 @@ fn call_in(field: &[u8]) -> Option<Callsign> {
     str::from_utf8(field.split(|&byte| byte == 0).next()?).ok()?.parse().ok()
 }
 
+/// What a server's message is, if it is of use to us.
+fn kind_of(header: &[u8; HEADER_LEN]) -> Option<Kind> {
+    match header[KIND] {
+        // QtSoundModem up to 0.72 confirms a registration with the letter that ends one.
+        b'x' => Some(Kind::Register),
+        // NET/ROM or IP on the same link. A server that does not pass the PID on leaves it 0.
+        b'D' if !matches!(header[PID], PID_TEXT | 0) => None,
+        letter => Kind::ANSWERS.into_iter().find(|&kind| kind as u8 == letter),
+    }
+}
+
 /// The stream is something else, or out of step. It has no delimiter to find the step again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct NotAgwpe;
@@ -155,7 +166,7 @@ impl Decoder {
                 return Err(NotAgwpe);
             }
             let Some((data, next)) = after.split_at_checked(len) else { break };
-            if let Some(kind) = Kind::ANSWERS.into_iter().find(|&kind| kind as u8 == header[KIND]) {
+            if let Some(kind) = kind_of(header) {
                 let (from, to) = (call_in(&header[FROM]), call_in(&header[TO]));
                 messages.push(Message { port: header[PORT], kind, from, to, data: data.to_vec() });
             }
@@ -193,6 +204,18 @@ mod tests {
                 stream.chunks(size).flat_map(|part| decoder.push(part).unwrap()).collect();
             assert_eq!(found, wanted);
         }
+    }
+
+    #[test]
+    fn only_plain_data_is_data_and_a_small_x_registers() {
+        let kinds = |letter: u8, pid: u8| {
+            let mut bytes = message(Kind::Data, b"\x01").encode();
+            (bytes[KIND], bytes[PID]) = (letter, pid);
+            Decoder::default().push(&bytes).unwrap().pop().map(|message| message.kind)
+        };
+        let data = Some(Kind::Data);
+        assert_eq!([0xF0, 0, 0xCF, 0xCC].map(|pid| kinds(b'D', pid)), [data, data, None, None]);
+        assert_eq!(kinds(b'x', 0), Some(Kind::Register));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 //! AGWPE reports no acknowledgements. We can only ask, with `Y`, how many frames are left, and
 //! on some servers the answer is missing, stuck or always 0. So a count that has *changed* is
 //! believed at once. Otherwise frames are let go no faster than the channel could carry them,
-//! and never while the count says that they are still there.
+//! and never while a count that may be true says that they are still there.
 //!
 //! The last frame's acknowledgement can make a transfer a success, so the clock alone does not
 //! give it until the server has had the time to report a peer that has gone.
@@ -32,7 +32,7 @@ pub struct Backlog {
     acknowledged: u64,
     /// How many may be let go, by the server's latest count.
     allowed: u64,
-    last_count: Option<u32>,
+    count: Count,
     /// Since when the oldest frame has been under way.
     under_way_since: Instant,
     /// The latest frames were let go by the clock, not on the server's word.
@@ -41,6 +41,19 @@ pub struct Backlog {
     peer_is_there: bool,
     retry_time: Duration,
     question: Question,
+}
+
+/// What the server's answers to `Y` have been.
+#[derive(Clone, Copy)]
+enum Count {
+    Unknown,
+    /// Always this, since so many frames had been written.
+    Unchanged {
+        count: u32,
+        written: u64,
+    },
+    /// It has been seen to change, and is this now.
+    Moving(u32),
 }
 
 /// There is only one at a time, since an answer does not say which it belongs to.
@@ -57,7 +70,7 @@ impl Backlog {
             gone: 0,
             acknowledged: 0,
             allowed: 0,
-            last_count: None,
+            count: Count::Unknown,
             under_way_since: now,
             guessed: false,
             peer_is_there: false,
@@ -120,8 +133,20 @@ impl Backlog {
     pub fn handle_count(&mut self, now: Instant, count: u32) {
         let Question::Asked { written, .. } = self.question else { return };
         self.question = Question::Due(now + ASK_EVERY);
-        self.allowed = written.saturating_sub(count.into());
-        let has_changed = self.last_count.replace(count).is_some_and(|last| last != count);
+        let (has_changed, is_stuck) = match self.count {
+            Count::Unknown => (false, u64::from(count) > written),
+            Count::Unchanged { count: first, written: then } => {
+                (count != first, count == first && (written > then || u64::from(count) > written))
+            }
+            Count::Moving(last) => (count != last, false),
+        };
+        match self.count {
+            _ if has_changed => self.count = Count::Moving(count),
+            Count::Unknown => self.count = Count::Unchanged { count, written },
+            _ => {}
+        }
+        // A count that new frames do not raise says no more than one that is always 0.
+        self.allowed = if is_stuck { written } else { written.saturating_sub(count.into()) };
         let frames = self.allowed.saturating_sub(self.gone) as usize;
         if has_changed && frames > 0 {
             self.let_go(frames, now);

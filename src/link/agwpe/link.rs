@@ -21,6 +21,8 @@ const RELEASE_LIMIT: Duration = Duration::from_secs(20);
 pub struct Link {
     pub stage: Stage,
     pub backlog: Backlog,
+    /// The server's radio port. LinBPQ passes on the callers from all of its ports.
+    pub port: u8,
     /// When the peer's latest data will have been acknowledged.
     quiet_at: Instant,
     settings: LinkSettings,
@@ -49,13 +51,14 @@ pub enum Stage {
 impl Link {
     pub fn new(
         now: Instant,
+        port: u8,
         stage: Stage,
         settings: LinkSettings,
         digipeaters: usize,
         radio: Radio,
     ) -> Self {
         let backlog = Backlog::new(now, digipeaters);
-        Self { stage, backlog, quiet_at: now, settings, digipeaters, radio }
+        Self { stage, backlog, port, quiet_at: now, settings, digipeaters, radio }
     }
 
     pub fn frame_size(&self) -> FrameSize {
@@ -73,6 +76,8 @@ impl Link {
     /// Whether the link takes another full frame, if its own may last for `share`.
     pub fn has_room(&self, share: Duration) -> bool {
         let window = self.settings.window.map_or(MAX_BACKLOG, usize::from);
+        let buffered = self.radio.tnc_buffer.map(|bytes| bytes / self.frame_size().limit);
+        let window = buffered.map_or(window, |frames| frames.min(window));
         let fits = self.backlog.air_time() + self.air_time(self.frame_size().limit) <= share;
         self.stage == Stage::Connected
             && (self.backlog.is_empty() || fits && self.backlog.len() < window)

@@ -27,7 +27,6 @@ use crate::{
         agwpe::{self, Kind, Message},
         airtime::Airtime,
         frame::{Body, Header, Modulus, Role, Unnumbered},
-        radio::Radio,
     },
 };
 
@@ -40,10 +39,11 @@ const LAST_FRAMES: usize = 4;
 
 /// The links of one connection to an AGWPE server.
 pub struct Agwpe {
-    call: Option<Callsign>,
-    radio: Radio,
-    monitor: bool,
+    settings: Settings,
     server: Server,
+    /// The path by which each station was first called over this connection.
+    paths: BTreeMap<Callsign, Vec<Callsign>>,
+    is_to_reopen: bool,
     links: BTreeMap<Callsign, Link>,
     last_served: Option<Callsign>,
     /// Held back until the server has accepted us.
@@ -56,9 +56,9 @@ impl Agwpe {
     /// Starts to sign on.
     pub fn new(now: Instant, settings: &Settings) -> Self {
         Self {
-            call: settings.call,
-            radio: settings.radio,
-            monitor: settings.monitor,
+            settings: settings.clone(),
+            paths: BTreeMap::new(),
+            is_to_reopen: false,
             server: Server::new(now, settings),
             links: BTreeMap::new(),
             last_served: None,
@@ -69,7 +69,12 @@ impl Agwpe {
     }
 
     fn write(&mut self, kind: Kind, peer: Callsign, data: Vec<u8>) {
-        self.outbox.push(self.server.message(kind, Some(peer), data));
+        let port = self.links.get(&peer).map_or(self.settings.port, |link| link.port);
+        self.write_on(port, kind, peer, data);
+    }
+
+    fn write_on(&mut self, port: u8, kind: Kind, peer: Callsign, data: Vec<u8>) {
+        self.outbox.push(Message { port, ..self.server.message(kind, Some(peer), data) });
     }
 
     fn close(&mut self, peer: Callsign, reason: CloseReason) {
@@ -96,10 +101,15 @@ impl Agwpe {
         &mut self,
         now: Instant,
         peer: Callsign,
-        is_call: bool,
+        notice: &Message,
         host: &mut dyn Host,
     ) {
+        let (port, is_call) = (notice.port, !notice.says("CONNECTED With"));
         match self.links.get_mut(&peer) {
+            // A link is named by its peer, so there cannot be a second one.
+            Some(link) if link.port != port => {
+                return self.write_on(port, Kind::Disconnect, peer, Vec::new());
+            }
             Some(link) if matches!(link.stage, Stage::Calling { .. }) => {
                 link.stage = Stage::Connected;
                 return self.events.push_back(LinkEvent::Connected { peer, incoming: false });
@@ -114,18 +124,21 @@ impl Agwpe {
         // The server has already accepted it. If it is no call to us, it is one that we had
         // cancelled, which Dire Wolf 1.6 carries on with.
         let Some(settings) = is_call.then(|| host.admit(peer)).flatten() else {
-            return self.write(Kind::Disconnect, peer, Vec::new());
+            return self.write_on(port, Kind::Disconnect, peer, Vec::new());
         };
-        self.links.insert(peer, Link::new(now, Stage::Connected, settings, 0, self.radio));
+        self.links
+            .insert(peer, Link::new(now, port, Stage::Connected, settings, 0, self.settings.radio));
         self.events.push_back(LinkEvent::Connected { peer, incoming: true });
     }
 
     fn handle_link_message(&mut self, now: Instant, peer: Callsign, message: Message) {
-        let Some(link) = self.links.get_mut(&peer) else { return };
+        let Some(link) = self.links.get_mut(&peer).filter(|it| it.port == message.port) else {
+            return;
+        };
         match message.kind {
             Kind::Data if !matches!(link.stage, Stage::Calling { .. }) => {
                 link.received_data(now);
-                if !self.monitor {
+                if !self.settings.monitor {
                     self.busy_time += link.air_time(message.data.len());
                 }
                 self.acknowledge(now, peer);
@@ -150,9 +163,9 @@ impl Agwpe {
 
     fn handle_raw(&mut self, message: &Message) {
         let Some((_, frame)) = message.data.split_first() else { return };
-        self.busy_time += Airtime::new(&self.radio).of_frame(frame);
+        self.busy_time += Airtime::new(&self.settings.radio).of_frame(frame);
         let ours = Header::decode(frame).is_ok_and(|(header, _)| {
-            Some(header.from) == self.call && header.path.iter().all(|hop| !hop.repeated)
+            Some(header.from) == self.settings.call && header.path.iter().all(|hop| !hop.repeated)
         });
         self.events.push_back(LinkEvent::Monitored { frame: frame.to_vec(), ours });
     }
@@ -160,7 +173,7 @@ impl Agwpe {
     /// Ends a stage whose deadline has passed.
     fn expire(&mut self, now: Instant, peer: Callsign) {
         let Some(link) = self.links.get_mut(&peer) else { return };
-        let stage = link.stage;
+        let (stage, port) = (link.stage, link.port);
         if let Stage::Draining { .. } = stage {
             link.release(now);
         } else {
@@ -168,7 +181,7 @@ impl Agwpe {
             self.close(peer, reason);
         }
         if !matches!(stage, Stage::Released { .. }) {
-            self.write(Kind::Disconnect, peer, Vec::new());
+            self.write_on(port, Kind::Disconnect, peer, Vec::new());
         }
     }
 
@@ -198,7 +211,7 @@ impl Agwpe {
 
     /// Fills the server's queue up to `max_burst`, a frame from each link in turn.
     fn top_up(&mut self, now: Instant, host: &mut dyn Host) {
-        let max_burst = self.radio.max_burst;
+        let max_burst = self.settings.radio.max_burst;
         // A link whose peer has vanished must leave the others some room.
         let share = if self.links.len() > 1 { max_burst * 3 / 4 } else { max_burst };
         let mut queued: Duration = self.links.values().map(|link| link.backlog.air_time()).sum();
@@ -241,8 +254,19 @@ impl LinkLayer for Agwpe {
         if via.len() > agwpe::MAX_VIA {
             return self.close(peer, CloseReason::PathTooLong);
         }
+        if self.server.keeps_paths() && self.paths.get(&peer).is_some_and(|old| old != via) {
+            if !self.links.is_empty() {
+                return self.close(peer, CloseReason::PathInUse);
+            }
+            (self.server, self.is_to_reopen) = (Server::new(now, &self.settings), true);
+            self.paths.clear();
+        }
+        self.paths.insert(peer, via.to_vec());
         let stage = Stage::Calling { deadline: now + CALL_LIMIT * (1 + 2 * via.len() as u32) };
-        self.links.insert(peer, Link::new(now, stage, settings, via.len(), self.radio));
+        self.links.insert(
+            peer,
+            Link::new(now, self.settings.port, stage, settings, via.len(), self.settings.radio),
+        );
         match via {
             [] => self.write(Kind::Connect, peer, Vec::new()),
             _ => self.write(Kind::ConnectVia, peer, agwpe::path(via)),
@@ -270,13 +294,13 @@ impl LinkLayer for Agwpe {
 
     /// As a raw frame: Dire Wolf cuts `M` at a NUL, and QtSoundModem has no `V`.
     fn send_unproto(&mut self, to: Callsign, via: &[Callsign], text: Vec<u8>) {
-        let Some(call) = self.call else { return };
-        for piece in text.chunks(MAX_PACLEN.min(self.radio.max_frame)) {
+        let Some(call) = self.settings.call else { return };
+        for piece in text.chunks(MAX_PACLEN.min(self.settings.radio.max_frame)) {
             let body = Body::unnumbered(Unnumbered::Ui, false, piece.to_vec());
             let frame =
                 Header::new(call, to, via, Role::Command).encode(body.encode(Modulus::Eight));
             self.outbox.push(self.server.message(Kind::Raw, None, [&[0], &frame[..]].concat()));
-            if self.monitor {
+            if self.settings.monitor {
                 self.events.push_back(LinkEvent::Monitored { frame, ours: true });
             }
         }
@@ -289,9 +313,7 @@ impl LinkLayer for Agwpe {
         }
         match (message.kind, self.server.peer_in(&message)) {
             (Kind::Raw, _) if self.server.is_our_port(&message) => self.handle_raw(&message),
-            (Kind::Connect, Some(peer)) => {
-                self.handle_connected(now, peer, !message.says("CONNECTED With"), host);
-            }
+            (Kind::Connect, Some(peer)) => self.handle_connected(now, peer, &message, host),
             (_, Some(peer)) => self.handle_link_message(now, peer, message),
             (_, None) => {}
         }
@@ -326,11 +348,13 @@ impl LinkLayer for Agwpe {
             for (&peer, link) in &mut self.links {
                 if link.backlog.ask_at().is_some_and(|at| at <= now) {
                     link.backlog.asked(now);
-                    messages.push(self.server.message(Kind::Outstanding, Some(peer), Vec::new()));
+                    let question = self.server.message(Kind::Outstanding, Some(peer), Vec::new());
+                    messages.push(Message { port: link.port, ..question });
                 }
             }
         }
-        messages.into_iter().map(Packet::Agwpe).collect()
+        let reopen = std::mem::take(&mut self.is_to_reopen).then_some(Packet::Reopen);
+        reopen.into_iter().chain(messages.into_iter().map(Packet::Agwpe)).collect()
     }
 
     fn poll_timeout(&self) -> Option<Instant> {

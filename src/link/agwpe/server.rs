@@ -14,6 +14,8 @@ pub const ANSWER_LIMIT: Duration = Duration::from_secs(10);
 const PROBE_AFTER: Duration = Duration::from_secs(60);
 /// QtSoundModem's major version. It says no to a callsign that is taken, then hands it over.
 const QT_SOUND_MODEM: u32 = 2019;
+/// The major version that Dire Wolf claims.
+const DIRE_WOLF: u32 = 2005;
 
 /// The server, apart from its links.
 pub struct Server {
@@ -66,7 +68,6 @@ impl Server {
     /// The other station of a message about one of our links. Servers differ in the order.
     pub fn peer_in(&self, message: &Message) -> Option<Callsign> {
         match (message.from?, message.to?) {
-            _ if !self.is_our_port(message) => None,
             (peer, own) | (own, peer) if Some(own) == self.call => Some(peer),
             _ => None,
         }
@@ -74,6 +75,11 @@ impl Server {
 
     pub fn is_our_port(&self, message: &Message) -> bool {
         message.port == self.port
+    }
+
+    /// Whether it may be one that calls a station by the path of the first call on this socket.
+    pub fn keeps_paths(&self) -> bool {
+        self.version == Some(DIRE_WOLF)
     }
 
     /// Whether it has accepted us, so that links may be used.

@@ -219,10 +219,67 @@ fn a_stuck_count_neither_floods_the_server_nor_hangs() {
         let mut rig = Rig::linked(&[bbs()]);
         rig.count = Count::Always(stuck_at);
         rig.offer(bbs(), 50);
-        rig.run(600);
-        assert_eq!(rig.longest_queue, BURST);
-        assert_eq!(rig.events.last(), Some(&closed(CloseReason::Lost)));
+        for _ in 0..300 {
+            rig.run(1);
+            assert!(rig.acknowledged() <= rig.delivered.len(), "{stuck_at}");
+        }
+        assert_eq!((rig.acknowledged(), rig.longest_queue), (50, BURST), "{stuck_at}");
     }
+}
+
+#[test]
+fn a_stuck_count_does_not_hold_back_what_the_peer_has_answered() {
+    let mut rig = Rig::linked(&[bbs()]);
+    rig.count = Count::Always(1);
+    for _ in 0..2 {
+        rig.offer(bbs(), 1);
+        rig.run(5);
+        rig.notice(Kind::Data, bbs(), "go on");
+    }
+    rig.run(10);
+    assert_eq!(rig.acknowledged(), 2);
+}
+
+#[test]
+fn a_true_count_that_does_not_fall_ends_the_link() {
+    let mut rig = Rig::linked(&[bbs()]);
+    rig.deaf = Some(bbs());
+    rig.offer(bbs(), 50);
+    rig.run(600);
+    assert_eq!(rig.events, [closed(CloseReason::Lost)]);
+}
+
+#[test]
+fn a_caller_on_another_port_of_the_server_is_answered_there() {
+    let mut rig = Rig::linked(&[]);
+    let (from, to) = (Some(bbs()), Some(call("N0CALL")));
+    let on = |port, kind, text: &str| Message { port, kind, from, to, data: text.into() };
+    rig.receive(on(63, Kind::Connect, "*** CONNECTED To Station N0BBS"));
+    rig.receive(on(0, Kind::Data, "not of this link"));
+    rig.offer(bbs(), 1);
+    rig.run(5);
+    rig.disconnect(bbs());
+    rig.run(5);
+    let acknowledged = LinkEvent::Acknowledged { peer: bbs(), frames: 1 };
+    assert_eq!(rig.events, [connected(true), acknowledged, closed(CloseReason::Local)]);
+    assert!(rig.written.iter().all(|message| message.port == 63));
+}
+
+#[test]
+fn dire_wolf_gets_a_new_socket_for_a_new_path_unless_that_would_end_a_link() {
+    let fail = |rig: &mut Rig, via: &[Callsign]| {
+        rig.call(bbs(), via);
+        rig.notice(Kind::Disconnect, bbs(), "*** DISCONNECTED RETRYOUT With N0BBS");
+    };
+    let mut rig = Rig::linked(&[]);
+    fail(&mut rig, &[call("RELAY")]);
+    fail(&mut rig, &[call("RELAY")]);
+    fail(&mut rig, &[]);
+    assert_eq!((rig.kinds_written().as_str(), rig.reopened), ("vvRGXC", 1));
+
+    rig.notice(Kind::Connect, call("N0PEER"), "*** CONNECTED To Station N0PEER");
+    rig.call(bbs(), &[call("RELAY")]);
+    assert_eq!((rig.events.last(), rig.reopened), (Some(&closed(CloseReason::PathInUse)), 1));
 }
 
 #[test]

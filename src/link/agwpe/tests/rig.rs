@@ -52,6 +52,7 @@ pub struct Rig {
     /// The frames that have reached their peers.
     pub delivered: Vec<(Callsign, Vec<u8>)>,
     pub longest_queue: usize,
+    pub reopened: usize,
     pub version: u32,
     pub registers: bool,
     pub count: Count,
@@ -77,6 +78,7 @@ impl Rig {
             written: Vec::new(),
             delivered: Vec::new(),
             longest_queue: 0,
+            reopened: 0,
             version: 2005,
             registers: true,
             count: Count::True,
@@ -166,7 +168,11 @@ impl Rig {
                 return;
             }
             for packet in packets {
-                let Packet::Agwpe(request) = packet else { panic!("{packet:?} is not AGWPE") };
+                let Packet::Agwpe(request) = packet else {
+                    assert_eq!(packet, Packet::Reopen);
+                    self.reopened += 1;
+                    continue;
+                };
                 if let Some(data) = self.serve(&request).filter(|_| !self.silent) {
                     let answer = Packet::Agwpe(Message { data, ..request.clone() });
                     self.layer.handle_packet(self.now, answer, &mut self.host);
