@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use super::{
-    console, demo, monitor,
+    console, demo, ls, monitor,
     options::{Globals, Uploads},
     transfer,
 };
@@ -37,6 +37,9 @@ pub enum Command {
     /// Connect, fetch files, and disconnect
     #[command(after_help = "Example:\n  hashbin --call N0CALL get N0BBS news.txt --via N0DIGI")]
     Get(transfer::GetArgs),
+    /// Connect, list the station's files, and disconnect
+    #[command(after_help = "Example:\n  hashbin --call N0CALL ls N0BBS '*.txt'")]
+    Ls(ls::Args),
     /// Call a station or wait for one call, and take every file that it offers
     #[command(after_help = "Example:\n  hashbin --call N0CALL receive N0BBS --command 'R 1234'")]
     Receive(transfer::ReceiveArgs),

@@ -32,8 +32,9 @@ pub fn event(event: &Event) -> Option<String> {
         Event::Connected { peer, incoming } => {
             line("connected", json!({ "peer": peer.to_string(), "incoming": incoming }))
         }
-        Event::Closed { peer, reason } => {
-            let (name, message) = (reason_name(*reason), reason.describe(*peer));
+        Event::Closed { peer, reason, detail } => {
+            let (name, message) =
+                (reason_name(*reason), detail.clone().unwrap_or(reason.describe(*peer)));
             line(
                 "disconnected",
                 json!({ "peer": peer.to_string(), "reason": name, "message": message }),

@@ -13,6 +13,7 @@ mod first_start;
 mod json;
 mod loader;
 mod log;
+mod ls;
 mod manual;
 mod monitor;
 mod options;
@@ -49,6 +50,7 @@ fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
     match command {
         Command::Demo(args) => demo::run(globals, args),
         Command::Send(args) => block_on(globals.json, transfer::send(globals, args)),
+        Command::Ls(args) => block_on(globals.json, ls::run(globals, args)),
         Command::Get(args) => block_on(globals.json, transfer::get(globals, args)),
         Command::Receive(args) => block_on(globals.json, transfer::receive(globals, args)),
         Command::Serve(uploads) => serve::run(globals, uploads),

@@ -26,7 +26,7 @@ pub fn sentence(event: &Event) -> Option<String> {
         }
         Event::Connected { peer, incoming: true } => format!("{peer} has connected"),
         Event::Connected { peer, incoming: false } => format!("connected to {peer}"),
-        Event::Closed { peer, reason } => reason.describe(*peer),
+        Event::Closed { peer, reason, detail } => detail.clone().unwrap_or(reason.describe(*peer)),
         Event::Notice(notice) => notice.clone(),
         Event::Crashed { .. } => Event::CRASH.into(),
         Event::Session { peer, event } => match event {
@@ -138,6 +138,8 @@ impl Trace {
 /// The output of a command that has one link.
 pub struct Reporter {
     json: bool,
+    /// Standard output is for the result alone.
+    is_quiet: bool,
     lines: Lines,
     trace: Trace,
     progress: Option<Progress>,
@@ -148,6 +150,7 @@ impl Reporter {
     pub fn new(json: bool) -> Self {
         Self {
             json,
+            is_quiet: false,
             lines: Lines::default(),
             trace: Trace::new(),
             progress: None,
@@ -155,11 +158,15 @@ impl Reporter {
         }
     }
 
+    pub fn quiet(json: bool) -> Self {
+        Self { is_quiet: !json, ..Self::new(json) }
+    }
+
     pub fn report(&mut self, event: &Event) {
         if let Some(line) = self.trace.line(event) {
             output::err(line);
         }
-        for (peer, line) in self.lines.complete(event) {
+        for (peer, line) in self.lines.complete(event).into_iter().filter(|_| !self.is_quiet) {
             let line = if self.json { json::text(peer, &line) } else { format!("{peer}> {line}") };
             output::out(line);
         }
@@ -170,7 +177,9 @@ impl Reporter {
             Event::Crashed { .. } => is_failure = true,
             // Why there was no link is the command's last word.
             Event::TncDown { .. } => (is_failure, is_news) = (true, self.is_connected),
-            Event::Closed { .. } => is_news = std::mem::take(&mut self.is_connected),
+            Event::Closed { detail, .. } => {
+                is_news = std::mem::take(&mut self.is_connected) && detail.is_none()
+            }
             Event::Session { event: SessionEvent::Finished(report), .. } => {
                 (is_failure, self.progress) = (report.outcome.is_err(), None);
             }
@@ -184,7 +193,7 @@ impl Reporter {
         if let Some(sentence) = sentence(event).filter(|_| is_news) {
             if is_failure {
                 output::err(format!("hashbin: {sentence}"));
-            } else if !self.json {
+            } else if !self.json && !self.is_quiet {
                 output::out(sentence);
             }
         }

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     callsign::Callsign,
     config::{Config, Protocol},
-    session::{Request, TransferOptions},
+    session::{Request, TransferOptions, is_pattern},
     station::{Batch, Disk, Event},
     store,
     tnc::Tnc,
@@ -36,7 +36,7 @@ pub struct SendArgs {
 pub struct GetArgs {
     /// The station to call
     dest: Callsign,
-    /// The files to fetch; each is stored under the last part of its name
+    /// The files to fetch, or patterns with * and ? in quotes; each is stored under the last part of its name
     #[arg(required = true, value_name = "NAME", value_parser = one_line)]
     names: Vec<String>,
     #[command(flatten)]
@@ -63,7 +63,7 @@ struct How {
     /// Up to eight digipeaters
     #[arg(long, value_name = "A,B")]
     via: Option<Via>,
-    /// The transfer protocol [default: bin, or the station's entry]
+    /// The transfer protocol [default: the station's entry, or the one that it speaks]
     #[arg(long, ignore_case = true)]
     protocol: Option<Protocol>,
     /// Start the other side with this line instead of the usual one. {} is the file's name, and
@@ -92,7 +92,7 @@ struct Storing {
 }
 
 /// A line end would smuggle a second command onto the air.
-fn one_line(text: &str) -> Result<String, &'static str> {
+pub fn one_line(text: &str) -> Result<String, &'static str> {
     if text.contains(['\r', '\n']) { Err("it must be a single line") } else { Ok(text.into()) }
 }
 
@@ -134,14 +134,19 @@ pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
 
 pub async fn get(globals: &Globals, args: GetArgs) -> Result<(), Fault> {
     let config = settings(globals, Some(args.dest))?;
-    if args.storing.size.is_some() && args.names.len() > 1 {
+    if args.storing.size.is_some()
+        && (args.names.len() > 1 || args.names.iter().any(|name| is_pattern(name)))
+    {
         return Err(Fault::usage("--size fits only one file: fetch them one at a time"));
     } else if args.names.iter().any(|name| name.trim().is_empty()) {
         return Err(Fault::usage("a NAME is empty: to take whatever is offered, use `receive`"));
     }
     store::check_writable(&config.station.dir).map_err(Fault::usage)?;
     let options = args.how.options(&args.storing);
-    let request = |name| Request::Fetch { name: Some(name), options: options.clone() };
+    let request = |name: String| match is_pattern(&name) && options.commands.is_none() {
+        true => Request::List { pattern: name, fetch: Some(options.clone()) },
+        false => Request::Fetch { name: Some(name), options: options.clone() },
+    };
     let requests = args.names.into_iter().map(request).collect();
     run(globals, &config, args.how.batch(Some(args.dest), requests)).await
 }
@@ -154,7 +159,7 @@ pub async fn receive(globals: &Globals, args: ReceiveArgs) -> Result<(), Fault> 
     run(globals, &config, args.how.batch(args.dest, vec![Request::ReceiveAll { options }])).await
 }
 
-fn settings(globals: &Globals, dest: Option<Callsign>) -> Result<Config, Fault> {
+pub fn settings(globals: &Globals, dest: Option<Callsign>) -> Result<Config, Fault> {
     let config = globals.config()?;
     let own = own_call(&config)?;
     if dest == Some(own) {
@@ -168,15 +173,24 @@ async fn run(globals: &Globals, config: &Config, batch: Batch) -> Result<(), Fau
     let own = own_call(config)?;
     let opening =
         batch.peer.map_or(format!("waiting for a call to {own}"), |peer| format!("calling {peer}"));
-    let watch = |event: &Event, _: &_| {
+    let watch = |event: &Event| {
         if *event == Event::TncUp && !globals.json {
             output::out(&opening);
         }
         reporter.report(event);
     };
+    run_batch(config, Batch { trace: globals.trace, ..batch }, watch).await
+}
+
+/// Runs a batch on the TNC of the settings, and turns its outcome into the exit code.
+pub async fn run_batch(
+    config: &Config,
+    batch: Batch,
+    mut watch: impl FnMut(&Event),
+) -> Result<(), Fault> {
     let open_tnc = || Tnc::open(&config.station.tnc, config.station.tnc_settings(), false);
-    let batch = Batch { trace: globals.trace, ..batch };
-    let outcome = batch.run(config, open_tnc, &mut signals::interrupts(), watch).await;
+    let outcome =
+        batch.run(config, open_tnc, &mut signals::interrupts(), |event, _| watch(event)).await;
     match outcome.no_link {
         _ if outcome.is_success() => Ok(()),
         Some(_) if outcome.was_interrupted => Err(Fault::new(Exit::Failed, "cancelled")),

@@ -17,7 +17,7 @@ impl Config {
     fn has_secrets(&self) -> bool {
         let has_secrets = |peer: &PeerSettings| {
             let sends = |step: &ScriptStep| matches!(step, ScriptStep::Send(_));
-            peer.password.is_some() || peer.script.iter().any(sends)
+            peer.password.is_some() || peer.bbs_password.is_some() || peer.script.iter().any(sends)
         };
         self.station.agw_login.is_some()
             || self.calls.values().chain([&self.default]).any(has_secrets)

@@ -17,6 +17,8 @@ pub enum Protocol {
     Xmodem1k,
     /// YAPP and YappC
     Yapp,
+    /// uuencoded text, for fetching from JNOS
+    Uuencode,
 }
 
 impl std::fmt::Display for Protocol {

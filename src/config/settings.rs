@@ -79,6 +79,10 @@ pub struct StationSettings {
     pub beacon: Option<Beacon>,
     /// How often to send our callsign to `ID` while we are on the air.
     pub identify: Option<Duration>,
+    /// The licensed callsign, where `call` is a tactical one.
+    pub identify_as: Option<Callsign>,
+    /// The operator's name, for a mailbox that asks.
+    pub name: Option<String>,
 }
 
 impl Default for StationSettings {
@@ -93,6 +97,8 @@ impl Default for StationSettings {
             agw_login: None,
             beacon: None,
             identify: None,
+            identify_as: None,
+            name: None,
         }
     }
 }
@@ -170,6 +176,8 @@ pub struct PeerSettings {
     /// What the station may do before it has proved `password`.
     pub access_before_login: Access,
     pub password: Option<Secret>,
+    /// For the station's own challenge, if it is a mailbox or a node.
+    pub bbs_password: Option<Secret>,
     /// Not set: recognised from the station's greeting, if at all.
     pub software: Option<&'static Software>,
     pub auto_bin: bool,
@@ -177,11 +185,14 @@ pub struct PeerSettings {
     pub success_message: Option<SuccessMessage>,
     /// Whether the station knows `SP\-` chat. Not set: told from its software or its headers.
     pub chat: Option<bool>,
-    pub protocol: Protocol,
+    /// Not set: the one that the station's software speaks.
+    pub protocol: Option<Protocol>,
     pub charset: Charset,
     pub via: Vec<Callsign>,
-    /// The node that is really called, when `script` hops on from there.
+    /// The node that is really called, and that connects us onwards.
     pub node: Option<Callsign>,
+    /// The node's radio port on which the station is.
+    pub node_port: Option<String>,
     pub script: Vec<ScriptStep>,
     /// Offer and use hashbin's extension to #BIN#.
     pub extension: bool,
@@ -198,14 +209,16 @@ impl Default for PeerSettings {
             access: Access::Read,
             access_before_login: Access::Read,
             password: None,
+            bbs_password: None,
             software: None,
             auto_bin: false,
             success_message: None,
             chat: None,
-            protocol: Protocol::Bin,
+            protocol: None,
             charset: Charset::Auto,
             via: Vec::new(),
             node: None,
+            node_port: None,
             script: Vec::new(),
             extension: true,
             auto_bplus: false,
@@ -239,6 +252,8 @@ pub enum ScriptStep {
     Send(String),
     /// Waits for this text, in any letter case.
     Expect(String),
+    /// Sends this command, unless it is empty, and answers the challenge with `bbs_password`.
+    Login(String),
 }
 
 impl fmt::Debug for ScriptStep {
@@ -246,6 +261,7 @@ impl fmt::Debug for ScriptStep {
         match self {
             Self::Send(_) => f.write_str("Send((secret))"),
             Self::Expect(text) => write!(f, "Expect({text:?})"),
+            Self::Login(command) => write!(f, "Login({command:?})"),
         }
     }
 }

@@ -24,6 +24,8 @@ pub enum Shown {
     Bytes(u64),
     Time(Duration),
     Text(String),
+    /// `auto`, for which JSON has this value, the one that holds for an unknown station.
+    Auto(String),
     List(Vec<Shown>),
     Step(&'static str, Box<Shown>),
 }
@@ -62,7 +64,7 @@ impl Shown {
             Self::Count(number) | Self::Bytes(number) => json!(number),
             Self::Time(time) if time.subsec_nanos() == 0 => json!(time.as_secs()),
             Self::Time(time) => json!(time.as_secs_f64()),
-            Self::Text(text) => json!(text),
+            Self::Text(text) | Self::Auto(text) => json!(text),
             Self::List(items) => items.iter().map(Self::json).collect(),
             Self::Step(name, value) => json!({ *name: value.json() }),
         }
@@ -74,6 +76,7 @@ impl fmt::Display for Shown {
         match self {
             Self::Unset | Self::Elsewhere => Ok(()),
             Self::Secret => f.write_str(HIDDEN),
+            Self::Auto(_) => f.write_str("\"auto\""),
             // These look the same in TOML as in JSON.
             Self::Flag(_) | Self::Count(_) | Self::Text(_) => self.json().fmt(f),
             Self::Bytes(bytes) => write!(f, "\"{}\"", BYTES.show(*bytes)),

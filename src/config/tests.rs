@@ -51,7 +51,7 @@ fn the_commented_lines_of_the_example_load_and_show_the_defaults() {
     assert_eq!(full.station.call, Some(call("N0CALL-1")));
     assert_eq!(full.station.radio.timing.txdelay, Some(Duration::from_millis(300)));
     assert_eq!(full.station.beacon.as_ref().unwrap().via, [call("N0DIG")]);
-    assert_eq!(full.peer(call("N0FAR")).script[0], ScriptStep::Send("C N0FAR".into()));
+    assert_eq!(full.peer(call("N1FAR")).script[0], ScriptStep::Send("C N1NODE".into()));
     assert_eq!(full.default, PeerSettings::default());
     let limits = ServerSettings { greeting: None, info: None, news: None, ..full.server };
     assert_eq!(limits, ServerSettings::default());
@@ -157,7 +157,8 @@ fn a_mistake_gets_its_line_and_a_remedy() {
         ("[default]\naccess = 'all'", r#""none", "read", "write""#),
         ("[default]\npaclen = 31", "from 32 to 2048"),
         ("[default]\npaclen = 512", "raise max_frame"),
-        ("[default]\nnode = 'N0NODE'", "needs a script"),
+        ("[default]\nscript = [{ login = 'SYS' }]", "needs a bbs_password"),
+        ("[default]\nnode_port = '1 N0BAD'", "PORTS command"),
         ("[default]\nscript = [{ send = 'a', expect = 'b' }]", "its own braces"),
         ("[default]\nsuccess_message = \"a\\rb\"", "line break"),
         ("[station]\nbeacon_every = 59", "from 1 min to 1 d"),
@@ -232,7 +233,10 @@ fn the_description_reads_back_as_the_same_settings() {
     let example = full_example();
     let lines = example.lines().filter(|line| !line.contains("password") && !line.contains("agw_"));
     let full = config(&lines.collect::<Vec<_>>().join("\n"));
-    let with_script = full.describe_text().replace("send = (secret)", "send = 'C N0FAR'");
+    let with_script = full
+        .describe_text()
+        .replacen("(secret)", "'C N1NODE'", 1)
+        .replace("(secret)", "'C 2 N1FAR'");
     assert_eq!(config(&with_script), full);
 }
 

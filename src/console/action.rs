@@ -142,6 +142,7 @@ impl Action {
             Verb::Wait => Some(Self::View(ViewAction::Wait(given.map(str::to_owned)))),
             Verb::Capture => Some(Self::Capture(given.map(local_path))),
             Verb::Tab => Some(Self::Tab(arguments.to_owned())),
+            Verb::Login => Some(Self::Request(Request::LogIn(arguments.to_owned()))),
             Verb::Abort => Some(Self::Request(Request::Abort)),
             Verb::Yes => Some(Self::Request(Request::Answer { accept: true })),
             Verb::No => Some(Self::Request(Request::Answer { accept: false })),

@@ -26,6 +26,7 @@ pub enum Verb {
     Status,
     Wait,
     Quit,
+    Login,
 }
 
 #[derive(Debug)]
@@ -68,13 +69,14 @@ pub const COMMANDS: &[Spec] = &[
     spec(Verb::Status, "status", "", "list the links and transfers"),
     spec(Verb::Wait, "wait", "[TEXT]", "in a script: wait for TEXT, or for quiet"),
     spec(Verb::Quit, "quit", "", "disconnect and leave; twice: now"),
+    spec(Verb::Login, "login", "[COMMAND]", "send COMMAND, and answer with bbs_password"),
 ];
 
 const NOTES: &[&str] = &[
     "A command may be cut short, as in :c N0BBS. Any other line goes to the station;",
     "start it with :: to send one colon.",
-    "PROTOCOL is bin, bplus, xmodem, xmodem-1k or yapp. Before the name may also come",
-    "--no-command (you have started the other side), --text, --size BYTES or --host.",
+    "PROTOCOL is bin, bplus, xmodem, xmodem-1k, yapp or uuencode. Before the name may",
+    "come --no-command (you started the other side), --text, --size BYTES or --host.",
 ];
 
 impl Spec {

@@ -45,7 +45,7 @@ pub fn connected(peer: &str, incoming: bool) -> Event {
 }
 
 pub fn closed(peer: &str, reason: CloseReason) -> Event {
-    Event::Closed { peer: call(peer), reason }
+    Event::Closed { peer: call(peer), reason, detail: None }
 }
 
 pub fn status(peer: &str, unacknowledged: usize) -> Event {

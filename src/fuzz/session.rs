@@ -50,6 +50,13 @@ pub const SESSION: Target = Target {
         b"[FBB-7.0.11-AB1FHMRX$]\r",
         b"\x1B[1;38;5;200m",
         b"\x1B]0;",
+        b"[JNOS-2-B$]\r",
+        b"[BPQ-6-B$]\rPlease enter your Name\r>\r",
+        b"OpenBCM V1\r(N0CALL)-->",
+        b"NODE:N0NODE} Connected to N0CALL\r",
+        b"Returned to Node N0NODE\r",
+        b"begin 644 a.bin\r#86)C\r \rend\rsize 3\r",
+        b"N0BBS> 1 2 3 4 5\r",
         b"\xE2\x80\xAE",
         b"\xC2\x9B",
     ],
@@ -108,7 +115,7 @@ fn run(input: &[u8]) {
     let served = furnish(root.path());
     let settings = format!(
         "# {SECRET}\n[server]\nquota_total = {QUOTA}\nmin_free_disk = 0\n\
-         [calls.N0CALL]\naccess = {access}\n{habits}\ncharset = '{charset}'"
+         [calls.N0CALL]\nbbs_password = 'TheQuickBrownFox'\naccess = {access}\n{habits}\ncharset = '{charset}'"
     );
     fs::write(served.join("callsigns.toml"), settings).unwrap();
     let mut config = Config::load(served.join("callsigns.toml")).unwrap();
@@ -206,16 +213,19 @@ impl Call {
 
     fn request(&mut self, mut step: Step) {
         use Protocol::*;
-        let (choice, protocol) = (step.byte(), Some(step.pick(&[Bin, BPlus, Xmodem, Yapp])));
+        let (choice, protocol) =
+            (step.byte(), Some(step.pick(&[Bin, BPlus, Xmodem, Yapp, Uuencode])));
         let options = TransferOptions { protocol, host: step.flag(), ..Default::default() };
         let path = self.cx.config.station.dir.with_file_name("served").join("sample.bin");
-        let request = match choice % 8 {
+        let request = match choice % 10 {
             0 => Request::Fetch { name: Some("a.bin".into()), options },
             1 => Request::ReceiveAll { options },
             2 => Request::Send { path, options },
             3 => Request::Say("hello".into()),
             4 => Request::Abort,
             5 => Request::Finish,
+            8 => Request::List { pattern: "*".into(), fetch: None },
+            9 => Request::LogIn("SYS".into()),
             answer => Request::Answer { accept: answer == 6 },
         };
         self.session.handle(Input::Request(request), &self.cx);
@@ -270,6 +280,8 @@ impl Call {
                 SessionEvent::Text(text) => text.to_string().split('\n').for_each(assert_printable),
                 SessionEvent::Said(line) | SessionEvent::Notice(line) => assert_printable(&line),
                 SessionEvent::Offer { name, .. } => assert_printable(&name),
+                SessionEvent::File(file) => assert_printable(&file.name),
+                SessionEvent::Listed => {}
                 SessionEvent::Started(info) => {
                     assert_printable(&info.name);
                     self.is_transferring = true;

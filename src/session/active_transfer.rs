@@ -1,6 +1,6 @@
 //! The transfer that has the link: its frames, its progress and its outcome.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, time::Instant};
 
 use super::{
     api::{SessionEvent, TransferInfo},
@@ -10,12 +10,14 @@ use super::{
 };
 use crate::{
     link::FrameSize,
-    transfer::{Direction, Event, Spec, Success, Transfer, bin::extension},
+    transfer::{Direction, Event, Failure, NodeWatch, Spec, Success, Transfer, bin::extension},
 };
 
 pub struct ActiveTransfer {
     pub transfer: Box<dyn Transfer>,
     pub attempt: Attempt,
+    /// The failure that a cancel of our own is reported as.
+    cancelled_for: Option<Failure>,
     progress: u64,
     /// How the latest file ended, unless another has started since.
     succeeded: Option<bool>,
@@ -39,7 +41,8 @@ pub enum News {
 impl ActiveTransfer {
     pub fn new(transfer: Box<dyn Transfer>, attempt: Attempt, tells_new_name: bool) -> Self {
         Self {
-            transfer,
+            transfer: Box::new(NodeWatch::new(transfer, attempt.info.direction)),
+            cancelled_for: None,
             senders_name: tells_new_name.then(|| attempt.info.name.clone()),
             attempt,
             progress: 0,
@@ -52,6 +55,16 @@ impl ActiveTransfer {
     /// Whether all that is left is to swallow the remains of a failure.
     pub fn has_failed(&self) -> bool {
         self.succeeded == Some(false)
+    }
+
+    /// Ends it because the peer talks and gets no further.
+    pub fn give_up(&mut self, now: Instant) {
+        if self.succeeded.is_some() {
+            self.transfer.handle_silence(now);
+        } else {
+            self.cancelled_for = Some(Failure::TimedOut("anything but text"));
+            self.transfer.cancel();
+        }
     }
 
     /// The next frame, and how far into our file it reaches.
@@ -75,7 +88,7 @@ impl ActiveTransfer {
                     self.attempt.start(info.clone(), cx.now);
                     (self.progress, self.succeeded) = (resumed_from, None);
                     io.events.push_back(SessionEvent::Started(info));
-                    io.dialogue.mark_spoken();
+                    io.dialogue.forget();
                 }
                 Event::Leftover(bytes) => self.left_over.push_back(bytes),
                 Event::Text(bytes) => return Some(News::Text(bytes)),
@@ -84,7 +97,9 @@ impl ActiveTransfer {
                     self.tell_new_name(&success, io);
                     break (Ok(success), None);
                 }
-                Event::Failed { failure, fragment } => break (Err(failure), fragment),
+                Event::Failed { failure, fragment } => {
+                    break (Err(self.cancelled_for.take().unwrap_or(failure)), fragment);
+                }
             }
         };
         self.succeeded = Some(outcome.is_ok());

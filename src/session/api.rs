@@ -3,7 +3,7 @@
 use std::{path::PathBuf, time::Duration};
 
 use crate::{
-    config::{PeerSettings, Protocol},
+    config::Protocol,
     link::CloseReason,
     store::local_name,
     text::Text,
@@ -53,6 +53,15 @@ pub enum Request {
     ReceiveAll {
         options: TransferOptions,
     },
+    /// Asks for the list of a folder, or of what fits a pattern. [`SessionEvent::Listed`] follows,
+    /// or a report of the failure.
+    List {
+        pattern: String,
+        /// How its files are then to be fetched, if they are. That makes an empty list a failure.
+        fetch: Option<TransferOptions>,
+    },
+    /// Sends this command, unless it is empty, and answers the challenge with the `bbs_password`.
+    LogIn(String),
     /// Sends a text file as it is, with no protocol.
     SendText(PathBuf),
     /// Accepts or refuses the file of [`SessionEvent::Offer`].
@@ -69,7 +78,7 @@ pub enum Request {
 
 impl Request {
     /// The report that is owed on it, if any is, should the session never give one.
-    pub fn failed(&self, failure: Failure, peer: &PeerSettings) -> Option<TransferReport> {
+    pub fn failed(&self, failure: Failure, usual: Option<Protocol>) -> Option<TransferReport> {
         let (direction, name, options) = match self {
             Self::Send { path, options } => {
                 (Direction::Send, local_name(path.file_name().unwrap_or_default()), options)
@@ -77,9 +86,12 @@ impl Request {
             Self::Fetch { name, options } => {
                 (Direction::Receive, name.clone().unwrap_or_default(), options)
             }
+            Self::List { pattern, .. } => {
+                (Direction::Receive, pattern.clone(), &TransferOptions::default())
+            }
             _ => return None,
         };
-        let protocol = options.protocol.unwrap_or(peer.protocol);
+        let protocol = options.protocol.or(usual).unwrap_or_default();
         Some(TransferReport {
             info: TransferInfo { direction, protocol, name, size: None, resumed_from: 0 },
             outcome: Err(failure),
@@ -94,7 +106,7 @@ impl Request {
 /// How to run one transfer.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
 pub struct TransferOptions {
-    /// Not set: the peer's `protocol`.
+    /// Not set: the peer's `protocol`, or else the one that its software speaks.
     pub protocol: Option<Protocol>,
     /// The lines that start the peer's side, with `{}` for the name; an empty one sends
     /// nothing. Not set: the peer's software decides.
@@ -135,11 +147,24 @@ pub enum SessionEvent {
         name: String,
         size: Option<u64>,
     },
+    /// An entry of the list that was asked for.
+    File(RemoteFile),
+    /// The list is complete.
+    Listed,
     Started(TransferInfo),
     /// How many bytes of the file have been stored or acknowledged, any resumed part included.
     Progress(u64),
     /// The end of a transfer, whether or not it got as far as `Started`.
     Finished(TransferReport),
+}
+
+/// An entry in another station's list.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct RemoteFile {
+    /// Safe to show. With its folder, if one was asked for.
+    pub name: String,
+    /// Not set for a folder.
+    pub size: Option<u64>,
 }
 
 /// A transfer that is under way.

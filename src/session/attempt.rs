@@ -35,7 +35,7 @@ pub struct Conclusion {
 impl Attempt {
     pub fn for_job(job: Job) -> Self {
         let direction = if job.is_upload() { Direction::Send } else { Direction::Receive };
-        let attempt = Self::for_peer(direction, job.protocol, job.name());
+        let attempt = Self::for_peer(direction, job.protocol(), job.name());
         Self { job: Some(Box::new(job)), ..attempt }
     }
 

@@ -27,6 +27,13 @@ impl IdleTimer {
         (self.since, self.busy_then) = (cx.now, cx.channel_busy);
     }
 
+    /// Lets it run on through a frame of the peer's own, and through our acknowledgement.
+    pub fn run_through(&mut self, frame_len: usize, cx: &Context) {
+        let airtime = Airtime::new(&cx.config.station.radio);
+        let exchange = 2 * airtime.key_up() + airtime.of_info(frame_len) + airtime.of_info(0);
+        self.busy_then += exchange;
+    }
+
     pub fn pause_ends(&self, pause: Duration) -> Instant {
         self.since + pause
     }

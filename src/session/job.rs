@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{api::TransferOptions, wanted::is_same_file};
+use super::{api::TransferOptions, peer_info::PeerInfo, wanted::is_same_file};
 use crate::{
     config::{Protocol, Software},
     store::{StoreError, local_name, open_file},
@@ -12,10 +12,13 @@ use crate::{
 #[derive(Debug, Clone)]
 pub struct Job {
     pub kind: JobKind,
-    pub protocol: Protocol,
+    /// Settled once the peer has greeted us.
+    pub chosen_protocol: Option<Protocol>,
     pub options: TransferOptions,
     /// Whether we have sent a command for it, which the peer may turn down.
     pub has_commands: bool,
+    /// Its command has gone before any answer of ours to a challenge.
+    pub is_ahead_of_login: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -23,9 +26,27 @@ pub enum JobKind {
     Send(PathBuf),
     Fetch(Option<String>),
     ReceiveAll,
+    List { pattern: String, is_to_fetch: bool },
 }
 
 impl Job {
+    pub fn new(kind: JobKind, options: TransferOptions) -> Self {
+        Self { kind, chosen_protocol: None, options, has_commands: false, is_ahead_of_login: false }
+    }
+
+    /// Takes the protocol that the operator has named, or else the one that the peer speaks.
+    pub fn choosing_protocol(self, peer: &PeerInfo) -> Self {
+        let named = self.options.protocol.or(peer.settings.protocol);
+        Self {
+            chosen_protocol: Some(named.or(peer.software.usual_protocol()).unwrap_or_default()),
+            ..self
+        }
+    }
+
+    pub fn protocol(&self) -> Protocol {
+        self.chosen_protocol.unwrap_or_default()
+    }
+
     /// Whether it is about one file, and so gets exactly one report.
     pub fn is_single(&self) -> bool {
         !matches!(self.kind, JobKind::ReceiveAll)
@@ -40,6 +61,7 @@ impl Job {
         match &self.kind {
             JobKind::Send(path) => local_name(path.file_name().unwrap_or_default()),
             JobKind::Fetch(name) => name.clone().unwrap_or_default(),
+            JobKind::List { pattern, .. } => pattern.clone(),
             JobKind::ReceiveAll => String::new(),
         }
     }
@@ -67,8 +89,15 @@ impl Job {
     /// Finds what would make it fail, before a command is spent on it.
     pub fn check(&self, software: &Software) -> Result<(), StoreError> {
         let JobKind::Send(path) = &self.kind else { return Ok(()) };
+        if Spec::of(self.protocol()).send.is_none() {
+            return Err(StoreError::refusal(format!(
+                "{} is only for fetching, and {} takes no other; send text with :text in the console",
+                self.protocol(),
+                software.name
+            )));
+        }
         let is_empty = open_file(path)?.size() == 0;
-        if is_empty && self.protocol == Protocol::Bin && software.hangs_on_empty_bin {
+        if is_empty && self.protocol() == Protocol::Bin && software.hangs_on_empty_bin {
             let reason = format!("{} cannot receive an empty file by #BIN#", software.name);
             return Err(StoreError::refusal(reason));
         }
@@ -77,11 +106,11 @@ impl Job {
 
     /// Whether our side opens the protocol, so that the peer has to be listening by then.
     pub fn speaks_first(&self) -> bool {
-        Spec::of(self.protocol).is_opened_by_us(self.is_upload(), self.options.host)
+        Spec::of(self.protocol()).is_opened_by_us(self.is_upload(), self.options.host)
     }
 
     /// Whether files can come one after another without our naming them.
     pub fn takes_several(&self) -> bool {
-        Spec::of(self.protocol).first != FirstSpeaker::Receiver && !self.speaks_first()
+        Spec::of(self.protocol()).first != FirstSpeaker::Receiver && !self.speaks_first()
     }
 }

@@ -6,25 +6,24 @@ use super::{
     api::{SessionEvent, TransferOptions, TransferReport},
     attempt::{Attempt, Conclusion},
     context::Context,
+    dialogue::Said,
     job::{Job, JobKind},
+    listing::{Lister, MOST_ENTRIES},
     peer_info::PeerInfo,
-    plan::{Planner, Step},
+    plan::{self, Step},
     text_io::TextIo,
     text_queue::Cause,
+    wait::{Situation, Verdict, Wait},
     wanted::{NameCheck, is_same_file},
 };
 use crate::{
-    config::{Protocol, ScriptStep},
-    store::{self, Downloads, Inbox, safe_name},
-    transfer::{Direction, Failure, Spec, bin::extension::Flags},
+    config::{Meaning, Protocol},
+    store::{self, Downloads, Inbox, StoreError, safe_name},
+    transfer::{Direction, Failure, Spec},
 };
 
-/// How long a station may take to start talking, if it is going to.
-const TIME_TO_SPEAK: Duration = Duration::from_millis(2500);
-/// A station that has said something and then nothing for this long has finished.
-const LULL: Duration = Duration::from_secs(1);
-/// For what is sure to come: a BBS's prompt, or the challenge for our password.
-const TIME_TO_PROMPT: Duration = Duration::from_secs(20);
+/// How many lines we send only to keep the peer talking, so that no pager goes on for ever.
+const MOST_REPLIES: usize = 2000;
 
 /// What the queue cannot do by itself.
 pub enum Order {
@@ -33,17 +32,33 @@ pub enum Order {
     Finish,
     /// The same, but all that may be left to deliver is a courtesy to a hashbin.
     FinishAfterFetch,
-    /// The connect script has failed.
+    /// The peer cannot be reached.
     Abandon,
+}
+
+/// The parts of a session that its jobs work with.
+pub struct Parts<'a> {
+    pub io: &'a mut TextIo,
+    pub peer: &'a mut PeerInfo,
+    pub cx: &'a Context,
+}
+
+impl Parts<'_> {
+    pub fn situation(&self) -> Situation<'_> {
+        Situation { dialogue: &self.io.dialogue, peer: self.peer, config: &self.cx.config }
+    }
 }
 
 #[derive(Default)]
 pub struct JobQueue {
     steps: VecDeque<Step>,
-    pub planner: Planner,
-    pub script_has_failed: bool,
+    /// Why the link got no further than a node or a script.
+    pub obstacle: Option<Failure>,
+    /// A mailbox has yet to prompt after the last job.
+    pub is_prompt_owed: bool,
     /// The last job was a good #BIN# download.
     has_just_fetched: bool,
+    replies: usize,
     /// The files that we asked for and stopped waiting for.
     given_up: Vec<String>,
 }
@@ -53,9 +68,8 @@ impl JobQueue {
         self.steps.push_back(step);
     }
 
-    pub fn push_job(&mut self, kind: JobKind, options: TransferOptions, peer: &PeerInfo) {
-        let protocol = options.protocol.unwrap_or(peer.settings.protocol);
-        self.push(Step::Plan(Job { kind, protocol, options, has_commands: false }));
+    pub fn push_job(&mut self, kind: JobKind, options: TransferOptions) {
+        self.push(Step::Begin(Job::new(kind, options)));
     }
 
     pub fn do_next(&mut self, steps: Vec<Step>) {
@@ -70,108 +84,112 @@ impl JobQueue {
         matches!(self.steps.front(), Some(Step::Finish))
     }
 
+    pub fn is_taking_offers(&self) -> bool {
+        matches!(self.steps.front(), Some(Step::TakeOffers(_)))
+    }
+
     /// The options of the `receive` that is in force or about to be.
     pub fn receiving_all(&self) -> Option<&TransferOptions> {
-        self.steps.iter().find_map(|step| match step {
-            Step::TakeOffers(options) => Some(options),
-            Step::Plan(job) | Step::Start(job) if !job.is_single() => Some(&job.options),
-            _ => None,
-        })
+        self.steps.iter().filter_map(Step::job).find(|job| !job.is_single()).map(|job| &job.options)
     }
 
     pub fn stop_receiving_all(&mut self) {
-        self.steps.retain(|step| !matches!(step, Step::Plan(job) if !job.is_single()));
+        self.steps.retain(|step| step.job().is_none_or(Job::is_single));
     }
 
-    /// Runs steps until one has to wait or needs the session.
-    pub fn advance(&mut self, io: &mut TextIo, peer: &PeerInfo, cx: &Context) -> Option<Order> {
-        while !self.is_waiting(io, peer) {
-            match self.steps.pop_front()? {
-                // It may be a password, so it is not shown.
-                Step::Script(ScriptStep::Send(line)) => io.say_unseen(&line),
-                Step::Script(ScriptStep::Expect(text)) if !io.dialogue.has_heard(&text, peer) => {
-                    return Some(self.abandon_script(&text, io));
+    /// Runs steps until one has to wait or needs the session. `is_silent`: the first has waited
+    /// for as long as it asked to.
+    pub fn advance(&mut self, mut is_silent: bool, parts: &mut Parts) -> Option<Order> {
+        loop {
+            let outlook = match self.steps.front()? {
+                Step::Await(wait) => Some(parts.situation().outlook(wait)),
+                Step::TakeOffers(job) => Some(parts.situation().while_receiving(job)),
+                _ => None,
+            };
+            match outlook
+                .map(|it| (it.after.is_some() && !std::mem::take(&mut is_silent), it.verdict))
+            {
+                Some((true, _)) => return None,
+                Some((_, Verdict::Reply(line))) => {
+                    self.reply(line, parts).unwrap_or_else(|it| self.give_up(it, parts))
                 }
-                Step::Script(ScriptStep::Expect(_)) | Step::AwaitLull | Step::TakeOffers(_) => {}
-                Step::Say(line) => io.say(line),
-                Step::SendText(path) => match store::open_file(&path) {
-                    Ok(source) => io.queue.push_file(source, Cause::Operator),
-                    Err(error) => io.notify(error.for_operator),
-                },
-                Step::AwaitPrompt => self.planner.is_greeted = true,
-                Step::AwaitReady => {
-                    if let Some(reason) = io.dialogue.refusal(peer)
-                        && let Some(job) = self.take_planned_job()
+                Some((_, Verdict::Fail(failure))) => self.give_up(failure, parts),
+                Some((_, Verdict::Go)) | None => {
+                    if let order @ Some(_) =
+                        self.steps.pop_front().and_then(|step| self.run(step, parts))
                     {
-                        self.fail(job, Failure::Refused(reason), io, peer, cx);
+                        return order;
                     }
                 }
-                Step::Plan(job) => {
-                    match self.planner.plan(job.clone(), peer, &io.dialogue.last_line()) {
-                        Ok(steps) => self.do_next(steps),
-                        Err(error) => self.fail(job, error.into(), io, peer, cx),
-                    }
-                }
-                Step::Start(job)
-                    if !job.is_single() && Spec::of(job.protocol).receive.is_none() =>
-                {
-                    self.steps.push_front(Step::TakeOffers(job.options));
-                }
-                Step::Start(job) => {
-                    if job.is_upload() && job.options.overwrite && !peer.flags.overwrite {
-                        io.notify("it cannot be asked to overwrite, and may keep its old file");
-                    }
-                    return Some(Order::Start(job));
-                }
-                Step::Report(report) => publish(report, io, peer),
-                Step::Finish if self.has_just_fetched && peer.software.is_hashbin() => {
-                    return Some(Order::FinishAfterFetch);
-                }
-                Step::Finish => return Some(Order::Finish),
+            }
+            is_silent = false;
+            if self.obstacle.is_some() {
+                return Some(Order::Abandon);
             }
         }
-        None
     }
 
     /// How much silence the step that is waiting puts up with.
-    pub fn timeout(&self, io: &TextIo, peer: &PeerInfo) -> Option<Duration> {
-        let (is_bbs, has_spoken) = (peer.software.is_bbs, io.dialogue.has_heard_anything());
-        Some(match self.steps.front()? {
-            Step::Report(_) if peer.is_file_station => TIME_TO_PROMPT,
-            Step::Report(_) => TIME_TO_SPEAK,
-            Step::AwaitPrompt if is_bbs => TIME_TO_PROMPT,
-            Step::AwaitPrompt if has_spoken => LULL,
-            Step::AwaitPrompt if peer.settings.password.is_some() => TIME_TO_PROMPT,
-            Step::AwaitReady if is_bbs && has_spoken => LULL,
-            Step::AwaitReady if is_bbs => TIME_TO_PROMPT,
-            Step::AwaitPrompt | Step::AwaitReady | Step::AwaitLull => TIME_TO_SPEAK,
-            Step::TakeOffers(options) => options.idle.unwrap_or(peer.settings.timeout),
-            _ => peer.settings.timeout,
-        })
+    pub fn timeout(&self, situation: Situation) -> Option<Duration> {
+        match self.steps.front()? {
+            Step::Await(wait) => situation.outlook(wait).after,
+            Step::TakeOffers(job) => situation.while_receiving(job).after,
+            _ => None,
+        }
+        .or(Some(situation.peer.settings.timeout))
     }
 
-    /// Gives up on the step that is waiting.
-    pub fn handle_timeout(&mut self, io: &mut TextIo, peer: &PeerInfo) -> Option<Order> {
-        match self.steps.pop_front()? {
-            Step::Script(ScriptStep::Expect(text)) => return Some(self.abandon_script(&text, io)),
-            Step::Report(report) => publish(report, io, peer),
-            _ => self.planner.is_greeted = true,
+    /// Answers a pager or a question.
+    pub fn reply(
+        &mut self,
+        line: String,
+        Parts { io, peer, .. }: &mut Parts,
+    ) -> Result<(), Failure> {
+        self.replies += 1;
+        if self.replies > MOST_REPLIES {
+            return Err(Failure::Protocol("its text has no end".into()));
         }
-        None
+        peer.has_our_name |= !line.is_empty();
+        io.say(line);
+        Ok(())
+    }
+
+    /// Reports the entries in a line, if a list is being read.
+    pub fn hear(&mut self, line: &Said, io: &mut TextIo, peer: &PeerInfo) {
+        if let (Some(Step::Await(Wait::Listing)), Some(Step::Collect(_, lister))) = {
+            let mut steps = self.steps.iter_mut();
+            (steps.next(), steps.next())
+        } && lister.lines_read < MOST_ENTRIES
+        {
+            io.events.extend(
+                lister.read(line, &peer.software.listing).into_iter().map(SessionEvent::File),
+            );
+        }
     }
 
     /// Reports the end of a file, and prepares for what may follow it.
-    pub fn conclude(&mut self, end: Conclusion, io: &mut TextIo, peer: &PeerInfo) {
+    pub fn conclude(&mut self, end: Conclusion, parts: &mut Parts) {
         let Conclusion { mut report, job, has_started } = end;
         if !has_started
             && report.outcome == Err(Failure::LinkLost)
-            && let Some(reason) = io.dialogue.parting_reason()
+            && let Some(reason) = parts.situation().parting_reason()
         {
             report.outcome = Err(Failure::Refused(reason));
         }
-        let Some(job) = job else { return publish(report, io, peer) };
-        let is_fetch = matches!(job.kind, JobKind::Fetch(_));
-        self.has_just_fetched = is_fetch && job.protocol == Protocol::Bin && report.outcome.is_ok();
+        let Some(job) = job else { return publish(report, parts) };
+        let (software, is_fetch) = (parts.peer.software, matches!(job.kind, JobKind::Fetch(_)));
+        if matches!(&report.outcome, Err(Failure::Refused(reason)) if reason.starts_with("log in first"))
+            && parts.peer.has_our_answer
+            && job.is_ahead_of_login
+        {
+            // The challenge came after our command had left.
+            return self.steps.push_front(Step::Begin(*job));
+        }
+        self.has_just_fetched =
+            is_fetch && job.protocol() == Protocol::Bin && report.outcome.is_ok();
+        let is_mute = has_started && !job.is_upload() && !software.prompts_after_download;
+        self.is_prompt_owed =
+            software.is_bbs && !is_mute && (has_started || job.has_commands || job.speaks_first());
         if is_fetch && job.has_commands && !has_started {
             self.given_up.push(job.name());
         }
@@ -188,38 +206,41 @@ impl JobQueue {
             }
         }
         let is_named_later =
-            peer.flags.overwrite && !Spec::of(report.info.protocol).takes_text_before_verdict;
+            parts.peer.flags.options && !Spec::of(report.info.protocol).takes_text_before_verdict;
         if is_named_later && report.info.direction == Direction::Send && report.outcome.is_ok() {
-            self.steps.push_front(Step::Report(report));
+            self.do_next(vec![Step::Await(Wait::StoredName), Step::Report(report)]);
         } else {
-            publish(report, io, peer);
+            publish(report, parts);
         }
     }
 
     /// Forgets the queue, with a report for each transfer in it.
-    pub fn clear(&mut self, failure: &Failure, io: &mut TextIo, peer: &PeerInfo, cx: &Context) {
+    pub fn clear(&mut self, failure: &Failure, parts: &mut Parts) {
+        let failure = self.obstacle.clone().unwrap_or(failure.clone());
+        (parts.io.dialogue.is_listing, parts.peer.login_request) = (false, None);
         for step in std::mem::take(&mut self.steps) {
-            match step {
-                Step::Plan(job) | Step::Start(job) => self.fail(job, failure.clone(), io, peer, cx),
-                Step::Report(report) => publish(report, io, peer),
+            match (step.job().cloned(), step) {
+                (Some(job), _) => self.fail(job, failure.clone(), parts),
+                (_, Step::Report(report)) => publish(report, parts),
                 _ => {}
             }
         }
     }
 
     /// Takes the next job if it was about to ask for the very file that is being offered.
-    pub fn take_job_wanting(&mut self, offered: &[u8]) -> Option<Job> {
-        let is_job = |step: &Step| !matches!(step, Step::AwaitPrompt | Step::Script(_));
-        let index = self.steps.iter().position(is_job)?;
-        let Step::Plan(job @ Job { kind: JobKind::Fetch(Some(name)), protocol: Protocol::Bin, .. }) =
-            &self.steps[index]
-        else {
-            return None;
-        };
-        let job = is_same_file(offered, name).then(|| job.clone())?;
-        self.steps.drain(..=index);
-        self.planner.is_greeted = true;
-        Some(job)
+    pub fn take_job_wanting(&mut self, offered: &[u8], peer: &PeerInfo) -> Option<Job> {
+        let (index, job) = self.steps.iter().enumerate().find_map(|(index, step)| match step {
+            Step::Begin(job) | Step::Approach(job) => Some((index, Some(job))),
+            Step::Await(_) | Step::SayUnseen(_) | Step::Arrive => None,
+            _ => Some((index, None)),
+        })?;
+        let job = job?.clone().choosing_protocol(peer);
+        let is_wanted =
+            matches!(&job.kind, JobKind::Fetch(Some(name)) if is_same_file(offered, name));
+        (is_wanted && job.protocol() == Protocol::Bin).then(|| {
+            self.steps.drain(..=index);
+            job
+        })
     }
 
     /// The place for the file that the operator has asked for in `job`.
@@ -235,54 +256,138 @@ impl JobQueue {
                 Box::new(NameCheck { inbox, wanted, given_up, shortest_cut })
             }
             JobKind::ReceiveAll => Box::new(inbox.limited(&cx.config.server)),
-            JobKind::Fetch(None) | JobKind::Send(_) => Box::new(inbox),
+            _ => Box::new(inbox),
         }
     }
 
-    fn is_waiting(&self, io: &TextIo, peer: &PeerInfo) -> bool {
-        let dialogue = &io.dialogue;
-        match self.steps.front() {
-            Some(Step::Script(ScriptStep::Expect(text))) => {
-                !dialogue.has_heard(text, peer) && !dialogue.has_heard_node_fail(peer)
+    fn run(&mut self, step: Step, parts: &mut Parts) -> Option<Order> {
+        let Parts { io, peer, .. } = parts;
+        match step {
+            Step::Say(line) => {
+                peer.note_request(&line);
+                io.say(line);
+                io.dialogue.is_listing =
+                    matches!(self.steps.front(), Some(Step::Await(Wait::Listing)));
             }
-            Some(Step::AwaitPrompt) => {
-                // A hashbin that serves nothing says who it is and no more.
-                let is_identifier = Flags::announced_by(&dialogue.last_line()).is_some();
-                !(dialogue.is_at_prompt() || !self.planner.is_greeted && is_identifier)
+            Step::SayUnseen(line) => {
+                peer.login_request = None;
+                io.say_unseen(&line);
             }
-            Some(Step::AwaitReady) => !dialogue.is_at_prompt(),
-            Some(Step::Report(_)) => !dialogue.is_at_prompt() && dialogue.stored_name().is_none(),
-            Some(Step::AwaitLull | Step::TakeOffers(_)) => true,
-            _ => false,
+            Step::SendText(path) => match store::open_file(&path) {
+                Ok(source) => io.queue.push_file(source, Cause::Operator),
+                Err(error) => io.notify(error.for_operator),
+            },
+            Step::Await(Wait::Greeting { .. }) => io.dialogue.is_greeted = true,
+            Step::Await(_) | Step::Arrive | Step::TakeOffers(_) => {}
+            Step::LogIn(line) => {
+                if !line.is_empty() {
+                    io.say_unseen(&line);
+                }
+                peer.login_request = Some(line);
+            }
+            Step::Hop => self.do_next(plan::hop(peer)),
+            Step::Begin(job) => {
+                self.do_next(plan::begin(job, peer));
+                if std::mem::take(&mut self.is_prompt_owed) {
+                    self.steps.push_front(Step::Await(Wait::TrailingPrompt));
+                }
+            }
+            Step::Approach(job) => {
+                let job = job.choosing_protocol(peer);
+                self.follow_plan(plan::approach(job.clone(), peer, &io.dialogue), job, parts);
+            }
+            Step::Command(job) => {
+                let job = Job { is_ahead_of_login: !peer.has_our_answer, ..job };
+                self.follow_plan(plan::command(job.clone(), peer, &io.dialogue), job, parts);
+            }
+            Step::Start(job) if !job.is_single() && Spec::of(job.protocol()).receive.is_none() => {
+                self.steps.push_front(Step::TakeOffers(job));
+            }
+            Step::Start(job) => {
+                if job.is_upload() && job.options.overwrite && !peer.flags.options {
+                    io.notify("it cannot be asked to overwrite, and may keep its old file");
+                }
+                return Some(Order::Start(job));
+            }
+            Step::Collect(job, lister) => self.end_list(job, lister, parts),
+            Step::Report(report) => publish(report, parts),
+            Step::Finish if self.has_just_fetched && peer.software.is_hashbin() => {
+                return Some(Order::FinishAfterFetch);
+            }
+            Step::Finish => return Some(Order::Finish),
+        }
+        None
+    }
+
+    fn follow_plan(&mut self, plan: Result<Vec<Step>, StoreError>, job: Job, parts: &mut Parts) {
+        match plan {
+            Ok(steps) => self.do_next(steps),
+            Err(error) => {
+                self.fail(job, error.into(), parts);
+                self.is_prompt_owed = false;
+            }
         }
     }
 
-    fn fail(&mut self, job: Job, failure: Failure, io: &mut TextIo, peer: &PeerInfo, cx: &Context) {
-        self.conclude(Attempt::for_job(job).fail(failure, cx), io, peer);
+    fn end_list(&mut self, job: Job, lister: Lister, parts: &mut Parts) {
+        let Parts { io, peer, .. } = parts;
+        let is_cut_short = io.dialogue.find(Meaning::MoreFiles).is_some();
+        let has_entries = io.dialogue.find(Meaning::Entry).is_some();
+        io.dialogue.is_listing = false;
+        let failure = match job.kind {
+            _ if is_cut_short
+                && has_entries
+                && peer.flags.options
+                && lister.lines_read < MOST_ENTRIES =>
+            {
+                let next_page = Step::Say(plan::list_command(&lister, lister.lines_read, peer));
+                return self.do_next(vec![
+                    next_page,
+                    Step::Await(Wait::Listing),
+                    Step::Collect(job, lister),
+                ]);
+            }
+            _ if is_cut_short || lister.lines_read >= MOST_ENTRIES => {
+                format!("it lists only {} entries; give a narrower pattern", lister.lines_read)
+            }
+            JobKind::List { is_to_fetch: true, .. } if lister.matches == 0 => {
+                "no file matches".into()
+            }
+            _ => return io.events.push_back(SessionEvent::Listed),
+        };
+        self.fail(job, StoreError::refusal(failure).into(), parts);
     }
 
-    /// Takes the job whose steps are under way, and drops the rest of those.
-    fn take_planned_job(&mut self) -> Option<Job> {
-        std::iter::from_fn(|| self.steps.pop_front()).find_map(|step| match step {
-            Step::Start(job) => Some(job),
-            _ => None,
-        })
+    /// Drops the steps up to the end of what they were for, which has failed.
+    fn give_up(&mut self, failure: Failure, parts: &mut Parts) {
+        (parts.io.dialogue.is_listing, parts.peer.login_request) = (false, None);
+        let is_login = matches!(self.steps.front(), Some(Step::Await(Wait::Challenge)));
+        if self.steps.iter().any(|step| matches!(step, Step::Arrive)) {
+            return self.obstacle = Some(failure);
+        } else if is_login {
+            self.steps.pop_front();
+            return parts.io.notify(format!("no login: {failure}"));
+        }
+        while let Some(step) = self.steps.pop_front() {
+            if let Some(job) = step.job() {
+                return self.fail(job.clone(), failure, parts);
+            }
+        }
     }
 
-    fn abandon_script(&mut self, awaited: &str, io: &mut TextIo) -> Order {
-        io.notify(format!(
-            "the connect script did not get \"{awaited}\"; check the script and the path"
-        ));
-        self.script_has_failed = true;
-        Order::Abandon
+    fn fail(&mut self, job: Job, failure: Failure, parts: &mut Parts) {
+        let job =
+            if job.chosen_protocol.is_some() { job } else { job.choosing_protocol(parts.peer) };
+        self.conclude(Attempt::for_job(job).fail(failure, parts.cx), parts);
     }
 }
 
-fn publish(mut report: TransferReport, io: &mut TextIo, peer: &PeerInfo) {
-    let TransferReport { info, outcome, .. } = &report;
+fn publish(mut report: TransferReport, parts: &mut Parts) {
+    let (TransferReport { info, outcome, .. }, peer) = (&report, &parts.peer);
     if info.direction == Direction::Send && outcome.is_ok() && peer.software.is_hashbin() {
-        let commanded = peer.flags.overwrite.then(|| safe_name(info.name.as_bytes(), "file"));
-        report.stored_as = io.dialogue.stored_name().or(commanded).filter(|it| *it != info.name);
+        let commanded = peer.flags.options.then(|| safe_name(info.name.as_bytes(), "file"));
+        report.stored_as =
+            parts.situation().name_given().or(commanded).filter(|it| *it != info.name);
     }
-    io.events.push_back(SessionEvent::Finished(report));
+    parts.io.events.push_back(SessionEvent::Finished(report));
 }

@@ -8,6 +8,7 @@
 mod active_transfer;
 mod api;
 mod attempt;
+mod bbs_login;
 mod context;
 mod dialogue;
 mod file_station;
@@ -18,6 +19,7 @@ mod interrupt;
 mod job;
 mod job_queue;
 mod line_reader;
+mod listing;
 mod login;
 mod meter;
 mod mode;
@@ -30,9 +32,13 @@ mod side;
 mod tests;
 mod text_io;
 mod text_queue;
+mod wait;
 mod wanted;
 
-use std::{collections::VecDeque, time::Instant};
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
 use self::{
     active_transfer::{ActiveTransfer, News},
@@ -41,7 +47,7 @@ use self::{
     gate::{Admission, Gate},
     idle_timer::IdleTimer,
     job::{Job, JobKind},
-    job_queue::{JobQueue, Order},
+    job_queue::{JobQueue, Order, Parts},
     line_reader::Line,
     mode::{Expected, Mode, Stage},
     peer_info::PeerInfo,
@@ -51,9 +57,11 @@ use self::{
     side::Side,
     text_io::TextIo,
     text_queue::{Cause, TextQueue},
+    wait::{Outlook, Situation, Verdict, Wait},
 };
 pub use self::{
-    api::*, context::Context, file_station::FileStation, interrupt::Interrupt, meter::Meter,
+    api::*, context::Context, file_station::FileStation, interrupt::Interrupt, listing::is_pattern,
+    meter::Meter,
 };
 pub use crate::transfer::Direction;
 use crate::{
@@ -82,7 +90,9 @@ pub struct Session {
     /// Received bytes that the mode has yet to take.
     unread: VecDeque<Vec<u8>>,
     flight: Flight,
-    timer: IdleTimer,
+    /// Since anything happened, and since anything but the arrival of text.
+    silence: IdleTimer,
+    chatter: IdleTimer,
 }
 
 impl Session {
@@ -99,12 +109,15 @@ impl Session {
             io: TextIo::new(settings.charset, cx.config.server.max_line),
             unread: VecDeque::new(),
             flight: Flight::new(),
-            timer: IdleTimer::new(cx),
+            silence: IdleTimer::new(cx),
+            chatter: IdleTimer::new(cx),
             peer: PeerInfo::new(call, settings),
         }
     }
 
     pub fn handle(&mut self, input: Input, cx: &Context) {
+        let frame_len = if let Input::Frame(frame) = &input { Some(frame.len()) } else { None };
+        let (shown, events) = (self.io.shown, self.io.events.len());
         match input {
             Input::Connected(arrival) => self.handle_connected(arrival, cx),
             Input::Request(request) => self.handle_request(request, cx),
@@ -117,7 +130,13 @@ impl Session {
         }
         self.advance(cx);
         self.io.prepare();
-        self.timer.restart(cx);
+        self.silence.restart(cx);
+        let is_only_text =
+            self.io.events.range(events..).all(|it| matches!(it, SessionEvent::Text(_)));
+        match frame_len.filter(|_| is_only_text && self.io.shown != shown) {
+            Some(len) => self.chatter.run_through(len, cx),
+            None => self.chatter.restart(cx),
+        }
         self.flight.has_run_dry = false;
     }
 
@@ -140,29 +159,17 @@ impl Session {
 
     /// When [`Input::Timeout`] is due.
     pub fn poll_timeout(&self, cx: &Context) -> Option<Instant> {
-        if !(self.stage == Stage::Open && self.flight.has_run_dry && self.is_delivered()) {
-            return None;
-        }
-        let timeout = match &self.mode {
-            Mode::Transfer(ActiveTransfer { transfer, .. }) if transfer.is_pausing() => {
-                return Some(self.timer.pause_ends(transfer.timeout()));
-            }
-            Mode::Transfer(active) => active.transfer.timeout(),
-            Mode::Asking(question) if question.is_put => return None,
-            Mode::Asking(_) | Mode::Expecting(_) => self.peer.settings.timeout,
-            Mode::Text if self.jobs.is_empty() && self.side.is_server(cx) => cx.config.server.idle,
-            Mode::Text => self.jobs.timeout(&self.io, &self.peer)?,
-        };
-        Some(self.timer.ends(timeout, cx))
+        let (silence, chatter) = self.deadlines(cx)?;
+        Some(chatter.map_or(silence, |chatter| chatter.min(silence)))
     }
 
     pub fn wants_disconnect(&self) -> bool {
         self.stage == Stage::Leaving || self.stage == Stage::Closing && self.is_delivered()
     }
 
-    /// Whether the link got only as far as a node.
-    pub fn never_reached_peer(&self) -> bool {
-        self.jobs.script_has_failed
+    /// Why the link got no further than a node or a script, if it did not.
+    pub fn obstacle(&self) -> Option<&Failure> {
+        self.jobs.obstacle.as_ref()
     }
 
     pub fn is_rejected(&self) -> bool {
@@ -182,28 +189,47 @@ impl Session {
         }
         let gate = Gate::for_caller(self.peer.call, &self.peer.settings, self.unasked_offers);
         match (arrival, gate.check_entry()) {
-            (Arrival::Outgoing, _) => {
-                self.jobs
-                    .do_next(self.peer.settings.script.iter().cloned().map(Step::Script).collect());
-            }
+            (Arrival::Outgoing, _) => self.jobs.do_next(plan::route(&self.peer)),
             (Arrival::OneTooMany, _) => self.reject("too many callers, try again later"),
             // An operator may still want a word with it.
             (Arrival::Incoming, Err(error)) if !gate.is_attended() => self.reject(&error.for_peer),
             (Arrival::Incoming, _) => {
                 self.side = Side::Incoming { gate, shell: Box::new(Shell::new(self.peer.call)) };
-                self.jobs.planner.is_greeted = true;
+                self.io.dialogue.is_greeted = true;
                 self.welcome(cx);
             }
         }
     }
 
     fn handle_request(&mut self, request: Request, cx: &Context) {
-        let Self { jobs, peer, .. } = self;
+        let jobs = &mut self.jobs;
         match request {
             Request::Say(line) => self.say_typed(line),
-            Request::Send { path, options } => jobs.push_job(JobKind::Send(path), options, peer),
-            Request::Fetch { name, options } => jobs.push_job(JobKind::Fetch(name), options, peer),
-            Request::ReceiveAll { options } => jobs.push_job(JobKind::ReceiveAll, options, peer),
+            Request::Send { path, options } => jobs.push_job(JobKind::Send(path), options),
+            Request::Fetch { name, options } => jobs.push_job(JobKind::Fetch(name), options),
+            Request::ReceiveAll { options } => jobs.push_job(JobKind::ReceiveAll, options),
+            Request::List { pattern, fetch } => {
+                jobs.push_job(
+                    JobKind::List { pattern, is_to_fetch: fetch.is_some() },
+                    TransferOptions::default(),
+                );
+            }
+            Request::LogIn(_) if self.peer.settings.bbs_password.is_none() => {
+                self.io
+                    .notify(format!("no login: set bbs_password under [calls.{}]", self.peer.call));
+            }
+            // A mailbox that asks by itself is waiting for the answer.
+            Request::LogIn(line) if line.is_empty() => {
+                self.peer.login_request = Some(line);
+                self.io.dialogue.repeat_last_words();
+                self.interpret_text(cx);
+                if self.peer.login_request.take().is_some() {
+                    self.io.notify("no login: its last line is no challenge; give the command, as in :login SYS");
+                }
+            }
+            Request::LogIn(line) => [Step::LogIn(line), Step::Await(Wait::Challenge)]
+                .into_iter()
+                .for_each(|it| jobs.push(it)),
             Request::SendText(path) => jobs.push(Step::SendText(path)),
             Request::Finish => jobs.push(Step::Finish),
             Request::Answer { accept } => self.answer_question(accept, cx),
@@ -253,16 +279,56 @@ impl Session {
         }
         self.advance(cx);
         self.stop_waiting(Failure::LinkLost, cx);
-        self.jobs.clear(&Failure::LinkLost, &mut self.io, &self.peer, cx);
+        self.with_jobs(cx, |jobs, parts| jobs.clear(&Failure::LinkLost, parts));
         self.io.flush();
         // Lets go of a text upload's fragment while the disk may still be used.
         self.side.shell().into_iter().for_each(Shell::leave);
     }
 
+    /// When the peer will have been silent for too long, and when it will have talked for too long.
+    fn deadlines(&self, cx: &Context) -> Option<(Instant, Option<Instant>)> {
+        if !(self.stage == Stage::Open && self.flight.has_run_dry && self.is_delivered()) {
+            return None;
+        }
+        let usual = self.peer.settings.timeout;
+        let refusal = self.refusal(cx).and_then(|outlook| outlook.after);
+        let (timeout, at_least) = match &self.mode {
+            Mode::Transfer(ActiveTransfer { transfer, .. }) if transfer.is_pausing() => {
+                return Some((self.silence.pause_ends(transfer.timeout()), None));
+            }
+            Mode::Transfer(active) => (refusal.unwrap_or(active.transfer.timeout()), usual),
+            Mode::Asking(question) if question.is_put => return None,
+            Mode::Asking(_) | Mode::Expecting(_) => (refusal.unwrap_or(usual), usual),
+            Mode::Text if self.jobs.is_empty() => {
+                return self
+                    .side
+                    .is_server(cx)
+                    .then(|| (self.silence.ends(cx.config.server.idle, cx), None));
+            }
+            Mode::Text => (self.jobs.timeout(self.situation(cx))?, Duration::ZERO),
+        };
+        // The operator's own command may bring a long mail before the file.
+        let may_be_long = self.jobs.is_taking_offers()
+            || self.io.dialogue.is_listing
+            || self.mode.unstarted_job().is_some_and(|job| job.options.commands.is_some());
+        let longest_talk = timeout.max(if may_be_long { 5 * usual } else { at_least }) + usual / 4;
+        Some((self.silence.ends(timeout, cx), Some(self.chatter.ends(longest_talk, cx))))
+    }
+
     fn handle_timeout(&mut self, cx: &Context) {
+        let is_silent = self.deadlines(cx).is_some_and(|(silence, _)| silence <= cx.now);
         let is_idle = self.jobs.is_empty() || self.is_held_for_login();
+        if self.peer.login_request.is_some() {
+            // A challenge need not end its line.
+            self.io.dialogue.hear(b"\r");
+            self.interpret_text(cx);
+        }
+        if let Some(outlook) = self.refusal(cx) {
+            return self.heed(outlook.verdict, cx);
+        }
         match &mut self.mode {
-            Mode::Transfer(active) => active.transfer.handle_silence(cx.now),
+            Mode::Transfer(active) if is_silent => active.transfer.handle_silence(cx.now),
+            Mode::Transfer(active) => active.give_up(cx.now),
             Mode::Expecting(_) | Mode::Asking(_) => {
                 self.stop_waiting(Failure::TimedOut("an offer"), cx)
             }
@@ -274,7 +340,7 @@ impl Session {
                 self.stage = Stage::Closing;
             }
             Mode::Text => {
-                if let Some(order) = self.jobs.handle_timeout(&mut self.io, &self.peer) {
+                if let Some(order) = self.with_jobs(cx, |jobs, parts| jobs.advance(true, parts)) {
                     self.follow(order, cx);
                 }
             }
@@ -335,12 +401,9 @@ impl Session {
             return None;
         }
         self.io.release(line);
-        let line = self.peer.settings.charset.decode(&line.bytes);
-        self.recognise(&line);
+        self.interpret_text(cx);
         self.return_announcement();
-        if let Some(answer) = self.side.answer_challenge(&line, self.peer.call, cx) {
-            self.io.mention(answer);
-        }
+        let line = self.peer.settings.charset.decode(&line.bytes);
         // In a BBS's text, a `//` line is part of somebody's mail.
         if !self.peer.software.is_bbs && self.stage == Stage::Open {
             self.consult_shell(cx, |shell, gate| shell.handle_line(&line, gate, cx));
@@ -348,31 +411,55 @@ impl Session {
         None
     }
 
-    /// Starts the current job over if the peer turns out to be a BBS.
-    fn recognise(&mut self, line: &str) {
-        let is_misaddressed = |job: &&Job| job.has_commands && job.options.commands.is_none();
-        if self.peer.recognise(line)
-            && let Some(job) = self.mode.unstarted_job().filter(is_misaddressed).cloned()
-        {
-            self.mode.discard();
-            // Its complaints about our first attempt are still to come, each with a prompt.
-            self.jobs.do_next(vec![Step::AwaitPrompt, Step::AwaitLull, Step::Plan(job)]);
+    /// Has the dialogue take the text that has been shown, and answers a challenge in it.
+    fn interpret_text(&mut self, cx: &Context) {
+        while let Some(line) = self.io.dialogue.next_line(&mut self.peer) {
+            self.jobs.hear(&line, &mut self.io, &self.peer);
+            // Amid a file, an answer would be taken for data.
+            if !self.mode.takes_text() && self.mode.unstarted_job().is_none() {
+                continue;
+            }
+            self.side.answer_challenge(&line, &mut self.peer, &mut self.io, cx);
+            let is_misaddressed = |job: &&Job| job.has_commands && job.options.commands.is_none();
+            if line.reveals_mailbox
+                && let Some(job) = self.mode.unstarted_job().filter(is_misaddressed).cloned()
+            {
+                self.mode.discard();
+                // Its complaints about our first attempt are still to come, each with a prompt.
+                self.io.dialogue.is_greeted = false;
+                let greeting = Step::Await(Wait::Greeting { may_wake: false });
+                self.jobs.do_next(vec![greeting, Step::Await(Wait::Lull), Step::Begin(job)]);
+            }
         }
     }
 
-    /// Ends the wait for a transfer that the peer has turned down in plain words.
+    /// What the peer's words so far mean for the transfer that we are waiting to see start.
+    fn refusal(&self, cx: &Context) -> Option<Outlook> {
+        self.situation(cx).refusal(self.mode.unstarted_job().filter(|_| self.io.queue.is_empty())?)
+    }
+
     fn look_for_refusal(&mut self, cx: &Context) {
-        let Some(job) = self.mode.unstarted_job().filter(|job| job.has_commands) else { return };
-        // A station that is no BBS answers an offer with an element, which must be waited for.
-        let awaits_element =
-            job.protocol == Protocol::Bin && job.is_upload() && !self.peer.software.is_bbs;
-        if !awaits_element
-            && self.io.queue.is_empty()
-            && let Some(reason) = self.io.dialogue.refusal(&self.peer)
+        self.interpret_text(cx);
+        if let Some(Outlook { after: None, verdict }) = self.refusal(cx) {
+            self.heed(verdict, cx);
+        }
+    }
+
+    fn heed(&mut self, verdict: Verdict, cx: &Context) {
+        let result = match verdict {
+            Verdict::Go => Ok(()),
+            Verdict::Reply(line) => self.with_jobs(cx, |jobs, parts| jobs.reply(line, parts)),
+            Verdict::Fail(failure) => Err(failure),
+        };
+        if let Err(failure) = result
             && let Some(attempt) = self.mode.discard()
         {
-            self.fail(attempt, Failure::Refused(reason), cx);
+            self.fail(attempt, failure, cx);
         }
+    }
+
+    fn situation<'a>(&'a self, cx: &'a Context) -> Situation<'a> {
+        Situation { dialogue: &self.io.dialogue, peer: &self.peer, config: &cx.config }
     }
 
     fn put_back(
@@ -391,7 +478,8 @@ impl Session {
             return;
         }
         let (settings, is_served) = (&self.peer.settings, cx.files.is_some());
-        let protocol = |options: &TransferOptions| options.protocol.unwrap_or(settings.protocol);
+        let protocol =
+            |options: &TransferOptions| options.protocol.or(settings.protocol).unwrap_or_default();
         let may_use_bin = self.jobs.receiving_all().is_none_or(|it| protocol(it) == Protocol::Bin);
         if self.peer.may_be_hashbin()
             && (is_served || settings.extension && may_use_bin)
@@ -468,11 +556,19 @@ impl Session {
 
     // The operator's jobs.
 
+    fn with_jobs<T>(
+        &mut self,
+        cx: &Context,
+        act: impl FnOnce(&mut JobQueue, &mut Parts) -> T,
+    ) -> T {
+        act(&mut self.jobs, &mut Parts { io: &mut self.io, peer: &mut self.peer, cx })
+    }
+
     fn next_order(&mut self, cx: &Context) -> Option<Order> {
         match &self.mode {
             _ if self.stage != Stage::Open => None,
             Mode::Text if !self.is_held_for_login() => {
-                self.jobs.advance(&mut self.io, &self.peer, cx)
+                self.with_jobs(cx, |jobs, parts| jobs.advance(false, parts))
             }
             // Disconnecting ends whatever the peer may still be sending.
             Mode::Transfer(active) if active.has_failed() && !self.io.has_deferred() => {
@@ -489,7 +585,7 @@ impl Session {
                     Ok(source) => self.send(Attempt::for_job(job), source, cx),
                     Err(error) => self.fail(Attempt::for_job(job), error.into(), cx),
                 },
-                JobKind::Fetch(_) | JobKind::ReceiveAll => {
+                _ => {
                     let inbox = self.jobs.inbox_for(&job, &self.peer, cx);
                     self.receive(Attempt::for_job(job), inbox, cx);
                 }
@@ -510,8 +606,9 @@ impl Session {
             Mode::Expecting(expected) if expected.is_ours() => false,
             Mode::Asking(_) => false,
             Mode::Text | Mode::Expecting(_) => {
-                self.jobs.planner.is_greeted = self.stage != Stage::Calling;
-                self.jobs.planner.lose_track();
+                self.io.dialogue.is_greeted = self.stage != Stage::Calling;
+                self.jobs.is_prompt_owed = false;
+                self.peer.note_request(&line);
                 return self.io.say_unseen(&line);
             }
         };
@@ -522,7 +619,7 @@ impl Session {
 
     fn abort(&mut self, cx: &Context) {
         self.io.queue.drop_text();
-        self.jobs.clear(&Failure::Cancelled, &mut self.io, &self.peer, cx);
+        self.with_jobs(cx, |jobs, parts| jobs.clear(&Failure::Cancelled, parts));
         match &mut self.mode {
             Mode::Transfer(active) => active.transfer.cancel(),
             Mode::Asking(_) => self.answer_question(false, cx),
@@ -557,10 +654,11 @@ impl Session {
             Admission::Refuse(error)
         } else if let Opening::Line { offer, .. } = &opening
             && self.stage == Stage::Open
-            && let Some(job) = self.jobs.take_job_wanting(&offer.name)
+            && let Some(job) = self.jobs.take_job_wanting(&offer.name, &self.peer)
         {
             let inbox = self.jobs.inbox_for(&job, &self.peer, cx);
             attempt = Attempt::for_job(job);
+            self.io.dialogue.is_greeted = true;
             Admission::Take(inbox, Resume::IfPossible)
         } else {
             self.admit(&opening, cx)
@@ -630,7 +728,7 @@ impl Session {
             let place = self.side.gate().and_then(|gate| gate.fragment_place(cx));
             let fragment = place.and_then(|mut inbox| question.keep_data(&mut inbox));
             let end = question.attempt.conclude(Err(failure), fragment, cx);
-            self.jobs.conclude(end, &mut self.io, &self.peer);
+            self.with_jobs(cx, |jobs, parts| jobs.conclude(end, parts));
             self.return_to_text(cx);
         }
     }
@@ -640,7 +738,8 @@ impl Session {
     fn send(&mut self, mut attempt: Attempt, source: Box<dyn Source>, cx: &Context) {
         let spec = Spec::of(attempt.info.protocol);
         attempt.info.size = Some(source.size());
-        match (spec.send)(cx.interrupt.watch(source), &self.setup(&attempt, cx)) {
+        let start = spec.send.ok_or_else(|| StoreError::refusal("this protocol only fetches"));
+        match start.and_then(|start| start(cx.interrupt.watch(source), &self.setup(&attempt, cx))) {
             Ok(transfer) => {
                 if spec.signal.is_empty() {
                     self.io.queue.end_line();
@@ -687,6 +786,7 @@ impl Session {
         let is_upload =
             self.side.shell().is_some() && attempt.job.as_ref().is_none_or(|job| !job.is_single());
         self.io.reader.break_line();
+        self.io.dialogue.forget();
         self.mode =
             Mode::Transfer(ActiveTransfer::new(transfer, attempt, is_upload && !wants_silence));
     }
@@ -699,12 +799,16 @@ impl Session {
                 Some(News::Text(bytes)) => {
                     has_text = true;
                     self.io.show(&bytes);
-                    let line = bytes.split(|&byte| byte == b'\r').next().unwrap_or_default();
-                    self.recognise(&self.peer.settings.charset.decode(line));
+                    self.interpret_text(cx);
                 }
                 Some(News::Concluded(end)) => {
+                    let has_failed = end.report.outcome.is_err();
                     self.flight.end_file();
-                    self.jobs.conclude(end, &mut self.io, &self.peer);
+                    self.with_jobs(cx, |jobs, parts| jobs.conclude(end, parts));
+                    // Its prompt follows its protocol's last word, and an earlier one is stale.
+                    if has_failed {
+                        self.io.dialogue.forget();
+                    }
                 }
                 Some(News::Stuck) => {
                     self.io.notify(
@@ -729,7 +833,7 @@ impl Session {
 
     /// Reports a transfer that never had the link, or has lost it.
     fn fail(&mut self, mut attempt: Attempt, failure: Failure, cx: &Context) {
-        self.jobs.conclude(attempt.fail(failure, cx), &mut self.io, &self.peer);
+        self.with_jobs(cx, |jobs, parts| jobs.conclude(attempt.fail(failure, cx), parts));
         self.return_to_text(cx);
     }
 

@@ -1,8 +1,9 @@
 //! The station at the far end: its entry in the settings, and what it has shown itself to be.
 
+use super::bbs_login;
 use crate::{
     callsign::Callsign,
-    config::{PeerSettings, Software, UNKNOWN},
+    config::{Node, PeerSettings, Software, UNKNOWN},
     transfer::bin::{
         Dialect, LONGEST_ELEMENT,
         extension::{Flags, Terms},
@@ -18,6 +19,17 @@ pub struct PeerInfo {
     pub flags: Flags,
     /// It is a hashbin that has prompted us.
     pub is_file_station: bool,
+    /// The kind of node that we are talking to, while we are.
+    pub node: Option<&'static Node>,
+    /// A node has connected us onwards, to this station if it has said which.
+    beyond_node: Option<Option<String>>,
+    /// We have answered its challenge for our `password`.
+    pub has_our_answer: bool,
+    pub has_our_name: bool,
+    /// The line with which the operator has asked for the challenge for the `bbs_password`.
+    pub login_request: Option<String>,
+    /// What names itself next may be believed.
+    is_open: bool,
     knows_us: bool,
     longest_frame: usize,
     /// From the line that hashbin sends before an offer.
@@ -32,23 +44,92 @@ impl PeerInfo {
             settings,
             flags: Flags::default(),
             is_file_station: false,
+            node: None,
+            beyond_node: None,
+            has_our_answer: false,
+            has_our_name: false,
+            login_request: None,
+            is_open: true,
             knows_us: false,
             longest_frame: 0,
             terms: None,
         }
     }
 
-    /// Learns from a line what the peer is. Returns whether it has just turned out to be a BBS.
+    /// Learns from a line what the peer is. Returns whether a program has named itself in it.
     pub fn recognise(&mut self, line: &str) -> bool {
-        // Whatever a BBS says later may be quoted from a mail.
-        let is_open = self.settings.software.is_none() && !self.software.is_bbs;
-        let announced = Software::announced_by(line).filter(|_| is_open);
-        self.software = announced.unwrap_or(self.software);
+        let announced = Software::announced_by(line).filter(|_| self.is_open);
+        if let Some(software) = announced {
+            // Whatever a mailbox says later may be quoted from a mail.
+            self.software = self.settings.software.unwrap_or(software);
+            (self.is_open, self.node) = (!self.software.is_bbs, None);
+        } else if self.node.is_none() && (self.is_unknown() || self.awaits_node()) {
+            self.node = Node::recognised_by(line);
+        }
         if self.software.is_hashbin() {
             self.flags = Flags::announced_by(line).unwrap_or(self.flags);
             self.is_file_station |= is_station_prompt(line);
         }
-        announced.is_some_and(|software| software.is_bbs)
+        announced.is_some()
+    }
+
+    /// Starts afresh, since a node has connected us to another station.
+    pub fn pass_node(&mut self, to: Option<&str>) {
+        let beyond_node = Some(to.map(String::from));
+        *self = Self { beyond_node, ..Self::new(self.call, self.settings.clone()) };
+    }
+
+    /// A node has spoken up, so the program that we knew may be gone.
+    pub fn may_have_changed(&mut self) {
+        self.is_open = true;
+    }
+
+    /// Whether we have called a node that has yet to connect us onwards.
+    pub fn awaits_node(&self) -> bool {
+        self.settings.node.is_some() && self.beyond_node.is_none()
+    }
+
+    /// Whether a line is that node's "connected to" about itself.
+    pub fn is_greeted_by_node(&self, line: &str) -> bool {
+        let line = line.to_uppercase();
+        let names_node = |rest: &str| {
+            self.settings
+                .node
+                .is_some_and(|it| rest.contains(it.base()) && !rest.contains(self.call.base()))
+        };
+        self.awaits_node()
+            && !line.contains("RECONNECTED")
+            && line.split_once("CONNECTED TO").is_some_and(|(_, rest)| names_node(rest))
+    }
+
+    pub fn is_unknown(&self) -> bool {
+        self.software == &UNKNOWN
+    }
+
+    /// Whether it is a program that greets, prompts and has files to give.
+    pub fn holds_files(&self) -> bool {
+        self.software.is_bbs || self.software.is_hashbin()
+    }
+
+    /// Takes a line of the operator's, which may be one that asks for a challenge.
+    pub fn note_request(&mut self, line: &str) {
+        self.login_request = bbs_login::asks_for_challenge(line).then(|| line.into());
+    }
+
+    /// Our answer, if the line is the challenge that the operator has asked for.
+    pub fn answer_bbs_challenge(&mut self, line: &str) -> Option<String> {
+        let (request, secret) =
+            self.login_request.as_ref().zip(self.settings.bbs_password.as_ref())?;
+        // The password is this station's, and not that of a node before it or a station beyond.
+        let is_owner = match &self.beyond_node {
+            None => self.settings.node.is_none() || !self.is_open,
+            Some(None) => self.settings.node.is_some(),
+            Some(Some(name)) => name.contains(self.call.base()) || !name.contains(char::is_numeric),
+        };
+        let answer = bbs_login::answer(line, request, secret, self.software.name == "fbb")
+            .filter(|_| is_owner)?;
+        self.login_request = None;
+        Some(answer)
     }
 
     pub fn note_frame(&mut self, frame: &[u8]) {
@@ -58,18 +139,18 @@ impl PeerInfo {
     /// To how few bytes it may cut a name. A hashbin fits its offer into one frame, however short.
     pub fn shortest_cut(&self) -> usize {
         const REST_OF_OFFER: usize = 40;
-        let longest_offer = if self.flags.overwrite { LONGEST_ELEMENT } else { 80 };
+        let longest_offer = if self.flags.options { LONGEST_ELEMENT } else { 80 };
         let frame = if self.software.is_hashbin() { self.longest_frame } else { usize::MAX };
         frame.min(longest_offer).saturating_sub(REST_OF_OFFER)
     }
 
     pub fn may_be_hashbin(&self) -> bool {
-        self.software == &UNKNOWN || self.software.is_hashbin()
+        self.is_unknown() || self.software.is_hashbin()
     }
 
     /// The line that says who we are, unless it has been sent.
     pub fn announce(&mut self, is_called: bool) -> Option<String> {
-        let flags = Flags { extension: self.settings.extension, overwrite: is_called };
+        let flags = Flags { extension: self.settings.extension, options: is_called };
         (!std::mem::replace(&mut self.knows_us, true)).then(|| flags.identifier())
     }
 
@@ -91,6 +172,7 @@ impl PeerInfo {
     pub fn dialect(&self) -> Dialect {
         Dialect {
             extension: self.shares_extension(),
+            is_behind_node: self.beyond_node.is_some() || self.settings.node.is_some(),
             prompts_afterwards: self.is_file_station,
             ..Dialect::new(&self.settings, self.software)
         }

@@ -1,12 +1,18 @@
-//! The commands and waits that lead up to a transfer.
+//! The commands and waits that reach a station and lead up to a transfer.
+
+use std::path::PathBuf;
 
 use super::{
-    api::{TransferOptions, TransferReport},
-    job::Job,
+    api::TransferReport,
+    bbs_login,
+    dialogue::Dialogue,
+    job::{Job, JobKind},
+    listing::Lister,
     peer_info::PeerInfo,
+    wait::Wait,
 };
 use crate::{
-    config::ScriptStep,
+    config::{Meaning, Node, ScriptStep},
     store::{StoreError, safe_name},
     text::printable,
     transfer::Spec,
@@ -15,122 +21,223 @@ use crate::{
 /// One entry of the operator's queue.
 #[derive(Debug)]
 pub enum Step {
-    Script(ScriptStep),
     Say(String),
-    SendText(std::path::PathBuf),
-    /// Waits until the peer has finished its greeting or its answer to a command.
-    AwaitPrompt,
-    /// Waits for the answer to the command that starts the peer's side.
-    AwaitReady,
-    /// Waits until the peer has fallen silent, prompt or no prompt.
-    AwaitLull,
-    /// Works out the steps of a job, which depend on what the peer turns out to be.
-    Plan(Job),
+    /// A line of a script, which is not shown since it may be a password.
+    SayUnseen(String),
+    SendText(PathBuf),
+    Await(Wait),
+    /// Sends this line, unless it is empty, and lets the challenge that follows be answered.
+    LogIn(String),
+    /// Tells the node to connect us onwards.
+    Hop,
+    /// The end of the steps that reach the peer. Until here, a failure ends the link.
+    Arrive,
+    /// Waits for the greeting, since all else depends on what the peer turns out to be.
+    Begin(Job),
+    /// Takes the peer to where its files are.
+    Approach(Job),
+    /// Sends the commands for the file.
+    Command(Job),
     Start(Job),
-    /// Holds the report on an upload until the peer has had its chance to name the file.
+    /// Reads the answer to our request for a list.
+    Collect(Job, Lister),
     Report(TransferReport),
     /// Takes #BIN# offers until the link falls idle.
-    TakeOffers(TransferOptions),
+    TakeOffers(Job),
     Finish,
 }
 
-/// Where the jobs so far have left the peer.
-#[derive(Default)]
-pub struct Planner {
-    /// The peer's greeting is over, or none is to be expected.
-    pub is_greeted: bool,
-    is_in_file_area: bool,
-    /// A BBS has yet to prompt after the last job.
-    is_prompt_owed: bool,
+impl Step {
+    /// The job that ends with this step, if the step is dropped.
+    pub fn job(&self) -> Option<&Job> {
+        use Step::*;
+        match self {
+            Begin(job)
+            | Approach(job)
+            | Command(job)
+            | Start(job)
+            | Collect(job, _)
+            | TakeOffers(job) => Some(job),
+            Say(_) | SayUnseen(_) | SendText(_) | Await(_) | LogIn(_) | Hop | Arrive
+            | Report(_) | Finish => None,
+        }
+    }
 }
 
-impl Planner {
-    /// The operator has typed a line, which may have taken the peer anywhere.
-    pub fn lose_track(&mut self) {
-        (self.is_in_file_area, self.is_prompt_owed) = (false, false);
+/// The steps from the link's being made to the peer's being reached.
+pub fn route(peer: &PeerInfo) -> Vec<Step> {
+    let (script, mut steps) = (&peer.settings.script, Vec::new());
+    if script.is_empty() {
+        let hop =
+            || [Step::Await(Wait::NodeGreeting), Step::Hop, Step::Await(Wait::Link), Step::Arrive];
+        return peer.settings.node.into_iter().flat_map(|_| hop()).collect();
     }
-
-    /// The steps of a job. `prompt` is the peer's latest line.
-    pub fn plan(
-        &mut self,
-        mut job: Job,
-        peer: &PeerInfo,
-        prompt: &str,
-    ) -> Result<Vec<Step>, StoreError> {
-        let (software, is_explicit) = (peer.software, job.options.commands.is_some());
-        job.check(software)?;
-        let commands = commands(&job, peer)?;
-        job.has_commands = !commands.is_empty();
-
-        // Only an XMODEM or B Plus peer that has been started already can do without the wait.
-        if !self.is_greeted && (job.has_commands || job.is_upload() && job.speaks_first()) {
-            return Ok(vec![Step::AwaitPrompt, Step::Plan(job)]);
-        }
-        let mut steps = Vec::new();
-        if std::mem::replace(&mut self.is_prompt_owed, software.is_bbs) {
-            steps.push(Step::AwaitPrompt);
-        }
-        let is_outside = !self.is_in_file_area && !prompt.contains(":\\");
-        if let Some(enter) =
-            software.file_area.filter(|_| is_outside && job.has_commands && !is_explicit)
-        {
-            self.is_in_file_area = true;
-            steps.extend([Step::Say(enter.into()), Step::AwaitPrompt]);
-        }
-        if software.wants_leading_cr && (job.has_commands || job.speaks_first()) {
-            steps.push(Step::Say(String::new()));
-        }
-        for (index, command) in commands.into_iter().enumerate() {
-            if index > 0 {
-                steps.push(if is_explicit { Step::AwaitPrompt } else { Step::AwaitReady });
+    for (index, step) in script.iter().enumerate() {
+        let is_expected = matches!(script.get(index + 1), Some(ScriptStep::Expect(_)));
+        // What is said before a line has gone is no reply to it.
+        let greeting = if peer.settings.node.is_some() { Wait::NodeGreeting } else { Wait::Prompt };
+        match step {
+            ScriptStep::Expect(text) => steps.push(Step::Await(Wait::Text(text.clone()))),
+            ScriptStep::Login(line) if line.is_empty() => steps.extend(log_in(line, is_expected)),
+            ScriptStep::Send(line) | ScriptStep::Login(line) => {
+                let asks =
+                    peer.settings.bbs_password.is_some() && bbs_login::asks_for_challenge(line);
+                let is_login = asks || matches!(step, ScriptStep::Login(_));
+                steps.extend((index == 0 || is_login).then_some(Step::Await(greeting)));
+                if is_login {
+                    steps.extend(log_in(line, is_expected));
+                } else {
+                    steps.push(Step::SayUnseen(line.clone()));
+                    let is_last_hop =
+                        index + 1 == script.len() && line.to_lowercase().starts_with("c ");
+                    steps.extend(is_last_hop.then_some(Step::Await(Wait::Link)));
+                }
             }
-            steps.push(Step::Say(command));
         }
-        let needs_time = software.slow_to_listen || is_explicit && !software.is_hashbin();
-        if job.has_commands && job.speaks_first() && needs_time {
-            steps.push(Step::AwaitReady);
+    }
+    steps.push(Step::Arrive);
+    steps
+}
+
+fn log_in(line: &str, is_expected: bool) -> impl Iterator<Item = Step> {
+    let reply = (!is_expected).then_some(Step::Await(Wait::TrailingPrompt));
+    [Step::LogIn(line.into()), Step::Await(Wait::Challenge)].into_iter().chain(reply)
+}
+
+/// The connect command, or else the probe that shows what it must be.
+pub fn hop(peer: &PeerInfo) -> Vec<Step> {
+    let Some((style, node)) = peer.node.zip(peer.settings.node) else {
+        return vec![Step::Say(Node::PROBE.into()), Step::Await(Wait::NodeStyle), Step::Hop];
+    };
+    let port = peer.settings.node_port.as_deref();
+    vec![Step::Say(style.connect(node.base(), &peer.call.to_string(), port))]
+}
+
+pub fn begin(job: Job, peer: &PeerInfo) -> Vec<Step> {
+    let job = Job { chosen_protocol: None, ..job };
+    let is_spoken = |line: &String| !line.is_empty();
+    let may_speak = match &job.options.commands {
+        Some(commands) => commands.iter().any(is_spoken),
+        None => !job.name().is_empty() || matches!(job.kind, JobKind::List { .. }),
+    };
+    // Only an XMODEM or B Plus peer that has been started already can do without the wait.
+    let would_offer = job.is_upload() && job.clone().choosing_protocol(peer).speaks_first();
+    let wait =
+        (may_speak || would_offer).then_some(Step::Await(Wait::Greeting { may_wake: may_speak }));
+    wait.into_iter().chain([Step::Approach(job)]).collect()
+}
+
+pub fn approach(job: Job, peer: &PeerInfo, dialogue: &Dialogue) -> Result<Vec<Step>, StoreError> {
+    let (software, mut steps) = (peer.software, Vec::new());
+    job.check(software)?;
+    if job.options.commands.is_none() && !commands(&job, peer, "")?.is_empty() {
+        let enter = software.file_area.filter(|_| dialogue.file_area.is_none());
+        let ask_folders = software.folders_command.filter(|_| job.is_upload());
+        for command in enter.into_iter().chain(ask_folders) {
+            steps.extend([Step::Say(command.into()), Step::Await(Wait::Answer)]);
         }
-        steps.push(Step::Start(job));
-        Ok(steps)
+    }
+    steps.push(Step::Command(job));
+    Ok(steps)
+}
+
+pub fn command(
+    mut job: Job,
+    peer: &PeerInfo,
+    dialogue: &Dialogue,
+) -> Result<Vec<Step>, StoreError> {
+    let (software, is_explicit) = (peer.software, job.options.commands.is_some());
+    let commands = commands(&job, peer, &upload_folder(peer, dialogue))?;
+    job.has_commands = !commands.is_empty();
+    let mut steps = Vec::new();
+    if software.wants_leading_cr && (job.has_commands || job.speaks_first()) {
+        steps.push(Step::Say(String::new()));
+    }
+    for (index, command) in commands.into_iter().enumerate() {
+        if index > 0 {
+            steps.push(Step::Await(if is_explicit { Wait::Prompt } else { Wait::Ready }));
+        }
+        steps.push(Step::Say(command));
+    }
+    if let JobKind::List { pattern, .. } = &job.kind {
+        let lister = Lister::new(pattern);
+        steps.extend([Step::Await(Wait::Listing), Step::Collect(job, lister)]);
+        return Ok(steps);
+    }
+    let needs_time = software.slow_to_listen || is_explicit && !software.is_hashbin();
+    if job.has_commands && job.speaks_first() && needs_time {
+        steps.push(Step::Await(Wait::Ready));
+    }
+    steps.push(Step::Start(job));
+    Ok(steps)
+}
+
+/// The command for the entries of a list after the first `skip`.
+pub fn list_command(lister: &Lister, skip: usize, peer: &PeerInfo) -> String {
+    let style = &peer.software.listing;
+    let option = if peer.flags.options { format!(" -s {skip}") } else { String::new() };
+    let command =
+        format!("{}{option} {}", style.command, printable(lister.argument(style).as_bytes()));
+    command.trim_end().to_owned()
+}
+
+/// What goes before the name of an upload, if the peer has just listed its writable folders.
+fn upload_folder(peer: &PeerInfo, dialogue: &Dialogue) -> String {
+    let folder = |line| peer.software.phrases().find_map(|phrase| phrase.group("folder", line));
+    let lines = dialogue.reply().filter(|line| line.means(Meaning::WritableFolder));
+    let writable: Vec<_> = lines
+        .filter_map(|line| folder(&line.text))
+        .map(|it| format!("{}/", it.trim_end_matches(['/', '\\'])))
+        .collect();
+    let here = dialogue.file_area.as_deref().unwrap_or_default();
+    match writable.first().filter(|_| !writable.iter().any(|folder| here.starts_with(folder))) {
+        Some(folder) => folder.strip_prefix(here).unwrap_or(folder).into(),
+        None => String::new(),
     }
 }
 
 /// The lines that start the peer's side.
-fn commands(job: &Job, peer: &PeerInfo) -> Result<Vec<String>, StoreError> {
-    let templates = match &job.options.commands {
-        Some(commands) => commands.clone(),
-        None if job.name().is_empty() => Vec::new(),
-        None => usual_commands(job, peer)?,
+fn commands(job: &Job, peer: &PeerInfo, folder: &str) -> Result<Vec<String>, StoreError> {
+    let templates = match (&job.options.commands, &job.kind) {
+        (Some(commands), _) => commands.clone(),
+        (None, JobKind::List { pattern, .. }) => {
+            return Ok(vec![list_command(&Lister::new(pattern), 0, peer)]);
+        }
+        (None, _) if job.name().is_empty() => Vec::new(),
+        (None, _) => usual_commands(job, peer)?,
     };
-    let name = name_in_commands(job, peer);
+    let folder = if job.is_upload() && job.options.commands.is_none() { folder } else { "" };
+    let name = format!("{folder}{}", name_in_commands(job, peer));
     let templates = templates.iter().filter(|template| !template.is_empty());
     Ok(templates.map(|template| template.replace("{}", &name)).collect())
 }
 
 fn usual_commands(job: &Job, peer: &PeerInfo) -> Result<Vec<String>, StoreError> {
-    if peer.may_be_hashbin() {
-        let spec = Spec::of(job.protocol);
-        let command = if job.is_upload() { &spec.upload } else { &spec.download };
-        let replaces = job.is_upload() && job.options.overwrite && peer.flags.overwrite;
-        let option = if replaces { "-o " } else { "" };
+    let (spec, is_upload) = (Spec::of(job.protocol()), job.is_upload());
+    let ours = if is_upload { &spec.upload } else { &spec.download };
+    if let Some(command) = ours.as_ref().filter(|_| peer.may_be_hashbin()) {
+        let option =
+            if is_upload && job.options.overwrite && peer.flags.options { "-o " } else { "" };
         return Ok(vec![format!("//{} {option}{{}}", command.names[0].to_uppercase())]);
     }
-    let commands = peer.software.commands(job.protocol).ok_or_else(|| {
+    let commands = peer.software.commands(job.protocol()).ok_or_else(|| {
         StoreError::refusal(format!(
             "{} is not known to speak {}: choose another protocol, or give the command that starts it",
-            peer.software.name, job.protocol
+            peer.software.name,
+            job.protocol()
         ))
     })?;
-    let lines = if job.is_upload() { commands.upload } else { commands.download };
+    let lines = if is_upload { commands.upload } else { commands.download };
     Ok(lines.iter().map(|&line| line.into()).collect())
 }
 
 /// The name of our own file goes as hashbin would store it, and to others as one word.
 fn name_in_commands(job: &Job, peer: &PeerInfo) -> String {
-    let name = job.name();
+    let name = printable(job.name().as_bytes());
     match job.is_upload() {
-        false => printable(name.as_bytes()),
+        false if peer.software.quotes_names && name.contains(' ') => format!("\"{name}\""),
+        false => name,
         true if peer.software.is_hashbin() => safe_name(name.as_bytes(), "file"),
-        true => printable(name.as_bytes()).replace([' ', char::REPLACEMENT_CHARACTER], "_"),
+        true => name.replace([' ', char::REPLACEMENT_CHARACTER], "_"),
     }
 }

@@ -1,7 +1,10 @@
 //! Which end of the link we are, which is fixed when the link is made.
 
-use super::{context::Context, gate::Gate, login, remote::Shell};
-use crate::{callsign::Callsign, config::Secret};
+use super::{
+    context::Context, dialogue::Said, gate::Gate, login, peer_info::PeerInfo, remote::Shell,
+    text_io::TextIo,
+};
+use crate::config::{Meaning, Secret};
 
 pub enum Side {
     /// We have made the call.
@@ -41,12 +44,30 @@ impl Side {
         self.gate().is_some_and(Gate::awaits_login)
     }
 
-    /// Our answer, if the line is a challenge from the station that we have called. A caller
-    /// gets none: it could pass the answer on to log in as us.
-    pub fn answer_challenge(&mut self, line: &str, peer: Callsign, cx: &Context) -> Option<String> {
-        let Self::Outgoing { password, .. } = self else { return None };
-        let answer = login::answer(line, password.as_ref()?, cx.config.station.call?, peer)?;
-        *password = None;
-        Some(answer)
+    /// Answers a challenge from the station that we have called. A caller gets no answer: it
+    /// could pass that on to log in as us.
+    pub fn answer_challenge(
+        &mut self,
+        line: &Said,
+        peer: &mut PeerInfo,
+        io: &mut TextIo,
+        cx: &Context,
+    ) {
+        let Self::Outgoing { password, .. } = self else { return };
+        let own = password.as_ref().zip(cx.config.station.call);
+        if let Some(answer) =
+            own.and_then(|(secret, own)| login::answer(&line.text, secret, own, peer.call))
+        {
+            (*password, peer.has_our_answer) = (None, true);
+            io.mention(answer);
+        } else if let Some(answer) = peer.answer_bbs_challenge(&line.text) {
+            io.say_unseen(&answer);
+            io.notify("its challenge has been answered");
+        } else if line.is_prompt()
+            && io.dialogue.last_statement().is_some_and(|it| it.means(Meaning::Error))
+        {
+            // The challenge is not coming, and a later one would not be the one asked for.
+            peer.login_request.take_if(|request| !request.is_empty());
+        }
     }
 }

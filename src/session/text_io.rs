@@ -15,6 +15,8 @@ pub struct TextIo {
     pub dialogue: Dialogue,
     pub queue: TextQueue,
     pub events: VecDeque<SessionEvent>,
+    /// How many bytes of text the peer has sent in all.
+    pub shown: usize,
     decoder: Decoder,
     /// The operator's lines that wait for the end of a transfer.
     deferred: Vec<String>,
@@ -27,6 +29,7 @@ impl TextIo {
             dialogue: Dialogue::default(),
             queue: TextQueue::default(),
             events: VecDeque::new(),
+            shown: 0,
             decoder: Decoder::new(charset),
             deferred: Vec::new(),
         }
@@ -48,7 +51,10 @@ impl TextIo {
 
     /// Shows the peer's text without taking it for lines.
     pub fn show(&mut self, bytes: &[u8]) {
-        self.dialogue.hear(bytes);
+        self.shown = self.shown.wrapping_add(bytes.len());
+        if !self.reader.is_verbatim {
+            self.dialogue.hear(bytes);
+        }
         let text = self.decoder.push(bytes);
         self.report_text(text);
     }
@@ -113,7 +119,7 @@ impl TextIo {
 
     fn push(&mut self, line: &str, cause: Cause) {
         self.queue.push_line(self.charset().encode(line), cause);
-        self.dialogue.mark_spoken();
+        self.dialogue.mark_spoken(line);
     }
 
     fn report_text(&mut self, text: Text) {

@@ -87,6 +87,8 @@ pub enum Event {
     Closed {
         peer: Callsign,
         reason: CloseReason,
+        /// What a node or a script has run into, which says more than `reason`.
+        detail: Option<String>,
     },
     /// Something that the operator should know and that belongs to no link.
     Notice(String),

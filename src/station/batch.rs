@@ -6,6 +6,7 @@ use tokio::{sync::mpsc, time::sleep};
 
 use super::{
     api::{Answer, Command, Event, StationOptions},
+    tally::{Tally, is_list, is_worth_retrying},
     task::Station,
     worker::Disk,
 };
@@ -41,7 +42,7 @@ pub struct Batch {
 /// How a batch ended.
 #[derive(Debug, Default)]
 pub struct Outcome {
-    /// The last report on each file.
+    /// The last report on each file, and on each list that failed.
     pub reports: Vec<TransferReport>,
     /// Why the last attempt got no link, if it got none.
     pub no_link: Option<String>,
@@ -96,14 +97,19 @@ impl Batch {
         let mut outcome = Outcome::default();
         loop {
             let (station, had_fallen_back) = (start(&self, &outcome), outcome.has_fallen_back);
-            let mut attempt = self.attend(station, interrupts, &mut watch, &mut outcome).await;
+            let mut tally = self.attend(station, interrupts, &mut watch, &mut outcome).await;
             // Finding the version that works is not one of the operator's retries.
             self.retries =
                 self.retries.saturating_add((outcome.has_fallen_back != had_fallen_back).into());
-            self.demand_reports(&mut attempt, config, &outcome);
-            let undone = self.undone(&attempt, outcome.no_link.is_none());
-            attempt.into_iter().for_each(|report| outcome.record(report));
-            if undone.is_empty()
+            let failure = if outcome.has_crashed { Failure::Crashed } else { Failure::LinkLost };
+            tally.demand_reports(&failure, self.peer.and_then(|peer| config.peer(peer).protocol));
+            if self.takes_all()
+                && (outcome.no_link.is_some() || tally.reports.iter().any(is_worth_retrying))
+            {
+                tally.undone = self.requests.clone();
+            }
+            tally.reports.into_iter().for_each(|report| outcome.record(report));
+            if tally.undone.is_empty()
                 || self.retries == 0
                 || outcome.was_interrupted
                 || outcome.has_crashed
@@ -117,13 +123,19 @@ impl Batch {
             }
             // Each of these is asked for again, and so gets a new report.
             outcome.reports.retain(|report| !(report.requested && is_worth_retrying(report)));
-            self.requests = undone;
+            self.requests = tally.undone;
             self.retries -= 1;
         }
     }
 
+    fn takes_all(&self) -> bool {
+        matches!(self.requests[..], [Request::ReceiveAll { .. }])
+    }
+
     fn begin(&self, config: &Config, tnc: Tnc) -> Station {
-        let requests = self.requests.iter().cloned().chain([Request::Finish]);
+        // What a list brings is asked for before the end.
+        let finish = (!self.requests.iter().any(is_list)).then_some(Request::Finish);
+        let requests = self.requests.iter().cloned().chain(finish);
         let options =
             StationOptions { monitor: self.trace, disk: self.disk, ..StationOptions::default() };
         let Some(peer) = self.peer else {
@@ -137,16 +149,15 @@ impl Batch {
         station
     }
 
-    /// Follows one attempt until its station has stopped, and returns its reports.
+    /// Follows one attempt until its station has stopped.
     async fn attend(
         &self,
         mut station: Station,
         interrupts: &mut Interrupts,
         watch: &mut impl FnMut(&Event, &Station),
         outcome: &mut Outcome,
-    ) -> Vec<TransferReport> {
-        let takes_all = matches!(self.requests[..], [Request::ReceiveAll { .. }]);
-        let (mut reports, mut is_connected) = (Vec::new(), false);
+    ) -> Tally {
+        let (mut tally, mut is_connected) = (Tally::new(&self.requests), false);
         outcome.no_link = None;
         loop {
             let event = tokio::select! {
@@ -161,7 +172,7 @@ impl Batch {
                 }
                 event = station.next() => match event {
                     Some(event) => event,
-                    None => return reports,
+                    None => return tally,
                 },
             };
             outcome.has_fallen_back |=
@@ -170,16 +181,23 @@ impl Batch {
             match &event {
                 Event::Connected { .. } => (is_connected, outcome.was_connected) = (true, true),
                 Event::Session { event: SessionEvent::Finished(report), .. }
-                    if report.requested || takes_all =>
+                    if self.takes_all() =>
                 {
-                    reports.push(report.clone());
+                    tally.reports.push(report.clone());
+                }
+                Event::Session { peer, event } => {
+                    tally
+                        .take(event)
+                        .into_iter()
+                        .for_each(|request| station.request(*peer, request));
                 }
                 Event::Crashed { .. } => outcome.has_crashed = true,
                 // A station that waits for a call stops by itself once it has had one.
                 Event::Closed { .. } if self.peer.is_none() => {}
-                Event::Closed { peer, reason } => {
+                Event::Closed { peer, reason, detail } => {
                     let never_got_there = !is_connected || *reason == CloseReason::NoAnswer;
-                    trouble = never_got_there.then(|| reason.describe(*peer));
+                    trouble =
+                        never_got_there.then(|| detail.clone().unwrap_or(reason.describe(*peer)));
                     outcome.was_connected &= !is_connected || !never_got_there;
                     station.command(Command::Stop);
                 }
@@ -193,35 +211,4 @@ impl Batch {
             }
         }
     }
-
-    /// Fails each request for a file that the station has ended without reporting on.
-    fn demand_reports(
-        &self,
-        reports: &mut Vec<TransferReport>,
-        config: &Config,
-        outcome: &Outcome,
-    ) {
-        let Some(peer) = self.peer.map(|peer| config.peer(peer)) else { return };
-        let failure = if outcome.has_crashed { Failure::Crashed } else { Failure::LinkLost };
-        let due = self.requests.iter().filter_map(|request| request.failed(failure.clone(), &peer));
-        reports.extend(due.skip(reports.len()));
-    }
-
-    /// The requests that an attempt with these reports has left worth repeating.
-    fn undone(&self, attempt: &[TransferReport], had_link: bool) -> Vec<Request> {
-        if let [Request::ReceiveAll { .. }] = self.requests[..] {
-            let is_undone = !had_link || attempt.iter().any(is_worth_retrying);
-            return if is_undone { self.requests.clone() } else { Vec::new() };
-        }
-        // Each request for one file has had one report, in order.
-        let pairs = self.requests.iter().zip(attempt);
-        pairs
-            .filter(|(_, report)| is_worth_retrying(report))
-            .map(|(request, _)| request.clone())
-            .collect()
-    }
-}
-
-fn is_worth_retrying(report: &TransferReport) -> bool {
-    report.outcome.as_ref().is_err_and(Failure::is_transient)
 }

@@ -173,10 +173,14 @@ impl Connection {
     }
 
     /// Why the link has ended, once the session has had its last turn.
-    pub fn end(&self) -> Option<CloseReason> {
+    pub fn end(&self) -> Option<(CloseReason, Option<String>)> {
         let reason = self.closed.filter(|_| self.away_since().is_none() && !self.has_turn())?;
-        let got_to_node_only = self.session().is_some_and(Session::never_reached_peer);
-        Some(if got_to_node_only { CloseReason::NoAnswer } else { reason })
+        Some(match self.session().and_then(Session::obstacle) {
+            Some(failure) => {
+                (CloseReason::NoAnswer, Some(format!("cannot reach {}: {failure}", self.peer)))
+            }
+            None => (reason, None),
+        })
     }
 
     fn session(&self) -> Option<&Session> {

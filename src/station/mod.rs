@@ -5,6 +5,7 @@ mod batch;
 mod connection;
 mod connections;
 mod switchboard;
+mod tally;
 mod task;
 #[cfg(test)]
 mod tests;

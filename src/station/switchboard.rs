@@ -199,8 +199,11 @@ impl Switchboard {
     }
 
     pub fn has_stopped(&self, now: Instant) -> bool {
-        self.stop_by
-            .is_some_and(|at| self.connections.all.is_empty() || at + TIME_TO_WIND_UP <= now)
+        let owes_identification = self.links.is_some()
+            && self.timers.owes_identification(now, &self.connections.cx.config.station);
+        self.stop_by.is_some_and(|at| {
+            self.connections.all.is_empty() && !owes_identification || at + TIME_TO_WIND_UP <= now
+        })
     }
 
     fn tnc_is_ready(&self) -> bool {
@@ -220,8 +223,11 @@ impl Switchboard {
         let has_peer = self.connections.open().any(|connection| connection.peer == peer);
         if has_peer || self.connections.on_link(link).is_some() || self.stop_by.is_some() {
             self.events.push_back(Event::Notice(format!("there is a link to {link} already")));
-            self.events
-                .extend((!has_peer).then_some(Event::Closed { peer, reason: CloseReason::Busy }));
+            self.events.extend((!has_peer).then_some(Event::Closed {
+                peer,
+                reason: CloseReason::Busy,
+                detail: None,
+            }));
         } else {
             let connection = self.connections.add(peer, link, self.options.unasked_offers);
             connection.to_call = Some(via.unwrap_or(settings.via));
@@ -313,16 +319,21 @@ impl Switchboard {
     /// Lets go of the connections whose sessions have had their last turn.
     fn remove_ended(&mut self, now: Instant) {
         let Connections { all, cx, answer, .. } = &mut self.connections;
-        let mut has_had_its_call = false;
+        let (count, mut has_had_its_call) = (all.len(), false);
         all.retain(|connection| {
-            let (peer, Some(reason)) = (connection.peer, connection.end()) else { return true };
+            let (peer, Some((reason, detail))) = (connection.peer, connection.end()) else {
+                return true;
+            };
             let connected = &mut cx.shared().connected;
             connected.iter().position(|&call| call == peer).map(|index| connected.remove(index));
-            self.events.push_back(Event::Closed { peer, reason });
+            self.events.push_back(Event::Closed { peer, reason, detail });
             // A caller that has started afresh is about to be connected again.
             has_had_its_call |= reason != CloseReason::Restarted && !connection.is_rejected();
             false
         });
+        if all.is_empty() && count > 0 {
+            self.timers.identify_now(now);
+        }
         if has_had_its_call && *answer == Answer::One {
             self.stop(now + TIME_TO_LEAVE);
         }

@@ -15,6 +15,8 @@ pub struct Timers {
     on_air_since: Option<Instant>,
     /// The next transmission is our identification, which calls for no further one.
     is_identifying: bool,
+    /// When the last link ended, if we have not identified since.
+    signed_off: Option<Instant>,
     tidy_at: Instant,
 }
 
@@ -25,6 +27,7 @@ impl Timers {
             sends_beacon,
             on_air_since: None,
             is_identifying: false,
+            signed_off: None,
             tidy_at: now,
         }
     }
@@ -33,6 +36,16 @@ impl Timers {
         if !std::mem::take(&mut self.is_identifying) {
             self.on_air_since.get_or_insert(now);
         }
+    }
+
+    /// Brings the identification forward, since the last link has ended.
+    pub fn identify_now(&mut self, now: Instant) {
+        self.signed_off = self.on_air_since.and(Some(now));
+    }
+
+    /// Whether the identification is due, or has yet to go to the TNC.
+    pub fn owes_identification(&self, now: Instant, settings: &StationSettings) -> bool {
+        self.is_identifying || self.identify_at(settings).is_some_and(|at| at <= now)
     }
 
     /// Queues the beacon and the identification, if they are due.
@@ -49,9 +62,10 @@ impl Timers {
             links.send_unproto(beacon.to, &beacon.via, format!("{}\r", beacon.text).into());
         }
         if self.identify_at(settings).is_some_and(|at| at <= now)
-            && let Some((own, to)) = settings.call.zip(Callsign::from_parts("ID", 0))
+            && let Some((own, to)) =
+                settings.identify_as.or(settings.call).zip(Callsign::from_parts("ID", 0))
         {
-            (self.on_air_since, self.is_identifying) = (None, true);
+            (self.on_air_since, self.signed_off, self.is_identifying) = (None, None, true);
             links.send_unproto(to, &[], format!("{own}\r").into());
         }
     }
@@ -73,6 +87,7 @@ impl Timers {
     }
 
     fn identify_at(&self, settings: &StationSettings) -> Option<Instant> {
-        Some(self.on_air_since? + settings.identify.filter(|_| settings.call.is_some())?)
+        let due = self.on_air_since? + settings.identify.filter(|_| settings.call.is_some())?;
+        Some(self.signed_off.map_or(due, |at| at.min(due)))
     }
 }

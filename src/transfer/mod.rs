@@ -6,6 +6,7 @@
 pub mod bin;
 pub mod bplus;
 mod dos_time;
+mod node_watch;
 mod opening;
 #[cfg(test)]
 mod recordings;
@@ -15,6 +16,7 @@ mod table;
 pub mod testing;
 #[cfg(test)]
 mod trials;
+pub mod uuencode;
 pub mod xmodem;
 pub mod yapp;
 
@@ -24,10 +26,11 @@ use std::{
 };
 
 pub use self::{
+    node_watch::NodeWatch,
     opening::Opening,
     table::{Description, FirstSpeaker, RemoteCommand, Setup, Spec},
 };
-use crate::{link::FrameSize, store::StoreError};
+use crate::{config::pattern, link::FrameSize, store::StoreError};
 
 /// One end of a transfer.
 ///
@@ -37,6 +40,11 @@ use crate::{link::FrameSize, store::StoreError};
 pub trait Transfer: Send {
     /// Takes the information field of one received frame.
     fn handle_frame(&mut self, now: Instant, frame: &[u8]);
+
+    /// Whether these bytes would complete the file or a block of it, and pass its check.
+    fn is_completed_by(&self, _bytes: &[u8]) -> bool {
+        false
+    }
 
     /// The link has delivered every frame pulled so far.
     fn handle_delivered(&mut self, _now: Instant) {}
@@ -151,6 +159,10 @@ pub enum Failure {
     Cancelled,
     #[error("the link ended in mid-transfer")]
     LinkLost,
+    #[error("the node says \"{0}\"")]
+    Node(String),
+    #[error("it may not have got beyond the node, since {0}")]
+    Unconfirmed(String),
     #[error("timed out waiting for {0}")]
     TimedOut(&'static str),
     #[error("the file arrived damaged{}", reason(.0))]
@@ -168,7 +180,13 @@ pub enum Failure {
 impl Failure {
     /// Whether another attempt might go better with nothing changed at either end.
     pub fn is_transient(&self) -> bool {
-        !matches!(self, Self::Refused(_) | Self::Cancelled | Self::Crashed | Self::Store(_))
+        const FOR_NOW: &str =
+            r"(?i)\blater\b|\bbusy\b|in use|tables? full|failure with|retried out";
+        match self {
+            Self::Refused(reason) => pattern(FOR_NOW).is_match(reason),
+            Self::Cancelled | Self::Crashed | Self::Store(_) => false,
+            _ => true,
+        }
     }
 }
 

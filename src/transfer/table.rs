@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Transfer, bin, bplus, xmodem, yapp};
+use super::{Transfer, bin, bplus, uuencode, xmodem, yapp};
 use crate::{
     config::Protocol,
     store::{Inbox, Offered, Source, StoreError},
@@ -20,9 +20,10 @@ pub struct Spec {
     /// The sender shows a line that comes between the file and the verdict.
     pub takes_text_before_verdict: bool,
     /// The remote commands of our own file station.
-    pub download: RemoteCommand,
-    pub upload: RemoteCommand,
-    pub send: MakeSender,
+    pub download: Option<RemoteCommand>,
+    pub upload: Option<RemoteCommand>,
+    /// `None` if it is only for fetching.
+    pub send: Option<MakeSender>,
     /// `None` if the receiver starts from an offer in the text.
     pub receive: Option<MakeReceiver>,
 }
@@ -90,6 +91,7 @@ impl Spec {
             Protocol::Xmodem => &XMODEM,
             Protocol::Xmodem1k => &XMODEM_1K,
             Protocol::Yapp => &YAPP,
+            Protocol::Uuencode => &UUENCODE,
         }
     }
 
@@ -108,8 +110,8 @@ impl Spec {
     }
 }
 
-const fn command(names: &'static [&'static str], purpose: &'static str) -> RemoteCommand {
-    RemoteCommand { names, purpose }
+const fn command(names: &'static [&'static str], purpose: &'static str) -> Option<RemoteCommand> {
+    Some(RemoteCommand { names, purpose })
 }
 
 const BIN: Spec = Spec {
@@ -120,7 +122,7 @@ const BIN: Spec = Spec {
     takes_text_before_verdict: true,
     download: command(&["RPrg", "BGet"], "downloads by AutoBIN"),
     upload: command(&["WPrg", "BPut"], "uploads by AutoBIN"),
-    send: |source, setup| Ok(Box::new(bin::Sender::new(source, setup.dialect.clone())?)),
+    send: Some(|source, setup| Ok(Box::new(bin::Sender::new(source, setup.dialect.clone())?))),
     receive: None,
 };
 
@@ -141,7 +143,7 @@ const YAPP: Spec = Spec {
     takes_text_before_verdict: false,
     download: command(&["RYapp", "YGet"], "downloads by YAPP"),
     upload: command(&["WYapp", "YPut"], "uploads by YAPP"),
-    send: |source, setup| Ok(yapp::send(source, setup.timeout)),
+    send: Some(|source, setup| Ok(yapp::send(source, setup.timeout))),
     receive: Some(|inbox, _, setup| yapp::receive(inbox, setup.timeout)),
 };
 
@@ -156,7 +158,7 @@ const BPLUS: Spec = Spec {
     takes_text_before_verdict: false,
     download: command(&["RBPlus"], "downloads by B Plus"),
     upload: command(&["WBPlus"], "uploads by B Plus"),
-    send: |source, setup| Ok(bplus::send(setup.bplus().0, source, setup.bplus().1)),
+    send: Some(|source, setup| Ok(bplus::send(setup.bplus().0, source, setup.bplus().1))),
     receive: Some(|inbox, name, setup| {
         bplus::receive(setup.bplus().0, name, inbox, setup.bplus().1)
     }),
@@ -170,7 +172,7 @@ const XMODEM: Spec = Spec {
     takes_text_before_verdict: false,
     download: command(&["RXmodem"], "downloads by XMODEM"),
     upload: command(&["WXmodem"], "uploads by XMODEM"),
-    send: |source, setup| Ok(xmodem::send(source, false, setup.timeout)),
+    send: Some(|source, setup| Ok(xmodem::send(source, false, setup.timeout))),
     receive: Some(|inbox, name, setup| {
         xmodem::receive(name, inbox, setup.padding(), setup.timeout)
     }),
@@ -178,8 +180,20 @@ const XMODEM: Spec = Spec {
 
 const XMODEM_1K: Spec = Spec {
     download: command(&["RX1k"], "downloads by XMODEM-1K"),
-    send: |source, setup| Ok(xmodem::send(source, true, setup.timeout)),
+    send: Some(|source, setup| Ok(xmodem::send(source, true, setup.timeout))),
     ..XMODEM
+};
+
+const UUENCODE: Spec = Spec {
+    first: FirstSpeaker::Sender,
+    signal: b"",
+    unasked: None,
+    resumes: false,
+    takes_text_before_verdict: false,
+    download: None,
+    upload: None,
+    send: None,
+    receive: Some(|inbox, _, setup| Box::new(uuencode::Receiver::new(inbox, setup.timeout))),
 };
 
 impl Setup {

@@ -28,6 +28,25 @@ class Fbb(LinuxCase):
         self.assertIn("refused", existing.finish(1).wait_for("transfer")["error"])
         self.assertEqual(len(self.guest_file("sample.bin")), 700)
 
+    def test_ls_lists_and_a_pattern_fetches_what_fits(self) -> None:
+        listed = self.start("ls", BBS, *self.station()).finish()
+        sizes = {file["name"]: file["size"] for file in listed.find("file")}
+        for name in ("sample.bin", "long.bin"):
+            self.assertEqual(sizes[name], len(self.guest_file(name)))
+        fetched = self.start("get", BBS, "sam*.bin", *self.station()).finish()
+        self.assertEqual([file["name"] for file in fetched.find("transfer")], ["sample.bin"])
+        self.assert_holds("sample.bin", self.guest_file("sample.bin"))
+
+    def test_a_script_logs_in_with_the_right_password_only(self) -> None:
+        right = "TheQuickBrownFox1234567890"
+        for password, is_accepted in ((right, True), (right.lower(), False)):
+            station = self.station()
+            sysop = f"{station[1].partition('-')[0]} 63 1023 {right}"
+            self.guest(f"printf 'NOBODYKNOWSTHISONE\\n{sysop}\\n' >/etc/ax25/fbb/passwd.sys")
+            config = f"[calls.{BBS}]\nbbs_password = '{password}'\nscript = [{{ login = 'SYS' }}]"
+            listed = self.start("ls", BBS, *station, config=config).finish()
+            self.assertEqual(bool(listed.find("text", text="Ok")), is_accepted)
+
     def test_receive_takes_what_a_command_brings(self) -> None:
         commands = ["--command", "D", "--command", "BGET sample.bin", "--idle", 2]
         received = self.start("receive", BBS, *commands, *self.station()).finish()

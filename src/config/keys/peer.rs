@@ -11,7 +11,7 @@ use super::{
 use crate::{
     callsign::Callsign,
     config::{
-        Access, ConfigError, PeerSettings, Protocol, ScriptStep, Software, SuccessMessage,
+        Access, ConfigError, PeerSettings, Protocol, ScriptStep, Software, SuccessMessage, pattern,
         settings::every_ssid, shown::Shown, value::Value,
     },
     link::Ax25Version,
@@ -43,14 +43,18 @@ const CHARSETS: &[(&str, Charset)] = &[
 pub const KEYS: &[Key<PeerSettings>] = &[
     field!("access", access, |v| v.choice(ACCESS), show_access),
     field!("password", password, |v| v.secret().map(Some), Shown::of),
+    field!("bbs_password", bbs_password, |v| v.secret().map(Some), Shown::of),
     field!("software", software, |v| v.unless(AUTO, software), Shown::or_auto),
     field!("auto_bin", auto_bin, |v| v.flag(), Shown::of),
     field!("success_message", success_message, |v| v.unless(AUTO, success), Shown::or_auto),
     field!("chat", chat, |v| v.unless(AUTO, Value::flag), Shown::or_auto),
-    field!("protocol", protocol, protocol, Shown::text),
+    field!("protocol", protocol, |v| v.unless(AUTO, protocol), |it: &Option<Protocol>| {
+        it.map_or(Shown::Auto(Protocol::default().to_string()), Shown::text)
+    }),
     field!("charset", charset, |v| v.choice(CHARSETS), |set| Shown::choice(CHARSETS, set)),
     field!("via", via, |v| v.digipeaters(), Shown::of),
     field!("node", node, |v| v.unless("", Value::callsign), Shown::of),
+    field!("node_port", node_port, |v| v.unless("", node_port), Shown::of),
     field!("script", script, |v| v.items(32)?.into_iter().map(step).collect(), show_script),
     field!("extension", extension, |v| v.flag(), Shown::of),
     field!("auto_bplus", auto_bplus, |v| v.flag(), Shown::of),
@@ -106,9 +110,10 @@ fn lay_over(
         );
         return Err(table.conflict(&["paclen"], remedy));
     }
-    if peer.node.is_some() && peer.script.is_empty() {
-        let remedy = r#"a node needs a script that hops on, like script = [{ send = "C N0BBS" }]"#;
-        return Err(table.conflict(&["node", "script"], remedy.into()));
+    if peer.bbs_password.is_none()
+        && peer.script.iter().any(|it| matches!(it, ScriptStep::Login(_)))
+    {
+        return Err(table.conflict(&["script"], "a login step needs a bbs_password".into()));
     }
     Ok(peer)
 }
@@ -121,6 +126,14 @@ fn software(value: Value) -> Result<&'static Software, ConfigError> {
 fn protocol(value: Value) -> Result<Protocol, ConfigError> {
     let known = Protocol::value_variants().iter().map(|&it| (it.to_string(), it));
     value.choice(&known.collect::<Vec<_>>())
+}
+
+fn node_port(value: Value) -> Result<String, ConfigError> {
+    let name = value.one_line(16).ok().filter(|name| pattern(r"^\w[\w.-]*$").is_match(name));
+    let number = value.count::<u8>(0..=255).ok().map(|number| number.to_string());
+    name.map(String::from).or(number).ok_or_else(|| {
+        value.error("write the port's number or name, as the node's PORTS command shows it")
+    })
 }
 
 fn success(value: Value) -> Result<SuccessMessage, ConfigError> {
@@ -137,6 +150,7 @@ fn success(value: Value) -> Result<SuccessMessage, ConfigError> {
 fn step(value: Value) -> Result<ScriptStep, ConfigError> {
     match value.step() {
         Some((name, text)) if name == "send" => Ok(ScriptStep::Send(text.one_line(200)?.into())),
+        Some((name, text)) if name == "login" => Ok(ScriptStep::Login(text.one_line(200)?.into())),
         Some((name, text)) if name == "expect" => match text.one_line(200)? {
             "" => Err(text.error("write the text to wait for")),
             text => Ok(ScriptStep::Expect(text.into())),
@@ -155,6 +169,7 @@ pub fn show_access(access: &Access) -> Shown {
 fn show_script(script: &[ScriptStep]) -> Shown {
     let show = |step: &ScriptStep| match step {
         ScriptStep::Expect(text) => Shown::step("expect", Shown::text(text)),
+        ScriptStep::Login(_) => Shown::step("login", Shown::Secret),
         ScriptStep::Send(_) => Shown::step("send", Shown::Secret),
     };
     Shown::List(script.iter().map(show).collect())

@@ -21,6 +21,8 @@ use crate::{
 pub const SMALL_FRAME: u64 = 32;
 pub const LARGEST_FRAME: u64 = 2048;
 
+/// A tactical callsign is of no use without it.
+const IDENTIFY_EVERY: Duration = Duration::from_secs(10 * 60);
 const BEACON_EVERY: Duration = Duration::from_secs(30 * 60);
 
 pub const KEYS: &[Key<StationSettings>] = &[
@@ -78,7 +80,21 @@ pub const KEYS: &[Key<StationSettings>] = &[
         read: |s, v| interval(v).map(|every| with_beacon(s, |beacon| beacon.every = every)),
         show: |s| Shown::of(&s.beacon.as_ref().map(|beacon| beacon.every)),
     },
+    Key {
+        name: "identify_as",
+        read: |s, v| {
+            v.callsign()
+                .map(|call| (s.identify_as, s.identify) = (Some(call), Some(IDENTIFY_EVERY)))
+        },
+        show: |s| Shown::of(&s.identify_as),
+    },
     field!("identify", identify, identify, Shown::of),
+    field!(
+        "name",
+        name,
+        |v| v.one_line(80).map(|it| Some(it.to_owned()).filter(|it| !it.is_empty())),
+        Shown::of
+    ),
 ];
 
 /// Reads the table of a file that is in the folder `base`.

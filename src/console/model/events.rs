@@ -48,7 +48,7 @@ impl Console {
                 let index = self.tab_for(peer);
                 self.session_event(index, event, now);
             }
-            Event::Closed { peer, reason } => self.closed(peer, reason),
+            Event::Closed { peer, reason, detail } => self.closed(peer, reason, detail),
         }
     }
 
@@ -105,7 +105,7 @@ impl Console {
         index
     }
 
-    fn closed(&mut self, peer: Callsign, reason: CloseReason) {
+    fn closed(&mut self, peer: Callsign, reason: CloseReason, detail: Option<String>) {
         let Some(index) = self.index_of(peer) else { return };
         let is_orderly = matches!(reason, CloseReason::Local | CloseReason::Remote);
         if !is_orderly {
@@ -117,7 +117,7 @@ impl Console {
             (CloseReason::TncLost, Some(LinkState::Calling)) => {
                 format!("{peer} cannot be called without the TNC")
             }
-            _ => reason.describe(peer),
+            _ => detail.unwrap_or(reason.describe(peer)),
         };
         self.tell(index, kind, &sentence);
         self.mark_unread(index);
@@ -167,7 +167,7 @@ impl Console {
                 self.finished(index, &report);
             }
             (SessionEvent::Offer { .. } | SessionEvent::Started(_), None)
-            | (SessionEvent::Progress(_), _) => {}
+            | (SessionEvent::Progress(_) | SessionEvent::File(_) | SessionEvent::Listed, _) => {}
         }
     }
 

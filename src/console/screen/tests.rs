@@ -129,7 +129,7 @@ fn offer_after_a_failure() {
 fn help() {
     let mut screen = at_home();
     screen.press(KeyCode::F(1));
-    assert_snapshot!(screen.picture(80, 42));
+    assert_snapshot!(screen.picture(80, 43));
     assert!(screen.shows("Commands"));
     screen.press(KeyCode::Esc);
     assert!(screen.shows("Welcome"));

@@ -78,7 +78,7 @@ const FIXED_ROWS: &[Row] = {
         row(Info, &["Info"], "", "describes this station"),
         row(News, &["NEws"], "", "shows the news"),
         row(Version, &["Version"], "", "names this program"),
-        row(Dir, &["DIRectory", "CATalog", "LS"], "[folder/][pattern]", "lists files"),
+        row(Dir, &["DIRectory", "CATalog", "LS"], "[-s skip] [folder/][pattern]", "lists files"),
         row(Cd, &["CD"], "[folder]", "changes folder"),
         row(Read, &["Read"], "file", "shows a text file"),
         row(Write, &["Write"], "[-o] file", "stores your text, up to /EX"),
@@ -115,8 +115,8 @@ const MACHINE_WORDS: &[&str] = &[
 /// Every command. Those that two protocols share belong to the first.
 pub(super) fn table() -> impl Iterator<Item = Row> {
     let transfers = Spec::all().flat_map(|(protocol, spec)| {
-        let row = |command, remote: &RemoteCommand, argument| {
-            row(command, remote.names, argument, remote.purpose)
+        let row = |command, remote: &Option<RemoteCommand>, argument| {
+            remote.as_ref().map(|remote| row(command, remote.names, argument, remote.purpose))
         };
         let upload = if spec.first == FirstSpeaker::Sender { "[-o] [file]" } else { "[-o] file" };
         [
@@ -125,7 +125,7 @@ pub(super) fn table() -> impl Iterator<Item = Row> {
         ]
     });
     let mut rows = FIXED_ROWS.to_vec();
-    for row in transfers {
+    for row in transfers.flatten() {
         if rows.iter().all(|earlier| earlier.names != row.names) {
             rows.push(row);
         }

@@ -13,7 +13,6 @@ use crate::{
     store::{Entry, Listing, StoreError},
 };
 
-pub(super) const MAX_ENTRIES: usize = 40;
 const MAX_HEARD: usize = 10;
 const MAX_USERS: usize = 20;
 const MAX_NAME_CHARS: usize = 24;

@@ -22,6 +22,11 @@ use crate::{
 
 /// How much of a file READ looks at to see whether it is text.
 const SAMPLE_BYTES: usize = 4096;
+/// The entries that DIR shows, and that it shows with `-s`.
+const SHORT_PAGE: usize = 40;
+const LONG_PAGE: usize = 500;
+/// Those that it skips are in memory too.
+const MOST_SKIPPED: usize = 20_000;
 
 /// One caller's dealings with the station.
 ///
@@ -213,10 +218,7 @@ impl Shell {
             }
             Command::News => say(replies::text_or(settings.news.as_deref(), "News: none".into())),
             Command::Version => say([replies::version()]),
-            Command::Dir => {
-                let listing = station.folder.list(&self.folder, argument, replies::MAX_ENTRIES)?;
-                say(replies::listing(&listing))
-            }
+            Command::Dir => self.list(argument, station)?,
             Command::Cd => {
                 let request = if argument.is_empty() { "/" } else { argument };
                 self.folder = station.folder.folder(&self.folder, request)?;
@@ -248,6 +250,20 @@ impl Shell {
                 vec![Action::DisconnectNow]
             }
         })
+    }
+
+    fn list(&self, argument: &str, station: &FileStation) -> Result<Vec<Action>, StoreError> {
+        let paged =
+            argument.strip_prefix("-s ").map(|rest| rest.split_once(' ').unwrap_or((rest, "")));
+        let (skip, most, request) =
+            match paged.and_then(|(skip, rest)| Some((skip.parse().ok()?, rest))) {
+                Some((skip @ ..MOST_SKIPPED, request)) => (skip, LONG_PAGE, request.trim()),
+                Some(_) => return Err(StoreError::refusal("too many files, give a pattern")),
+                None => (0, SHORT_PAGE, argument),
+            };
+        let mut listing = station.folder.list(&self.folder, request, skip + most)?;
+        listing.entries.drain(..skip.min(listing.entries.len()));
+        Ok(say(replies::listing(&listing)))
     }
 
     fn file(&self, request: &str, station: &FileStation) -> Result<Box<dyn Source>, StoreError> {

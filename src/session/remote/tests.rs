@@ -170,13 +170,16 @@ fn the_commands_of_every_protocol_are_understood_and_listed() {
     let help = Rig::new(&peer(Access::Read)).send("help");
     assert_eq!(help[1], "Download: RPRG (AutoBIN) RBPLUS RXMODEM RX1K RYAPP");
     assert_eq!(help[2], "Upload: WPRG (AutoBIN) WBPLUS WXMODEM WYAPP");
-    for (protocol, spec) in Spec::all() {
+    for (protocol, spec) in Spec::all().filter(|(_, spec)| spec.send.is_some()) {
         let upload = if protocol == Protocol::Xmodem1k { Protocol::Xmodem } else { protocol };
         assert_eq!(
-            command::find(spec.download.names[0]).unwrap().command,
+            command::find(spec.download.as_ref().unwrap().names[0]).unwrap().command,
             Command::Download(protocol)
         );
-        assert_eq!(command::find(spec.upload.names[0]).unwrap().command, Command::Upload(upload));
+        assert_eq!(
+            command::find(spec.upload.as_ref().unwrap().names[0]).unwrap().command,
+            Command::Upload(upload)
+        );
     }
 }
 

@@ -5,8 +5,12 @@ use super::*;
 fn fetch_over(script: &mut Script, name: &str, options: TransferOptions) {
     fs::write(script.dir.path().join(name), "mine").unwrap();
     let options = TransferOptions { overwrite: true, ..options };
+    let waits_for_prompt = options.commands != Some(vec![String::new()]);
     script.request(Request::Fetch { name: Some(name.into()), options });
     script.hear("N0PEER>\r");
+    if waits_for_prompt {
+        script.wait();
+    }
 }
 
 #[test]

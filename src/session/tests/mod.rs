@@ -1,6 +1,7 @@
 //! A session whose peer says only what the test makes it say.
 
 mod access;
+mod dialogue;
 mod integrity;
 mod transfers;
 
@@ -116,10 +117,14 @@ impl Script {
 
     /// What the session sends now. The peer acknowledges it.
     fn frames(&mut self) -> Vec<String> {
+        self.raw_frames().iter().map(|frame| String::from_utf8_lossy(frame).into_owned()).collect()
+    }
+
+    fn raw_frames(&mut self) -> Vec<Vec<u8>> {
         let size = FrameSize { preferred: 256, limit: 256 };
         let mut frames = Vec::new();
         while let Some(frame) = self.session.poll_frame(size) {
-            frames.push(String::from_utf8_lossy(&frame).into_owned());
+            frames.push(frame);
             self.handle(Input::Acknowledged(1));
         }
         self.events.extend(std::iter::from_fn(|| self.session.poll_event()));
@@ -158,6 +163,12 @@ impl Script {
         self.cx.now = self.session.poll_timeout(&self.cx).unwrap();
         self.handle(Input::Timeout);
         self.frames()
+    }
+
+    /// Lets the session find out that the peer does not greet, even when it is woken.
+    fn stay_silent(&mut self) -> Vec<String> {
+        assert_eq!(self.wait(), ["\r"]);
+        self.wait()
     }
 
     fn file(&self, name: &str) -> Option<String> {

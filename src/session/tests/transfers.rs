@@ -45,7 +45,7 @@ fn a_bbs_gets_no_success_message_and_is_never_obeyed() {
 fn an_unknown_peer_gets_the_offer_straight_behind_the_command() {
     let mut script = Script::calling("");
     assert_eq!(script.send(b"123456789"), NOTHING);
-    let frames = script.wait();
+    let frames = script.stay_silent();
     assert!(frames[0] == "//WPRG up\r" && frames[1].starts_with("#BIN#9#|48879#"), "{frames:?}");
 }
 
@@ -53,12 +53,12 @@ fn an_unknown_peer_gets_the_offer_straight_behind_the_command() {
 fn a_bbs_that_announces_itself_late_gets_its_own_commands_after_all() {
     let mut script = Script::calling("");
     script.fetch("a.txt");
-    assert_eq!(script.wait(), ["//RPRG a.txt\r"]);
+    assert_eq!(script.stay_silent(), ["//RPRG a.txt\r"]);
     script.hear(FBB);
     script.hear("*** Error\rN0BBS BBS>\r");
     assert_eq!(script.wait(), ["D\r"]);
-    assert_eq!(script.hear("C:\\>"), ["BGET a.txt\r"]);
-    script.hear("File not found\rC:\\>");
+    assert_eq!(script.hear("Welcome in FBBDOS.\r[0/0kb] C:\\>"), ["BGET a.txt\r"]);
+    script.hear("File not found\r[0/0kb] C:\\>");
     assert_eq!(script.last_report().outcome, Err(Failure::Refused("File not found".into())));
 }
 
@@ -73,7 +73,7 @@ fn an_offer_of_another_file_is_not_taken_for_the_one_we_are_about_to_ask_for() {
 fn nothing_but_the_file_is_sent_amid_its_data() {
     let mut script = Script::calling("");
     script.send(&[b'x'; 600]);
-    script.wait();
+    script.stay_silent();
     script.handle(Input::Frame(b"#OK#\r[hashbin-9-Z]\r".into()));
     assert_eq!(script.request(Request::Say("hello".into()))[..3].concat(), "x".repeat(600));
     assert!(script.events.iter().any(|event| matches!(event, SessionEvent::Notice(_))));
@@ -139,7 +139,7 @@ fn a_late_offer_is_not_stored_under_the_next_name() {
     let mut script = Script::calling("");
     script.fetch("a.txt");
     script.fetch("b.txt");
-    script.wait();
+    script.stay_silent();
     assert_eq!(script.wait(), ["//RPRG b.txt\r"]);
     assert_eq!(script.hear(format!("{OFFER}123456789")), ["#NO#\r"]);
     assert_eq!(script.file("b.txt"), None);
@@ -192,7 +192,7 @@ fn a_file_without_a_verdict_counts_as_sent_only_if_the_link_ends_in_order() {
     for (reason, is_sent) in [(CloseReason::Remote, true), (CloseReason::Reset, false)] {
         let mut script = Script::calling("");
         script.send(b"data");
-        script.wait();
+        script.stay_silent();
         script.hear("#OK#\r");
         script.close(reason);
         assert_eq!(script.last_report().outcome.is_ok(), is_sent);

@@ -144,7 +144,8 @@ fn a_peer_that_gets_no_long_frame_is_named_as_taking_no_data() {
         let request = send(world.write(CLIENT, "f", &noise(3000, 1)), by(Protocol::Bin));
         let mut trace = super::faults::Trace::new();
         world.visit(&world.config(CLIENT, ""), vec![request], 0, |it, _| trace.push(it)).await;
-        let stalled = Event::Closed { peer: call(SERVER), reason: CloseReason::Stalled };
+        let stalled =
+            Event::Closed { peer: call(SERVER), reason: CloseReason::Stalled, detail: None };
         assert!(trace.events().contains(&stalled));
     });
 }

@@ -4,6 +4,8 @@ mod channels;
 mod conversations;
 mod crowds;
 mod faults;
+mod lists;
+mod meetings;
 mod month;
 mod safety;
 mod speed;

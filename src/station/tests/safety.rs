@@ -1,11 +1,15 @@
 //! A station that is safe to leave, and reports that can be believed.
 
 use super::*;
-use crate::transfer::{Failure, Spec};
+use crate::{
+    link::Packet,
+    tnc::TncEvent,
+    transfer::{Failure, Spec},
+};
 
 #[test]
 fn the_sender_is_told_a_new_name_and_may_replace_its_own_file() {
-    for (protocol, _) in Spec::all() {
+    for (protocol, _) in Spec::all().filter(|(_, spec)| spec.send.is_some()) {
         in_virtual_time(async {
             let world = World::clean();
             let _server = world.serve(WRITABLE);
@@ -33,7 +37,7 @@ fn the_sender_is_told_a_new_name_and_may_replace_its_own_file() {
 fn any_name_that_a_file_can_have_can_be_sent() {
     use std::{ffi::OsStr, os::unix::ffi::OsStrExt};
     let long = [b'x'; 255];
-    for (protocol, _) in Spec::all() {
+    for (protocol, _) in Spec::all().filter(|(_, spec)| spec.send.is_some()) {
         in_virtual_time(async {
             let world = World::clean();
             let _server = world.serve(WRITABLE);
@@ -145,4 +149,32 @@ fn links_are_served_and_a_stop_is_obeyed_while_the_disk_hangs() {
         assert!(matches!(client.events.lock().unwrap().last(), Some(Event::Closed { .. })));
         assert!(server.orders.is_closed());
     });
+}
+
+#[test]
+fn a_short_job_ends_with_the_identification() {
+    for (toml, said) in
+        [("", ""), ("identify = '10m'", "N0CALL\r"), ("identify_as = 'N1OWN'", "N1OWN\r")]
+    {
+        in_virtual_time(async {
+            let world = World::clean();
+            world.write(SERVER, "f", b"data");
+            let (_server, mut listener) = (world.serve(""), world.channel.tnc());
+            assert!(
+                world
+                    .ask(&format!("[station]\n{toml}"), [fetch("f", by(Protocol::Bin))])
+                    .await
+                    .is_success()
+            );
+            sleep(Duration::from_secs(10)).await;
+            let heard =
+                std::iter::from_fn(|| listener.try_next()).filter_map(|event| match event {
+                    TncEvent::Received(Packet::Frame(frame)) => Some(frame),
+                    _ => None,
+                });
+            let last = heard.last().unwrap();
+            let unproto = last[14..].strip_prefix(b"\x03\xF0").unwrap_or_default();
+            assert_eq!(unproto, said.as_bytes());
+        });
+    }
 }

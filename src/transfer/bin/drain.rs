@@ -10,12 +10,17 @@ use super::element::{is_abort, is_typed};
 /// A sender that has gone on for this long after being told is not going to stop.
 const MOST_IGNORED: u64 = 32 * 1024;
 
+/// How a mailbox that has waited for our answer takes a refusal.
+const WITHDRAWN: &[u8] = b"BIN-TX aborted";
+
 /// What a frame means to a [`Drain`].
 #[derive(Debug, PartialEq, Eq)]
 pub enum Flow<'a> {
     Swallowed,
     /// The data is over, and these bytes are text again.
     Over(&'a [u8]),
+    /// No data is going to come, and this is all the text so far.
+    Withdrawn(Vec<u8>),
     Endless,
 }
 
@@ -25,6 +30,8 @@ pub struct Drain {
     /// No data has come, so the sender may be one that waits for the answer.
     may_be_waiting: bool,
     ignored: u64,
+    /// What has come, for as long as it may be [`WITHDRAWN`].
+    start: Option<Vec<u8>>,
 }
 
 impl Drain {
@@ -34,7 +41,7 @@ impl Drain {
     }
 
     pub fn of(remaining: u64) -> Self {
-        Self { remaining, may_be_waiting: false, ignored: 0 }
+        Self { remaining, may_be_waiting: false, ignored: 0, start: Some(Vec::new()) }
     }
 
     pub fn is_over(&self) -> bool {
@@ -48,6 +55,13 @@ impl Drain {
     /// `was_told`: our refusal or abort reached the sender before this frame left it.
     pub fn swallow<'a>(&mut self, frame: &'a [u8], was_told: bool) -> Flow<'a> {
         let len = frame.len() as u64;
+        if let Some(start) = self.start.take().map(|start| [&start, frame].concat()) {
+            let text = start.strip_prefix(b"\r").unwrap_or(&start);
+            if text.starts_with(WITHDRAWN) {
+                return Flow::Withdrawn(start);
+            }
+            self.start = WITHDRAWN.starts_with(text).then_some(start);
+        }
         if is_abort(frame) {
             return Flow::Over(&[]);
         } else if self.may_be_waiting && was_told && is_typed(frame, self.remaining) {

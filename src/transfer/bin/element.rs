@@ -1,6 +1,6 @@
 //! The answers to an offer, and the frames that mean something amid the data.
 
-use crate::text::printable;
+use crate::{config::nodes, text::printable};
 
 pub const CHAT: &[u8] = b"SP\\-";
 /// The abort of the specification, in one frame.
@@ -18,10 +18,8 @@ pub fn is_abort(frame: &[u8]) -> bool {
     [ABORT, BARE_ABORT, LINPAC_ABORT].contains(&frame)
 }
 
-/// Whether a frame is a little plain text, as a person or a node would send it.
-pub fn is_short_text(frame: &[u8]) -> bool {
-    let is_text = |byte: &u8| matches!(byte, b'\r' | b'\n' | b' '..=b'~');
-    frame.len() <= SHORT && frame.iter().all(is_text)
+pub fn is_chat(frame: &[u8]) -> bool {
+    frame.starts_with(CHAT)
 }
 
 /// Whether a frame is a typed line. The data of a file of `size` would fill it, or be all there.
@@ -32,25 +30,16 @@ pub fn is_typed(frame: &[u8], size: u64) -> bool {
     is_text && (frame.len() <= SHORT || is_one_command) && frame.len() as u64 != size
 }
 
-/// Whether a frame looks like a node's report that the link beyond it has ended.
+/// Whether a frame is a node's report that the link beyond it has ended.
 pub fn is_status_line(frame: &[u8]) -> bool {
-    const RETURNS: [&str; 2] = ["reconnected to ", "returned to node"];
-    const ENDS: [&str; 4] = ["disconnected", "failure", "link reset", "link closed"];
-    if !is_short_text(frame) {
-        return false;
-    }
-    let text = String::from_utf8_lossy(frame).to_ascii_lowercase();
-    let text = text.trim_start();
-    let first_word = text.split(' ').next().unwrap_or_default();
-    let is_from_node = first_word.starts_with("***") || first_word.ends_with(['}', '>']);
-    RETURNS.iter().any(|words| text.starts_with(words))
-        || is_from_node && RETURNS.iter().chain(&ENDS).any(|words| text.contains(words))
+    frame.len() <= SHORT
+        && str::from_utf8(frame).is_ok_and(|text| nodes::is_report(text.trim_start()))
 }
 
 /// How much of `data` can go into one frame without being taken for anything but data.
 pub fn safe_length(data: &[u8]) -> usize {
     // Two bytes, since one would leave a bare abort behind a lone CR.
-    if data.starts_with(CHAT) || is_abort(data) || is_status_line(data) { 2 } else { data.len() }
+    if is_chat(data) || is_abort(data) || is_status_line(data) { 2 } else { data.len() }
 }
 
 /// A receiver's answer to an offer.

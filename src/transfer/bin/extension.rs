@@ -19,8 +19,8 @@ pub type Digest = [u8; 16];
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub struct Flags {
     pub extension: bool,
-    /// Its upload commands, if it has any, take `-o`, and it says when it stores a file under another name.
-    pub overwrite: bool,
+    /// Its commands, if it has any, take `-o` and `-s`, and it says when it renames a file.
+    pub options: bool,
 }
 
 impl Flags {
@@ -28,14 +28,14 @@ impl Flags {
     pub fn announced_by(line: &str) -> Option<Self> {
         let (_, flags) =
             line.trim().strip_prefix("[hashbin-")?.strip_suffix(']')?.rsplit_once('-')?;
-        Some(Self { extension: flags.contains('Z'), overwrite: flags.contains('O') })
+        Some(Self { extension: flags.contains('Z'), options: flags.contains('O') })
     }
 
     /// The line with which a station says that it is hashbin.
     pub fn identifier(self) -> String {
         let extension = if self.extension { "Z" } else { "0" };
-        let overwrite = if self.overwrite { "O" } else { "" };
-        format!("[hashbin-{}-{extension}{overwrite}]", env!("CARGO_PKG_VERSION"))
+        let options = if self.options { "O" } else { "" };
+        format!("[hashbin-{}-{extension}{options}]", env!("CARGO_PKG_VERSION"))
     }
 }
 

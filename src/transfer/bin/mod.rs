@@ -7,7 +7,6 @@ mod crc;
 mod drain;
 mod element;
 pub mod extension;
-mod lookahead;
 mod offer;
 mod outbox;
 mod payload;
@@ -20,7 +19,7 @@ mod verdict;
 use std::time::Duration;
 
 pub use self::{
-    element::{is_abort, refusal_in},
+    element::{is_abort, is_chat, refusal_in},
     offer::Offer,
     outbox::LONGEST_ELEMENT,
     receiver::{Receiver, Resume},
@@ -47,6 +46,8 @@ pub struct Dialect {
     pub is_caller: bool,
     /// It is a hashbin file station, which reports any failure and then prompts.
     pub prompts_afterwards: bool,
+    /// It is a node that acknowledges our frames, so that proves nothing.
+    pub is_behind_node: bool,
 }
 
 impl Dialect {
@@ -61,6 +62,7 @@ impl Dialect {
             extension: false,
             is_caller: false,
             prompts_afterwards: false,
+            is_behind_node: false,
         }
     }
 }

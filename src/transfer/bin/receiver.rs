@@ -10,7 +10,6 @@ use super::{
     drain::{Drain, Flow},
     element::{CHAT, Lines, is_abort, is_status_line},
     extension,
-    lookahead::Lookahead,
     offer::is_new_business,
     outbox::{Element, LONGEST_ELEMENT, Outbox},
     payload::Incoming,
@@ -20,7 +19,6 @@ use crate::{
     config::SuccessMessage,
     link::FrameSize,
     store::{Inbox, Sink, StoreError},
-    text::printable,
     transfer::{Event, Failure, Success, Transfer},
 };
 
@@ -52,7 +50,8 @@ pub struct Receiver {
     state: State,
     outbox: Outbox,
     lines: Lines,
-    lookahead: Lookahead,
+    /// A lone CR is held back, since it may be the first half of an abort.
+    holds_cr: bool,
     resumed_from: u64,
     position: u64,
 }
@@ -93,7 +92,7 @@ impl Receiver {
             state: State::Ended,
             outbox: Outbox::default(),
             lines: Lines::default(),
-            lookahead: Lookahead::default(),
+            holds_cr: false,
             resumed_from: 0,
             position: 0,
         }
@@ -144,7 +143,7 @@ impl Receiver {
 
     fn handle_data_frame(&mut self, file: Incoming, frame: &[u8]) {
         if is_abort(frame) {
-            self.lookahead.take();
+            self.holds_cr = false;
             if self.resumed_from > 0 && file.held() == self.resumed_from {
                 self.state = State::AwaitingNewOffer(file);
             } else {
@@ -157,19 +156,27 @@ impl Receiver {
             self.state = State::Receiving(file);
             return;
         }
+        let bytes = [self.take_lone_cr(), frame].concat();
         // hashbin aborts in one frame, and its data may be compressed.
-        let is_plain = self.offer.terms.is_none();
-        let is_doubtful = self.lookahead.push(frame, is_plain);
-        // What completes the file can be left to its check, if there is one.
-        let is_checked = is_doubtful && file.would_pass_with(self.lookahead.bytes(), &self.offer)
-            || self.dialect.software.states_crc_afterwards
-                && file.missing() == self.lookahead.bytes().len() as u64;
-        if is_doubtful && !(is_plain && is_checked) {
-            self.state = State::Receiving(file);
+        if frame == b"\r" && self.offer.terms.is_none() && !self.would_pass(&file, &bytes) {
+            self.store(file, &bytes[..bytes.len() - 1]);
+            match self.state {
+                State::Receiving(_) => self.holds_cr = true,
+                _ => self.handle_text(frame),
+            }
         } else {
-            let bytes = self.lookahead.take();
             self.store(file, &bytes);
         }
+    }
+
+    /// Whether these bytes complete the file, and can be left to its check.
+    fn would_pass(&self, file: &Incoming, bytes: &[u8]) -> bool {
+        file.would_pass_with(bytes, &self.offer)
+            || self.dialect.software.states_crc_afterwards && file.missing() == bytes.len() as u64
+    }
+
+    fn take_lone_cr(&mut self) -> &'static [u8] {
+        if std::mem::take(&mut self.holds_cr) { b"\r" } else { b"" }
     }
 
     fn store(&mut self, mut file: Incoming, mut bytes: &[u8]) {
@@ -270,6 +277,10 @@ impl Receiver {
                 State::Draining(drain) => match drain.swallow(bytes, self.outbox.is_delivered()) {
                     Flow::Swallowed => return,
                     Flow::Over(rest) => (self.state, bytes) = (State::Ended, rest),
+                    Flow::Withdrawn(text) => {
+                        self.state = State::Ended;
+                        return self.outbox.report(Event::Leftover(text));
+                    }
                     Flow::Endless => return self.outbox.report(Event::Stuck),
                 },
                 State::AwaitingNewOffer(_) | State::AwaitingCheck(_) => {
@@ -333,7 +344,7 @@ impl Receiver {
 
     /// Whether a lone CR completes the file, unless it is the start of an abort.
     fn is_last_byte_in_doubt(&self, file: &Incoming) -> bool {
-        !self.lookahead.is_status() && self.lookahead.bytes().len() as u64 >= file.missing()
+        self.holds_cr && file.missing() == 1
     }
 
     fn take_state(&mut self) -> State {
@@ -352,18 +363,20 @@ impl Transfer for Receiver {
         }
     }
 
+    fn is_completed_by(&self, bytes: &[u8]) -> bool {
+        let bytes = [&b"\r"[..self.holds_cr.into()], bytes].concat();
+        matches!(&self.state, State::Receiving(file) if self.would_pass(file, &bytes))
+    }
+
     fn handle_delivered(&mut self, _now: Instant) {
         self.outbox.in_flight = false;
     }
 
     fn handle_silence(&mut self, _now: Instant) {
         match self.take_state() {
-            State::Receiving(file) if self.lookahead.is_status() => {
-                self.fail(Failure::Aborted(printable(self.lookahead.bytes())), file.keep());
-            }
             State::Receiving(file) if self.is_last_byte_in_doubt(&file) => {
-                let last = self.lookahead.take();
-                self.store(file, &last);
+                let last = self.take_lone_cr();
+                self.store(file, last);
             }
             State::Receiving(file) => {
                 let missing = file.missing();
@@ -394,7 +407,7 @@ impl Transfer for Receiver {
     fn cancel(&mut self) {
         match self.take_state() {
             State::Receiving(file) | State::AwaitingNewOffer(file) => {
-                let remaining = file.missing().saturating_sub(self.lookahead.bytes().len() as u64);
+                let remaining = file.missing().saturating_sub(self.holds_cr.into());
                 self.abort(file, Failure::Cancelled, remaining);
             }
             State::AwaitingCheck(file) => self.fail(Failure::Cancelled, file.keep()),
@@ -407,8 +420,13 @@ impl Transfer for Receiver {
             && matches!(self.state, State::Receiving(_));
         if is_possible {
             // A receiver's text needs no prefix, unless it or a piece of it could pass for an element.
-            if line.starts_with(b"#") || is_status_line(line) || line.len() >= LONGEST_ELEMENT {
-                self.outbox.send_chat(line, self.dialect.software.is_hashbin());
+            let is_hashbin = self.dialect.software.is_hashbin();
+            if is_hashbin
+                || line.starts_with(b"#")
+                || is_status_line(line)
+                || line.len() >= LONGEST_ELEMENT
+            {
+                self.outbox.send_chat(line, is_hashbin);
             } else {
                 self.outbox.send_bytes([line, b"\r"].concat());
             }
@@ -427,7 +445,6 @@ impl Transfer for Receiver {
     fn timeout(&self) -> Duration {
         match &self.state {
             State::Receiving(file) if self.is_last_byte_in_doubt(file) => BRIEFLY,
-            State::Receiving(_) if self.lookahead.is_status() => self.dialect.timeout / 4,
             State::AwaitingNewOffer(_) => self.dialect.timeout / 4,
             State::AwaitingCheck(_) if !self.dialect.software.states_crc_afterwards => BRIEFLY,
             State::Draining(drain) => drain.timeout(),

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::{
     Dialect, Offer,
-    element::{ABORT, Answer, CHAT, Lines, is_abort, is_status_line, refusal_in},
+    element::{ABORT, Answer, CHAT, Lines, is_abort, refusal_in},
     extension, is_station_prompt,
     offer::is_new_business,
     outbox::Outbox,
@@ -12,6 +12,7 @@ use super::{
     verdict::{self, Verdict},
 };
 use crate::{
+    config::{Meaning, Phrase},
     link::FrameSize,
     store::{Source, StoreError},
     text::printable,
@@ -42,6 +43,8 @@ pub struct Sender {
     lines: Lines,
     /// What the peer has gone on to without a verdict, kept until our data has reached it.
     sequel: Vec<u8>,
+    /// The first line since the data began that is neither chat, a verdict nor its prompt.
+    unexpected: Option<String>,
     has_offered: bool,
     is_extended: bool,
     terms_agreed: bool,
@@ -63,6 +66,7 @@ impl Sender {
             outbox: Outbox::default(),
             lines: Lines::default(),
             sequel: Vec::new(),
+            unexpected: None,
             has_offered: false,
             is_extended: false,
             terms_agreed: false,
@@ -82,6 +86,7 @@ impl Sender {
     }
 
     fn handle_line(&mut self, line: Vec<u8>) {
+        self.note_if_unexpected(&line);
         match self.state {
             State::Offering { .. } if line.starts_with(extension::AGREED) => {
                 self.terms_agreed = true;
@@ -100,6 +105,18 @@ impl Sender {
             }
             State::AwaitingVerdict => self.handle_closing_line(line),
             _ => self.outbox.report(Event::Text(line)),
+        }
+    }
+
+    fn note_if_unexpected(&mut self, line: &[u8]) {
+        let text = printable(line.trim_ascii());
+        let is_usual = |phrase: &Phrase| phrase.0 != Meaning::Error && phrase.is_in(&text);
+        if matches!(self.state, State::Sending | State::AwaitingVerdict)
+            && !text.is_empty()
+            && extension::stored_name(&text).is_none()
+            && !self.dialect.software.phrases().any(is_usual)
+        {
+            self.unexpected.get_or_insert(text);
         }
     }
 
@@ -209,6 +226,11 @@ impl Sender {
     }
 
     fn succeed(&mut self, verified: bool) {
+        if let Some(line) =
+            self.unexpected.take().filter(|_| !verified && self.dialect.is_behind_node)
+        {
+            return self.fail(Failure::Unconfirmed(format!("\"{line}\" came back")));
+        }
         let size = self.file.source.size();
         self.end(Event::Done(Success { size, path: None, verified }));
     }
@@ -245,12 +267,6 @@ impl Transfer for Sender {
             return self.handle_abort(String::new());
         } else if is_under_way && let Some(chat) = frame.strip_prefix(CHAT) {
             return self.outbox.report(Event::Text(chat.into()));
-        } else if is_under_way && is_status_line(frame) {
-            // The rest of the file would be typed at the node.
-            self.outbox.clear();
-            self.outbox.report(Event::Text(frame.into()));
-            self.outbox.report(Event::Stuck);
-            return self.fail(Failure::LinkLost);
         }
         let mut rest = frame;
         while self.state != State::Ended
@@ -261,7 +277,9 @@ impl Transfer for Sender {
         self.outbox.report(Event::Leftover(rest.into()));
         // A prompt has no line end to wait for.
         if self.lines.partial().trim_ascii_end().ends_with(b">") {
-            self.outbox.report(Event::Text(self.lines.take()));
+            let prompt = self.lines.take();
+            self.note_if_unexpected(&prompt);
+            self.outbox.report(Event::Text(prompt));
         }
     }
 
@@ -299,7 +317,12 @@ impl Transfer for Sender {
         }
         match self.state {
             State::Ended => {}
-            State::AwaitingVerdict if self.outbox.is_delivered() && !self.sign_is_due() => {
+            // A node disconnects us when the far station has left, whatever it still holds.
+            State::AwaitingVerdict
+                if self.outbox.is_delivered()
+                    && !self.sign_is_due()
+                    && !self.dialect.is_behind_node =>
+            {
                 self.succeed(false)
             }
             _ => self.fail(Failure::LinkLost),

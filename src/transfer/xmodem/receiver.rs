@@ -333,6 +333,13 @@ impl Transfer for Receiver {
         }
     }
 
+    fn is_completed_by(&self, bytes: &[u8]) -> bool {
+        let begun: &[u8] = if let State::InBlock(block) = &self.state { block } else { &[] };
+        let (block, check) = ([begun, bytes].concat(), self.check.unwrap_or(Check::Crc));
+        matches!(block[..], [lead @ (SOH | STX), ..] if block.len() == check.block_len(lead))
+            && check.verify(&block).is_some()
+    }
+
     fn handle_silence(&mut self, _now: Instant) {
         if let State::Ended(drain) = &mut self.state {
             drain.end();

@@ -99,7 +99,7 @@ fn a_receiver_that_does_not_take_the_terms_gets_plain_data() {
 #[test]
 fn only_the_flag_announces_the_extension() {
     use extension::Flags;
-    for flags in [0, 1, 2, 3].map(|bits| Flags { extension: bits & 1 == 1, overwrite: bits > 1 }) {
+    for flags in [0, 1, 2, 3].map(|bits| Flags { extension: bits & 1 == 1, options: bits > 1 }) {
         assert_eq!(Flags::announced_by(&flags.identifier()), Some(flags));
     }
     assert_eq!(Flags::announced_by("[FBB-7.0.11-Z$]"), None);

@@ -7,7 +7,7 @@ use super::{Dialect, Offer, Receiver, Resume, Sender};
 use crate::{
     config::{PeerSettings, Software, UNKNOWN},
     store::memory::{MemoryInbox, MemorySource},
-    transfer::testing::End,
+    transfer::{Direction, NodeWatch, testing::End},
 };
 
 const DIGITS: &[u8] = b"123456789";
@@ -19,12 +19,14 @@ fn dialect(software: &str) -> Dialect {
 }
 
 fn sender(file: &[u8], dialect: Dialect) -> End {
-    End::new(Sender::new(MemorySource::boxed("Test.TXT", file), dialect).unwrap())
+    let sender = Sender::new(MemorySource::boxed("Test.TXT", file), dialect).unwrap();
+    End::new(NodeWatch::new(Box::new(sender), Direction::Send))
 }
 
 fn receiver(offer: Offer, inbox: &MemoryInbox, dialect: Dialect) -> End {
     let inbox = &mut inbox.clone();
-    let mut end = End::new(Receiver::accept(offer, &[], inbox, Resume::IfPossible, dialect));
+    let receiver = Receiver::accept(offer, &[], inbox, Resume::IfPossible, dialect);
+    let mut end = End::new(NodeWatch::new(Box::new(receiver), Direction::Receive));
     end.act(|_, _| ());
     end
 }

@@ -85,7 +85,11 @@ fn nothing_foreign_ends_up_in_a_fragment() {
         end.hear(data);
         ending.iter().for_each(|frame| end.hear(frame));
         end.wait();
-        assert!(matches!(end.outcome(), Some(Err(Failure::Aborted(_)))), "{ending:?}");
+        let failure = match ending.iter().find(|frame| frame.contains("N0NODE")) {
+            Some(report) => Failure::Node(report.trim().into()),
+            None => Failure::Aborted(String::new()),
+        };
+        assert_eq!(end.outcome(), Some(Err(failure)));
         assert_eq!(inbox.contents().fragment, data.as_bytes(), "{ending:?}");
     }
 }
@@ -156,12 +160,12 @@ fn a_refused_file_that_comes_anyway_is_swallowed_but_a_command_is_not() {
 fn after_our_abort_data_is_swallowed_and_an_endless_sender_is_cut_off() {
     let inbox = MemoryInbox::default();
     let mut end = receiver(offer("#BIN#1000000"), &inbox, dialect(""));
-    end.hear("12");
+    end.hear("ab");
     end.act(|transfer, _| transfer.cancel());
     assert_eq!(said(&mut end), ["#OK#\r", "\r", "#ABORT#\r"]);
     (0..5000).for_each(|_| end.hear("//QUIT\r"));
     assert!(end.text().is_empty() && end.events.contains(&Event::Stuck));
-    assert_eq!(inbox.contents().fragment, b"12");
+    assert_eq!(inbox.contents().fragment, b"ab");
 }
 
 #[test]

@@ -1,6 +1,7 @@
-//! What differs between the programs at the other end of a link, as one table.
+//! The programs that hold files: how each is recognised, its commands, its habits and its wording.
 
-use super::Protocol::{self, Bin, Yapp};
+use super::phrase::{Meaning::*, Phrase, pattern};
+use crate::config::Protocol::{self, Bin, Uuencode, Yapp};
 
 /// The commands and habits of one program.
 #[derive(Debug, PartialEq, Eq)]
@@ -9,7 +10,7 @@ pub struct Software {
     pub name: &'static str,
     /// How it names itself in a system identifier, `[NAME-version-flags]`.
     pub identifiers: &'static [&'static str],
-    /// How its greeting starts, if it has no identifier.
+    /// A pattern for the first line of its greeting, if it has no identifier.
     pub greeting: Option<&'static str>,
     /// A mailbox takes whatever we say for a command, and may quote `//` lines from mail.
     pub is_bbs: bool,
@@ -37,7 +38,29 @@ pub struct Software {
     pub file_area: Option<&'static str>,
     /// It must have finished answering a command before it is sent an offer.
     pub slow_to_listen: bool,
+    /// It says nothing until it has been sent a line.
+    pub needs_waking: bool,
+    pub prompts_after_download: bool,
+    /// A name with a space goes in quotes.
+    pub quotes_names: bool,
+    /// The command that shows its writable folders, if it takes uploads nowhere else.
+    pub folders_command: Option<&'static str>,
+    pub listing: Listing,
+    /// The first is the one that we use unless the operator names a protocol.
     commands: &'static [Commands],
+    phrases: &'static [Phrase],
+}
+
+/// How a program lists its files.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Listing {
+    pub command: &'static str,
+    /// A folder or a pattern may follow the command.
+    pub takes_pattern: bool,
+    /// Patterns for an entry, with the groups `name` and, unless it is a folder, `size`.
+    pub entries: &'static [&'static str],
+    /// It cuts a longer name to this length.
+    pub longest_name: Option<usize>,
 }
 
 /// The lines that start a protocol at the far end, with `{}` for the file's name.
@@ -64,7 +87,7 @@ impl Software {
     /// The program that announces itself with this line, such as `[FBB-7.0.11-AB1FHMRX$]`.
     pub fn announced_by(line: &str) -> Option<&'static Software> {
         let opens_with =
-            |software: &&Software| software.greeting.is_some_and(|it| line.starts_with(it));
+            |software: &&Software| software.greeting.is_some_and(|it| pattern(it).is_match(line));
         if let Some(software) = KNOWN.iter().find(opens_with) {
             return Some(software);
         }
@@ -78,6 +101,22 @@ impl Software {
 
     pub fn is_hashbin(&self) -> bool {
         self.name == "hashbin"
+    }
+
+    /// The protocol to use with it, if that is not the default.
+    pub fn usual_protocol(&self) -> Option<Protocol> {
+        self.commands.first().map(|commands| commands.protocol)
+    }
+
+    pub fn has_known_prompt(&self) -> bool {
+        self.phrases.iter().any(|phrase| phrase.0 == Prompt)
+    }
+
+    /// Its own wording, and then that which is common. The first that fits a line holds.
+    pub fn phrases(&self) -> impl Iterator<Item = &'static Phrase> {
+        let questions = if self.is_bbs { MAILBOX_PHRASES } else { &[] };
+        let errors = if self.is_hashbin() { &[] } else { COMMON_ERRORS };
+        self.phrases.iter().chain(questions).chain(errors)
     }
 
     /// How to start `protocol`, or `None` if the program is not known to speak it.
@@ -100,6 +139,44 @@ const YGET: Commands = commands(Yapp, &["YGET {}"], &["YPUT {}"]);
 /// The operator at the far end starts it, or it starts by itself.
 const UNASKED: &[&str] = &[];
 
+const COMMON_ERRORS: &[Phrase] = &[
+    Phrase(
+        Error,
+        r"(?i)not found|no such (?:file|dir)|can(?:not|'t) open|does not exist|already exists",
+    ),
+    Phrase(
+        Error,
+        r"(?i)(?:unknown|invalid|bad|illegal) (?:command|file ?name|call|port)|not a valid command|denied",
+    ),
+    Phrase(
+        Error,
+        r"(?i)^(?:sorry\b|huh\?|\??eh\??$|\*\*\* error|syntax\b|usage:)|(?:try|retry)(?: again)? later",
+    ),
+];
+
+const MAILBOX_PHRASES: &[Phrase] = &[
+    Phrase(Pager, r"<A>bort,.* Continue\.*>$"),
+    Phrase(AsksName, r"(?i)^(?:please )?(?:enter|type|what is) your (?:first )?name\W*$"),
+    Phrase(Question, r"(?i)^(?:(?:please )?enter .{0,50}|password ?)[:?]$"),
+    Phrase(Ready, r"(?i)^(?:now waiting for|ready to receive)\b"),
+    Phrase(Filler, r"^BIN-[RT]X |^YAPP-[RT]X OK"),
+];
+
+/// hashbin's own format, that of `ls -l`, and a name and a size either way round.
+const ANY_LISTING: Listing = Listing {
+    command: "//DIR",
+    takes_pattern: true,
+    entries: &[
+        HASHBIN_ENTRY,
+        r"^-[rwxst-]{9}\S? +\d+ +\S+ +\S+ +(?<size>\d+) +\w+ +\d+ +[\d:]+ (?<name>.+)$",
+        r"^d[rwxst-]{9}\S? +\d+ +\S+ +\S+ +\d+ +\w+ +\d+ +[\d:]+ (?<name>[^.].*)$",
+        r"^(?<name>[^\s:]+\.\w{1,4}) +(?<size>\d+)(?:$| +\d\S*[-./:]\d| [Bb]ytes)",
+        r"^(?<size>\d+) +(?<name>[^\s:]+\.\w{1,4})$",
+    ],
+    longest_name: None,
+};
+const HASHBIN_ENTRY: &str = r"^\d{4}-\d\d-\d\d +(?:(?<size>\d+)|<DIR>) (?<name>.+)$";
+
 /// A station that we know nothing about. It is sent the commands of hashbin's own server.
 pub const UNKNOWN: Software = Software {
     name: "unknown",
@@ -118,7 +195,13 @@ pub const UNKNOWN: Software = Software {
     wants_leading_cr: false,
     file_area: None,
     slow_to_listen: false,
+    needs_waking: false,
+    prompts_after_download: true,
+    quotes_names: false,
+    folders_command: None,
+    listing: ANY_LISTING,
     commands: &[],
+    phrases: &[],
 };
 
 const TERMINAL: Software = Software { chats: Some(false), ..UNKNOWN };
@@ -128,12 +211,26 @@ const OTHER_BBS: Software = Software {
     is_bbs: true,
     ignores_abort: true,
     slow_to_listen: true,
+    listing: Listing { command: "DIR", ..ANY_LISTING },
     commands: &[BGET, YGET],
     ..TERMINAL
 };
 
 static KNOWN: &[Software] = &[
-    Software { name: "hashbin", identifiers: &["hashbin"], chats: Some(true), ..UNKNOWN },
+    Software {
+        name: "hashbin",
+        identifiers: &["hashbin"],
+        chats: Some(true),
+        listing: Listing { entries: &[HASHBIN_ENTRY], ..ANY_LISTING },
+        phrases: &[
+            Phrase(Prompt, r"^[A-Z0-9]{1,6}(?:-\d+)?:/.*>$"),
+            Phrase(Error, r"^\*\*\* "),
+            Phrase(NoFiles, r"^Files: none$"),
+            Phrase(MoreFiles, r"^More: \d+ not shown"),
+            Phrase(Filler, r"^(?:Login: |BIN-[RT]X OK)"),
+        ],
+        ..UNKNOWN
+    },
     Software { name: "sp", chats: Some(true), commands: &[PRG], ..UNKNOWN },
     Software {
         name: "paxon",
@@ -143,7 +240,7 @@ static KNOWN: &[Software] = &[
     },
     Software {
         name: "linpac",
-        greeting: Some("LinPac version"),
+        greeting: Some("^LinPac version"),
         finds_abort_in_data: true,
         gives_verdict: true,
         wants_leading_cr: true,
@@ -190,6 +287,16 @@ static KNOWN: &[Software] = &[
         file_area: Some("D"),
         // The second line of the YAPP upload is the description that it asks for.
         commands: &[BGET, commands(Yapp, &["YGET {}"], &["YPUT {}", "{}"])],
+        listing: Listing {
+            entries: &[r"^(?:(?<size>\d+)|<DIR>) +\d\d-\d\d-\d\d (?<name>.+)$"],
+            ..OTHER_BBS.listing
+        },
+        phrases: &[
+            Phrase(FilePrompt, r"\[\d+/\d+kb\] [A-Z]:\\.*>$"),
+            Phrase(Prompt, r"^\(\d+\) \S+ BBS.* >$|^\S+ BBS>$"),
+            Phrase(Ready, r"^Describe the file.*:$"),
+            Phrase(NoFiles, r"^File does not exist\.$"),
+        ],
         ..OTHER_BBS
     },
     Software {
@@ -199,6 +306,22 @@ static KNOWN: &[Software] = &[
         replays_headers: true,
         gives_verdict: true,
         file_area: Some("FILESURF"),
+        greeting: Some(r"^(?:OpenBCM|BayCom-Mailbox) V\d"),
+        folders_command: Some("PATH"),
+        listing: Listing {
+            entries: &[r"^(?<name>.+?) +(?:(?<size>\d+)|<DIR>) +\d\d\.\d\d\.\d{4} [\d:]+z$"],
+            longest_name: Some(37),
+            ..OTHER_BBS.listing
+        },
+        phrases: &[
+            Phrase(FilePrompt, r"^FileSurf:(?<folder>.*)>$"),
+            Phrase(Prompt, r"^\(\S+\)(?:-->| \S+ de \S+>)$"),
+            Phrase(Pager, r"\+\?>$"),
+            Phrase(Filler, r"^Help Dir Read .* Quit$|^Available directories:$"),
+            Phrase(WritableFolder, r"^(?<folder>\S.*) \(read/write\)$"),
+            Phrase(NoFiles, r#"^File "[^/\\]*" not found\.$"#),
+            Phrase(Error, r" is 0 bytes long\.$"),
+        ],
         ..OTHER_BBS
     },
     Software {
@@ -220,6 +343,38 @@ static KNOWN: &[Software] = &[
         name: "bpq",
         identifiers: &["BPQ"],
         commands: &[commands(Yapp, &["YAPP {}"], UNASKED)],
+        prompts_after_download: false,
+        listing: Listing {
+            command: "FILES",
+            takes_pattern: false,
+            entries: &[r"^(?<name>.+) (?<size>\d+)$"],
+            longest_name: None,
+        },
+        phrases: &[
+            Phrase(Prompt, r"^de [A-Z0-9-]+>$"),
+            Phrase(NoFiles, r"^No Files$"),
+            Phrase(Error, r"larger than limit|^Unexpected message|(?i)^filename missing"),
+        ],
+        ..OTHER_BBS
+    },
+    Software {
+        name: "jnos",
+        identifiers: &["JNOS"],
+        needs_waking: true,
+        quotes_names: true,
+        commands: &[commands(Uuencode, &["DU {}"], UNASKED)],
+        listing: Listing {
+            command: "W",
+            // Two entries share a line.
+            entries: &[r"(?<name>\S.*?)(?:/| +(?<size>[\d,]+)) +\d?\d:\d\d +\d?\d/\d\d/\d\d"],
+            ..OTHER_BBS.listing
+        },
+        phrases: &[
+            Phrase(Prompt, r"^\?,A,B,\S+ >$|\(#\d+\) >$"),
+            Phrase(Filler, r"^Area: \S+ Current msg"),
+            Phrase(Pager, r"^More ?\(N=no\)\?$"),
+            Phrase(NoFiles, r"^No files\."),
+        ],
         ..OTHER_BBS
     },
     OTHER_BBS,
@@ -237,8 +392,23 @@ mod tests {
     fn a_mailbox_is_recognised_by_its_identifier() {
         assert_eq!(announced("[FBB-7.0.11-AB1FHMRX$]"), Some("fbb"));
         assert_eq!(announced("[BPQ-6.0.25.23-IHJM$]"), Some("bpq"));
-        assert_eq!(announced("[JNOS-2.0-B1FHIM$]"), Some("bbs"));
+        assert_eq!(announced("[JNOS-2.0-B1FHIM$]"), Some("jnos"));
+        assert_eq!(announced("[KPC3-6.0-HM$]"), Some("bbs"));
+        assert_eq!(announced("OpenBCM V1.13-37-gc689D (Linux)"), Some("openbcm"));
         assert_eq!(announced("[hashbin-0.1.0-Z]"), Some("hashbin"));
+    }
+
+    #[test]
+    fn every_pattern_compiles_and_none_fits_an_empty_line() {
+        for software in KNOWN.iter().chain([&UNKNOWN]) {
+            let phrases = software.phrases().chain(super::super::nodes::phrases()).map(|it| it.1);
+            for source in
+                phrases.chain(software.greeting).chain(software.listing.entries.iter().copied())
+            {
+                assert!(!pattern(source).is_match(""), "{source}");
+            }
+        }
+        assert_eq!(super::super::Node::recognised_by(""), None);
     }
 
     #[test]
