@@ -5,7 +5,7 @@ use clap::{Parser, Subcommand};
 use super::{
     console, demo, ls, monitor,
     options::{Globals, Uploads},
-    transfer,
+    sevenplus, transfer,
 };
 
 /// A packet-radio terminal and file station
@@ -52,6 +52,12 @@ pub enum Command {
     /// The interactive terminal: tabs, monitor, chat and transfers
     #[command(after_help = "Examples:\n  hashbin console\n  hashbin console N0BBS --via N0DIGI")]
     Console(console::Args),
+    /// Turn a file into text for BBS mail, and back; touches no TNC
+    #[command(
+        name = "7plus",
+        after_help = "Examples:\n  hashbin 7plus encode photo.jpg\n  hashbin 7plus decode photo.p01 photo.p02"
+    )]
+    SevenPlus(sevenplus::Args),
     /// Read the config and print the settings in force, and who may read and upload; touches no TNC
     #[command(after_help = "Example:\n  hashbin check --config callsigns.toml")]
     Check(Uploads),

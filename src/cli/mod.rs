@@ -23,6 +23,7 @@ mod report;
 mod runtime;
 mod scratch;
 mod serve;
+mod sevenplus;
 mod signals;
 mod transfer;
 
@@ -56,6 +57,7 @@ fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
         Command::Serve(uploads) => serve::run(globals, uploads),
         Command::Monitor(args) => block_on(globals.json, monitor::run(globals, args)),
         Command::Console(args) => console::run(globals, args),
+        Command::SevenPlus(args) => sevenplus::run(globals, args),
         Command::Check(uploads) => check::run(globals, &uploads),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man_page(),

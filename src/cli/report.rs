@@ -78,7 +78,7 @@ fn finished(peer: Callsign, report: &TransferReport) -> String {
     let mut sentence = doing(peer, info, ["sent", "received"]);
     sentence.extend(done.path.iter().map(|path| format!(" as {}", path.display())));
     sentence.extend(stored_as.iter().map(|name| format!(" as {name}")));
-    sentence += &format!(": {} bytes in {}", done.size, text::duration(*elapsed));
+    sentence += &format!(": {} bytes {}", done.size, report.how_long());
     if elapsed.as_secs() > 0 {
         let moved = done.size.saturating_sub(info.resumed_from);
         sentence += &format!(", {:.0} B/s", moved as f64 / elapsed.as_secs_f64());

@@ -19,11 +19,16 @@ pub enum Protocol {
     Yapp,
     /// uuencoded text, for fetching from JNOS
     Uuencode,
+    /// Only reports name it: 7PLUS is caught in text, and cannot be chosen.
+    #[doc(hidden)]
+    #[value(skip)]
+    SevenPlus,
 }
 
 impl std::fmt::Display for Protocol {
     /// The name that `--protocol` takes.
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        clap::ValueEnum::to_possible_value(self).map_or(Ok(()), |value| f.pad(value.get_name()))
+        let value = clap::ValueEnum::to_possible_value(self);
+        f.pad(value.as_ref().map_or("7plus", |value| value.get_name()))
     }
 }

@@ -25,7 +25,10 @@ pub enum Action {
         via: Vec<Callsign>,
         text: String,
     },
-    Capture(Option<PathBuf>),
+    Capture {
+        file: Option<PathBuf>,
+        is_raw: bool,
+    },
     /// By number or callsign; if empty, the next.
     Tab(String),
     Close,
@@ -88,6 +91,14 @@ pub fn transfer_options(mut text: &str) -> Result<(TransferOptions, &str), Strin
     }
 }
 
+/// Whether `--raw` stands before a file name, and the name.
+pub fn raw_flag(text: &str) -> (bool, &str) {
+    match first_word(text) {
+        ("--raw", rest) => (true, rest),
+        _ => (false, text),
+    }
+}
+
 /// A path as it is typed, or dropped on a terminal: perhaps in quotes, perhaps under `~`.
 pub fn local_path(text: &str) -> PathBuf {
     let path = PathBuf::from(unquote(text));
@@ -140,7 +151,11 @@ impl Action {
             Verb::Text => given.map(|file| Self::Request(Request::SendText(local_path(file)))),
             Verb::Find => given.map(|text| Self::View(ViewAction::Find(text.to_owned()))),
             Verb::Wait => Some(Self::View(ViewAction::Wait(given.map(str::to_owned)))),
-            Verb::Capture => Some(Self::Capture(given.map(local_path))),
+            Verb::Capture => {
+                let (is_raw, file) = raw_flag(arguments);
+                let file = Some(file).filter(|file| !file.is_empty()).map(local_path);
+                (file.is_some() || !is_raw).then_some(Self::Capture { file, is_raw })
+            }
             Verb::Tab => Some(Self::Tab(arguments.to_owned())),
             Verb::Login => Some(Self::Request(Request::LogIn(arguments.to_owned()))),
             Verb::Abort => Some(Self::Request(Request::Abort)),

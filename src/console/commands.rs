@@ -60,7 +60,7 @@ pub const COMMANDS: &[Spec] = &[
     spec(Verb::Close, "close", "", "close a tab whose link has ended"),
     spec(Verb::Text, "text", "FILE", "send a text file as if it were typed"),
     spec(Verb::Unproto, "unproto", "TO[,DIGI...] TEXT", "send a line without a link, as to CQ"),
-    spec(Verb::Capture, "capture", "[FILE]", "add what this station says to FILE, or stop"),
+    spec(Verb::Capture, "capture", "[[--raw] FILE]", "add what this station says to FILE, or stop"),
     spec(Verb::Find, "find", "TEXT", "search this tab"),
     spec(Verb::Fragments, "fragments", "", "list the files that can be resumed"),
     spec(Verb::Help, "help", "", "list the commands"),

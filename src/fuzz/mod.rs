@@ -9,6 +9,7 @@ mod protocols;
 mod script;
 mod seeds;
 mod session;
+mod sevenplus;
 mod target;
 #[cfg(test)]
 mod tests;
@@ -28,6 +29,7 @@ pub const TARGETS: &[Target] = &[
     protocols::BPLUS,
     protocols::XMODEM,
     protocols::YAPP,
+    sevenplus::SEVENPLUS,
     session::SESSION,
     engine::LINK,
 ];

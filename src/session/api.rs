@@ -6,7 +6,7 @@ use crate::{
     config::Protocol,
     link::CloseReason,
     store::local_name,
-    text::Text,
+    text::{Text, duration},
     transfer::{Direction, Failure, Success},
 };
 
@@ -62,7 +62,7 @@ pub enum Request {
     },
     /// Sends this command, unless it is empty, and answers the challenge with the `bbs_password`.
     LogIn(String),
-    /// Sends a text file as it is, with no protocol.
+    /// Sends a text file in the peer's character set, with no protocol.
     SendText(PathBuf),
     /// Accepts or refuses the file of [`SessionEvent::Offer`].
     Answer {
@@ -191,4 +191,14 @@ pub struct TransferReport {
     pub elapsed: Duration,
     /// It answers a [`Request::Send`] or a [`Request::Fetch`], each of which gets one report.
     pub requested: bool,
+}
+
+impl TransferReport {
+    /// Such as `in 1:05`. The parts of a 7PLUS file may have come days apart.
+    pub fn how_long(&self) -> String {
+        match self.info.protocol {
+            Protocol::SevenPlus => "by 7PLUS".into(),
+            _ => format!("in {}", duration(self.elapsed)),
+        }
+    }
 }

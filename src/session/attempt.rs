@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    api::{TransferInfo, TransferReport},
+    api::{TransferInfo, TransferOptions, TransferReport},
     context::Context,
     job::Job,
 };
@@ -55,6 +55,11 @@ impl Attempt {
     /// The job, for as long as nothing has come of it.
     pub fn unstarted_job(&self) -> Option<&Job> {
         self.job.as_deref().filter(|_| self.started.is_none() && !self.has_reported)
+    }
+
+    /// The options of the `receive` that it belongs to.
+    pub fn receiving_all(&self) -> Option<&TransferOptions> {
+        self.job.as_deref().filter(|job| !job.is_single()).map(|job| &job.options)
     }
 
     pub fn fail(&mut self, failure: Failure, cx: &Context) -> Conclusion {

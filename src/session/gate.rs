@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
-    config::{Access, PeerSettings, Protocol, Rights, Secret},
+    config::{Access, PeerSettings, Protocol, Rights, Secret, ServerSettings},
     store::{Downloads, Inbox, StoreError},
     transfer::{Opening, bin::Resume},
 };
@@ -113,6 +113,26 @@ impl Gate {
         }
     }
 
+    /// Decides on a file that comes as 7PLUS in the text, as on an offer by #BIN#. A file station
+    /// takes none.
+    pub fn admit_mail(&self, receiving: Option<&TransferOptions>, cx: &Context) -> Admission {
+        let take = |inbox| Admission::Take(Box::new(inbox), Resume::Never);
+        match (self.require(Access::Read), receiving) {
+            (Err(error), _) => Admission::Refuse(error),
+            _ if self.awaits_login() => Admission::Refuse(log_in_first()),
+            (_, Some(options)) => take(self.downloads(cx).overwrite(options.overwrite)),
+            _ if self.rights.auto_bin && !self.is_at_server(cx) => take(self.downloads(cx)),
+            _ if self.is_attended => Admission::AskOperator,
+            _ => Admission::Refuse(unasked().with_remedy("`receive` and the console take it")),
+        }
+    }
+
+    /// The place for the parts of such a file, which are larger than the file itself.
+    pub fn place_for_parts(&self, cx: &Context) -> Downloads {
+        let limits = ServerSettings { max_file_size: u64::MAX, ..cx.config.server.clone() };
+        self.downloads(cx).limited(&limits)
+    }
+
     /// Decides on an upload to the served folder, under `name` unless that is empty.
     pub fn admit_upload(&self, name: &str, overwrite: bool, cx: &Context) -> Admission {
         match self.upload_place(name, overwrite, cx) {
@@ -196,7 +216,7 @@ impl Gate {
         Some(cx.files.as_ref().filter(|_| self.is_caller)?.folder.uploads(self.peer))
     }
 
-    fn downloads(&self, cx: &Context) -> Downloads {
+    pub fn downloads(&self, cx: &Context) -> Downloads {
         Downloads::new(&cx.config.station.dir, self.peer).limited(&cx.config.server)
     }
 }

@@ -9,6 +9,7 @@ mod active_transfer;
 mod api;
 mod attempt;
 mod bbs_login;
+mod catcher;
 mod context;
 mod dialogue;
 mod file_station;
@@ -21,6 +22,7 @@ mod job_queue;
 mod line_reader;
 mod listing;
 mod login;
+mod mail_files;
 mod meter;
 mod mode;
 mod peer_info;
@@ -30,6 +32,7 @@ mod remote;
 mod side;
 #[cfg(test)]
 mod tests;
+mod text_file;
 mod text_io;
 mod text_queue;
 mod wait;
@@ -49,6 +52,7 @@ use self::{
     job::{Job, JobKind},
     job_queue::{JobQueue, Order, Parts},
     line_reader::Line,
+    mail_files::{MailFiles, Place},
     mode::{Expected, Mode, Stage},
     peer_info::PeerInfo,
     plan::Step,
@@ -61,7 +65,7 @@ use self::{
 };
 pub use self::{
     api::*, context::Context, file_station::FileStation, interrupt::Interrupt, listing::is_pattern,
-    meter::Meter,
+    meter::Meter, text_file::is_binary,
 };
 pub use crate::transfer::Direction;
 use crate::{
@@ -86,6 +90,7 @@ pub struct Session {
     stage: Stage,
     mode: Mode,
     jobs: JobQueue,
+    mail: MailFiles,
     io: TextIo,
     /// Received bytes that the mode has yet to take.
     unread: VecDeque<Vec<u8>>,
@@ -106,6 +111,7 @@ impl Session {
             stage: Stage::Calling,
             mode: Mode::Text,
             jobs: JobQueue::default(),
+            mail: MailFiles::default(),
             io: TextIo::new(settings.charset, cx.config.server.max_line),
             unread: VecDeque::new(),
             flight: Flight::new(),
@@ -232,6 +238,9 @@ impl Session {
                 .for_each(|it| jobs.push(it)),
             Request::SendText(path) => jobs.push(Step::SendText(path)),
             Request::Finish => jobs.push(Step::Finish),
+            Request::Answer { accept } if !matches!(self.mode, Mode::Asking(_)) => {
+                self.with_mail(cx, |mail, place| mail.answer(accept, place));
+            }
             Request::Answer { accept } => self.answer_question(accept, cx),
             Request::Abort => {
                 cx.interrupt.lower();
@@ -279,6 +288,7 @@ impl Session {
         }
         self.advance(cx);
         self.stop_waiting(Failure::LinkLost, cx);
+        self.with_mail(cx, MailFiles::close);
         self.with_jobs(cx, |jobs, parts| jobs.clear(&Failure::LinkLost, parts));
         self.io.flush();
         // Lets go of a text upload's fragment while the disk may still be used.
@@ -351,6 +361,8 @@ impl Session {
     fn advance(&mut self, cx: &Context) {
         loop {
             self.follow_transfer(cx);
+            let may_ask = matches!(self.mode, Mode::Text) && self.jobs.is_empty();
+            self.with_mail(cx, |mail, place| mail.advance(may_ask, place));
             if let Some(order) = self.next_order(cx) {
                 self.follow(order, cx);
             } else if let Some(bytes) = self.unread.pop_front() {
@@ -395,6 +407,10 @@ impl Session {
         if self.is_taking_text() {
             self.consult_shell(cx, |shell, gate| shell.handle_text(&line.bytes, gate, cx));
             return None;
+        } else if self.io.is_amid_7plus(line) {
+            self.io.release(line);
+            self.interpret_text(cx);
+            return None;
         } else if let Some(offer) = Offer::parse(&line.bytes) {
             return Some(Offer { terms: self.peer.take_terms(), ..offer });
         } else if self.peer.note_terms(&line.bytes) {
@@ -414,6 +430,7 @@ impl Session {
     /// Has the dialogue take the text that has been shown, and answers a challenge in it.
     fn interpret_text(&mut self, cx: &Context) {
         while let Some(line) = self.io.dialogue.next_line(&mut self.peer) {
+            self.io.reads_utf8 = self.peer.software.is_hashbin();
             self.jobs.hear(&line, &mut self.io, &self.peer);
             // Amid a file, an answer would be taken for data.
             if !self.mode.takes_text() && self.mode.unstarted_job().is_none() {
@@ -554,6 +571,15 @@ impl Session {
         self.side.awaits_login() && self.jobs.receiving_all().is_some()
     }
 
+    fn with_mail(&mut self, cx: &Context, act: impl FnOnce(&mut MailFiles, &mut Place)) {
+        let Some(gate) = self.side.gate() else { return };
+        let receiving = self.jobs.receiving_all().or(match &self.mode {
+            Mode::Transfer(active) => active.attempt.receiving_all(),
+            _ => None,
+        });
+        act(&mut self.mail, &mut Place { gate, receiving, io: &mut self.io, cx });
+    }
+
     // The operator's jobs.
 
     fn with_jobs<T>(
@@ -612,7 +638,9 @@ impl Session {
                 return self.io.say_unseen(&line);
             }
         };
-        if !is_passed_on {
+        if is_passed_on {
+            self.io.warn_of_replacements(&line);
+        } else {
             self.io.defer(line);
         }
     }
@@ -634,6 +662,7 @@ impl Session {
         let is_let_in = || matches!(self.admit(opening, cx), Admission::Take(..));
         (!opening.is_probe() || matches!(self.mode, Mode::Text) && is_let_in())
             && !self.is_taking_text()
+            && !self.io.catcher.guards_next()
     }
 
     fn admit(&self, opening: &Opening, cx: &Context) -> Admission {

@@ -4,19 +4,26 @@ use std::collections::VecDeque;
 
 use super::{
     api::SessionEvent,
+    catcher::Catcher,
     dialogue::Dialogue,
     line_reader::{Line, LineReader},
+    text_file::replacement_notice,
     text_queue::{Cause, TextQueue},
 };
 use crate::text::{Charset, Decoder, Text};
 
 pub struct TextIo {
     pub reader: LineReader,
+    pub catcher: Catcher,
     pub dialogue: Dialogue,
     pub queue: TextQueue,
     pub events: VecDeque<SessionEvent>,
-    /// How many bytes of text the peer has sent in all.
+    /// How many bytes of text the peer has sent in all, 7PLUS aside.
     pub shown: usize,
+    /// The peer is known to read UTF-8, whatever it has sent.
+    pub reads_utf8: bool,
+    /// As the settings have it.
+    charset: Charset,
     decoder: Decoder,
     /// The operator's lines that wait for the end of a transfer.
     deferred: Vec<String>,
@@ -29,7 +36,10 @@ impl TextIo {
             dialogue: Dialogue::default(),
             queue: TextQueue::default(),
             events: VecDeque::new(),
+            catcher: Catcher::default(),
             shown: 0,
+            reads_utf8: false,
+            charset,
             decoder: Decoder::new(charset),
             deferred: Vec::new(),
         }
@@ -42,6 +52,11 @@ impl TextIo {
         run.line
     }
 
+    /// Whether the line that has just been read is to be neither a command nor an offer.
+    pub fn is_amid_7plus(&self, line: &Line) -> bool {
+        if line.is_withheld { self.catcher.guards_next() } else { self.catcher.guards_line() }
+    }
+
     /// Shows a line that has turned out to be no offer.
     pub fn release(&mut self, line: &Line) {
         if line.is_withheld {
@@ -51,12 +66,21 @@ impl TextIo {
 
     /// Shows the peer's text without taking it for lines.
     pub fn show(&mut self, bytes: &[u8]) {
-        self.shown = self.shown.wrapping_add(bytes.len());
-        if !self.reader.is_verbatim {
-            self.dialogue.hear(bytes);
+        for run in bytes.split_inclusive(|byte| b"\r\n".contains(byte)) {
+            let text = self.decoder.push(run);
+            self.report_text(text);
+            if self.reader.is_verbatim {
+                self.shown = self.shown.wrapping_add(run.len());
+                continue;
+            }
+            let (words, is_7plus) = self.catcher.hear(run);
+            self.dialogue.hear(&words);
+            if is_7plus {
+                self.decoder.disregard_line();
+            } else {
+                self.shown = self.shown.wrapping_add(words.len());
+            }
         }
-        let text = self.decoder.push(bytes);
-        self.report_text(text);
     }
 
     /// Shows what is left at the end of the link.
@@ -69,7 +93,14 @@ impl TextIo {
 
     /// The character set that the peer is taken to read.
     pub fn charset(&self) -> Charset {
-        self.decoder.reply_charset()
+        if self.reads_utf8 { self.charset } else { self.decoder.reply_charset() }
+    }
+
+    /// Tells the operator if the peer's set lacks some of a line that is going out.
+    pub fn warn_of_replacements(&mut self, line: &str) {
+        let charset = self.charset();
+        let notice = replacement_notice(charset.lacks(line), "your line", charset);
+        self.events.extend(notice.map(SessionEvent::Notice));
     }
 
     /// Sends a line on the operator's behalf, and shows it.
@@ -80,6 +111,7 @@ impl TextIo {
 
     pub fn say_unseen(&mut self, line: &str) {
         self.push(line, Cause::Operator);
+        self.warn_of_replacements(line);
     }
 
     /// Sends a line that the peer has drawn, and shows it.
@@ -108,9 +140,8 @@ impl TextIo {
 
     /// Reads ahead in the text files that are queued.
     pub fn prepare(&mut self) {
-        while let Err(error) = self.queue.prepare() {
-            self.notify(error.for_operator);
-        }
+        let notices = self.queue.prepare(self.charset());
+        self.events.extend(notices.into_iter().map(SessionEvent::Notice));
     }
 
     pub fn notify(&mut self, notice: impl Into<String>) {
@@ -120,10 +151,11 @@ impl TextIo {
     fn push(&mut self, line: &str, cause: Cause) {
         self.queue.push_line(self.charset().encode(line), cause);
         self.dialogue.mark_spoken(line);
+        self.catcher.note_spoken();
     }
 
     fn report_text(&mut self, text: Text) {
-        if !text.is_empty() {
+        if !(text.is_empty() && text.raw().is_empty()) {
             self.events.push_back(SessionEvent::Text(text));
         }
     }

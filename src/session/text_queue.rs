@@ -2,10 +2,8 @@
 
 use std::collections::VecDeque;
 
-use crate::{
-    link::FrameSize,
-    store::{Source, StoreError},
-};
+use super::text_file::TextFile;
+use crate::{link::FrameSize, store::Source, text::Charset};
 
 /// What a full window of the usual frames holds.
 const BURST: usize = 16 * 1024;
@@ -23,32 +21,6 @@ enum Item {
     /// A transfer's last words, which keep their frame to themselves.
     Frame(VecDeque<u8>),
     File(TextFile, Cause),
-}
-
-/// A text file, read a piece at a time, with its lines ending in CR.
-struct TextFile {
-    source: Box<dyn Source>,
-    offset: u64,
-    last: u8,
-}
-
-impl TextFile {
-    const PIECE: usize = 8 * 1024;
-
-    fn next_piece(&mut self) -> Result<Option<VecDeque<u8>>, StoreError> {
-        let bytes = self.source.read(self.offset, Self::PIECE)?;
-        self.offset += bytes.len() as u64;
-        if bytes.is_empty() {
-            let is_unended = !matches!(std::mem::replace(&mut self.last, b'\r'), b'\r' | b'\n');
-            return Ok(is_unended.then(|| [b'\r'].into()));
-        }
-        let convert = |byte| match (std::mem::replace(&mut self.last, byte), byte) {
-            (b'\r', b'\n') => None,
-            (_, b'\n') => Some(b'\r'),
-            _ => Some(byte),
-        };
-        Ok(Some(bytes.into_iter().filter_map(convert).collect()))
-    }
 }
 
 /// A queue of text and frames.
@@ -73,7 +45,7 @@ impl TextQueue {
     }
 
     pub fn push_file(&mut self, source: Box<dyn Source>, cause: Cause) {
-        self.items.push_back(Item::File(TextFile { source, offset: 0, last: b'\r' }, cause));
+        self.items.push_back(Item::File(TextFile::new(source), cause));
     }
 
     pub fn drop_text(&mut self) {
@@ -111,9 +83,10 @@ impl TextQueue {
         self.items.iter().map(weight).sum::<usize>() > MOST_BYTES
     }
 
-    /// Reads as much of the files as the next burst can take. One that cannot be read is dropped.
-    pub fn prepare(&mut self) -> Result<(), StoreError> {
-        let (mut index, mut ready) = (0, 0);
+    /// Reads as much of the files as the next burst can take, and returns what the operator should
+    /// know. One that cannot be read is dropped.
+    pub fn prepare(&mut self, charset: Charset) -> Vec<String> {
+        let (mut index, mut ready, mut notices) = (0, 0, Vec::new());
         while ready < BURST
             && let Some(item) = self.items.get_mut(index)
         {
@@ -121,16 +94,19 @@ impl TextQueue {
                 Item::Lines(bytes, _) | Item::Frame(bytes) => {
                     (index, ready) = (index + 1, ready + bytes.len())
                 }
-                Item::File(file, cause) => match (file.next_piece(), *cause) {
-                    (Ok(Some(piece)), cause) => self.items.insert(index, Item::Lines(piece, cause)),
+                Item::File(file, cause) => match (file.next_piece(charset), *cause) {
+                    (Ok(Some(piece)), cause) => {
+                        self.items.insert(index, Item::Lines(piece.into(), cause));
+                    }
                     (end, _) => {
+                        notices.extend(file.notice(charset));
+                        notices.extend(end.err().map(|error| error.for_operator));
                         self.items.remove(index);
-                        end?;
                     }
                 },
             }
         }
-        Ok(())
+        notices
     }
 
     /// The next frame, as far as it has been prepared.
@@ -177,7 +153,7 @@ mod tests {
         queue.push_file(MemorySource::boxed("a", b"two\r\nsix\nten"), Cause::Peer);
         queue.push_frame(b"#ABORT#\r".into());
         queue.push_line(b">".into(), Cause::Peer);
-        queue.prepare().unwrap();
+        assert!(queue.prepare(Charset::Auto).is_empty());
         let size = FrameSize { preferred: 10, limit: 10 };
         let frames: Vec<_> = std::iter::from_fn(|| queue.poll_frame(size)).collect();
         assert_eq!(frames, [&b"one\rtwo\rsi"[..], b"x\rten\r", b"#ABORT#\r", b">\r"]);

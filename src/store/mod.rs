@@ -64,6 +64,14 @@ pub struct Offered {
 pub trait Inbox: Send {
     /// Opens the fragment for this file, which holds whatever an earlier attempt left.
     fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError>;
+
+    /// Stores a file that is at hand as a whole, and returns its path.
+    fn put(&mut self, offered: &Offered, bytes: &[u8]) -> Result<PathBuf, StoreError> {
+        let mut sink = self.open(offered)?;
+        sink.truncate(0)?;
+        sink.append(bytes)?;
+        sink.commit()
+    }
 }
 
 /// A file being received. It is a `$` fragment until [`Sink::commit`].

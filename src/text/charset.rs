@@ -25,6 +25,21 @@ impl Charset {
         }
     }
 
+    /// How many characters of `text` [`encode`](Self::encode) replaces.
+    pub fn lacks(self, text: &str) -> usize {
+        let marks = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte == b'?').count();
+        marks(&self.encode(text)) - marks(text.as_bytes())
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto | Self::Utf8 => "UTF-8",
+            Self::Cp437 => "CP437",
+            Self::Cp850 => "CP850",
+            Self::Windows1252 => "Windows-1252",
+        }
+    }
+
     /// The characters of `bytes`, control codes included: not yet safe to show.
     pub fn decode(self, bytes: &[u8]) -> String {
         match self {

@@ -17,6 +17,9 @@ pub struct Decoder {
     line_is_cp437: bool,
     /// Under `Auto`, the peer's latest text beyond ASCII was CP437.
     peer_uses_cp437: bool,
+    /// The same, as it stood before the current line and before the one that ended last.
+    before_line: bool,
+    before_last_line: bool,
     escapes: EscapeFilter,
     after_cr: bool,
     /// Characters since the last tab stop.
@@ -30,6 +33,8 @@ impl Decoder {
             held: Vec::new(),
             line_is_cp437: false,
             peer_uses_cp437: false,
+            before_line: false,
+            before_last_line: false,
             escapes: EscapeFilter::default(),
             after_cr: false,
             column: 0,
@@ -38,7 +43,7 @@ impl Decoder {
 
     /// The text that `bytes` add to the conversation.
     pub fn push(&mut self, bytes: &[u8]) -> Text {
-        let mut text = Text::default();
+        let mut text = Text { raw: bytes.into(), ..Text::default() };
         for piece in bytes.split_inclusive(|byte| matches!(byte, b'\r' | b'\n')) {
             let mut piece = [&mem::take(&mut self.held), piece].concat();
             self.held = piece.split_off(piece.len() - self.unfinished_len(&piece));
@@ -59,6 +64,11 @@ impl Decoder {
     /// The character set to answer in: under `Auto`, CP437 while that is what the peer uses.
     pub fn reply_charset(&self) -> Charset {
         if self.peer_uses_cp437 { Charset::Cp437 } else { self.charset }
+    }
+
+    /// The line that has just ended was no text, and so says nothing about the peer's set.
+    pub fn disregard_line(&mut self) {
+        (self.peer_uses_cp437, self.before_line) = (self.before_last_line, self.before_last_line);
     }
 
     /// How many bytes at the end of `piece` may be the start of a UTF-8 character.
@@ -96,6 +106,7 @@ impl Decoder {
                 text.push('\n', style);
                 self.column = 0;
                 self.line_is_cp437 = false;
+                self.before_last_line = mem::replace(&mut self.before_line, self.peer_uses_cp437);
             }
             '\t' => {
                 (self.column..TAB_STOP).for_each(|_| text.push(' ', style));

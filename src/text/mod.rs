@@ -4,6 +4,7 @@ mod charset;
 mod decoder;
 mod escape;
 pub mod quantity;
+mod saved;
 #[cfg(test)]
 mod tests;
 mod units;
@@ -14,13 +15,17 @@ use ratatui::style::Style;
 
 pub use charset::Charset;
 pub use decoder::Decoder;
+pub use saved::SavedText;
 pub use units::{bytes, duration};
 
 /// Received text that is safe to show: lines end in `\n`, and no other control code is left.
 ///
 /// `Display` gives it without its colours.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
-pub struct Text(Vec<Span>);
+pub struct Text {
+    spans: Vec<Span>,
+    raw: Vec<u8>,
+}
 
 /// A run of text in one style. It is never empty, and may hold several lines.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,24 +36,29 @@ pub struct Span {
 
 impl Text {
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.spans.is_empty()
     }
 
     pub fn spans(&self) -> &[Span] {
-        &self.0
+        &self.spans
+    }
+
+    /// The bytes as they came. They are for a file, and never for a terminal.
+    pub fn raw(&self) -> &[u8] {
+        &self.raw
     }
 
     fn push(&mut self, character: char, style: Style) {
-        match self.0.last_mut() {
+        match self.spans.last_mut() {
             Some(span) if span.style == style => span.text.push(character),
-            _ => self.0.push(Span { text: character.into(), style }),
+            _ => self.spans.push(Span { text: character.into(), style }),
         }
     }
 }
 
 impl fmt::Display for Text {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|span| f.write_str(&span.text))
+        self.spans.iter().try_for_each(|span| f.write_str(&span.text))
     }
 }
 

@@ -10,6 +10,7 @@ mod node_watch;
 mod opening;
 #[cfg(test)]
 mod recordings;
+pub mod sevenplus;
 mod stream;
 mod table;
 #[cfg(any(test, fuzzing))]

@@ -86,7 +86,8 @@ pub struct Setup {
 impl Spec {
     pub fn of(protocol: Protocol) -> &'static Self {
         match protocol {
-            Protocol::Bin => &BIN,
+            // Like #BIN#, it is found in text. No job ever starts it.
+            Protocol::Bin | Protocol::SevenPlus => &BIN,
             Protocol::BPlus => &BPLUS,
             Protocol::Xmodem => &XMODEM,
             Protocol::Xmodem1k => &XMODEM_1K,

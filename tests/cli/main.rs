@@ -7,6 +7,7 @@ mod names;
 mod program;
 mod secrets;
 mod serving;
+mod sevenplus;
 #[cfg(unix)]
 mod signals;
 #[cfg(unix)]

@@ -3,7 +3,7 @@
 import os
 import subprocess
 
-from harness import HASHBIN, TIMEOUT, LinuxCase
+from harness import HASHBIN, TIMEOUT, LinuxCase, noise
 
 
 class ConsoleWithFbb(LinuxCase):
@@ -52,3 +52,18 @@ class ConsoleWithFbb(LinuxCase):
     def test_a_missing_file_fails_the_script(self) -> None:
         output = self.console(":get missing.bin\n", self.station(), code=1)
         self.assertIn("missing.bin was not received", output)
+
+    def test_7plus_parts_that_we_post_come_back_as_the_file(self) -> None:
+        name, content, options = "Mast photo.bin", noise(6000), self.station()
+        self.start("7plus", "encode", self.write(name, content), "--lines", 60).finish()
+        call = options[1].partition("-")[0]
+        prompt = ":wait for help) >"
+        script = [prompt]
+        for part in ("mast_pho.p01", "mast_pho.p02"):
+            script += [f"SP {call}", part, f":text {part}", "/EX", prompt]
+        self.console("\n".join(script), options)
+
+        how = ["--command", "RM", "--dir", "in", "--idle", 5]
+        received = self.start("receive", "N0BBS", *how, *options).finish()
+        self.assertEqual(received.wait_for("transfer", ok=True)["protocol"], "7plus")
+        self.assert_holds(f"in/{name}", content)

@@ -23,8 +23,8 @@ impl Console {
         let answer = |accept| Some(Action::Request(Request::Answer { accept }));
         match &*line.trim().to_lowercase() {
             "" if self.tab().link.is_none() => None,
-            "y" | "yes" if self.tab().offer().is_some() => answer(true),
-            "n" | "no" if self.tab().offer().is_some() => answer(false),
+            "y" | "yes" if self.tab().has_question() => answer(true),
+            "n" | "no" if self.tab().has_question() => answer(false),
             _ => Action::parse(line, self.is_at_home())
                 .inspect_err(|problem| self.complain(Trouble::Usage, problem))
                 .ok(),
@@ -33,16 +33,20 @@ impl Console {
 
     /// Does what can be done without knowing the view, and hands back the rest.
     pub fn perform(&mut self, action: Action) -> Option<ViewAction> {
+        if self.settle_text(&action) {
+            return None;
+        }
         match action {
             Action::View(action) => return Some(action),
             Action::Connect { peer, via } => self.connect(peer, via),
             Action::Disconnect => self.disconnect(),
+            Action::Request(Request::SendText(path)) => self.check_text(path),
             Action::Request(request) => self.check_and_request(request),
             Action::Unproto { to, via, text } => {
                 self.tell(self.current, Kind::Note, &format!("to {to}{}: {text}", path(&via)));
                 self.outputs.push_back(Output::Order(Command::Unproto { to, via, text }));
             }
-            Action::Capture(file) => self.capture(file),
+            Action::Capture { file, is_raw } => self.capture(file, is_raw),
             Action::Tab(name) => self.go_to(&name),
             Action::Close => self.close(),
             Action::Fragments => self.list_fragments(),
@@ -83,7 +87,7 @@ impl Console {
 
     /// A mistyped name must not leave the other station waiting for a file.
     fn check_and_request(&mut self, request: Request) {
-        let (Request::Send { path, .. } | Request::SendText(path)) = &request else {
+        let Request::Send { path, .. } = &request else {
             return self.request(request);
         };
         let path = path.clone();
@@ -96,7 +100,7 @@ impl Console {
         );
     }
 
-    fn request(&mut self, request: Request) {
+    pub(super) fn request(&mut self, request: Request) {
         let Some(link) = self.link_or_complain() else { return };
         match &request {
             Request::Say(line) => self.tell(self.current, Kind::Sent, line),
@@ -171,12 +175,14 @@ impl Console {
         }
     }
 
-    fn capture(&mut self, file: Option<PathBuf>) {
+    fn capture(&mut self, file: Option<PathBuf>, is_raw: bool) {
         let tab = &mut self.tabs[self.current];
         let outcome = match (tab.peer, file) {
             (None, _) => Err("go to the tab of the station to capture first"),
             (Some(peer), Some(file)) => {
-                let note = format!("capturing to {}; :capture stops it", file.display());
+                tab.is_capture_raw = is_raw;
+                let what = if is_raw { " raw bytes" } else { "" };
+                let note = format!("capturing{what} to {}; :capture stops it", file.display());
                 tab.capture = self.files.open(file, Purpose::Capture, peer);
                 Ok(note)
             }

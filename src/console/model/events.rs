@@ -129,6 +129,7 @@ impl Console {
     fn session_event(&mut self, index: usize, event: SessionEvent, now: Instant) {
         let link = self.tabs[index].link.as_mut();
         match (event, link) {
+            (SessionEvent::Text(text), _) if text.is_empty() => self.tabs[index].capture(&text),
             (SessionEvent::Text(text), _) => {
                 self.add(index, Entry::Received(text));
                 self.mark_unread(index);
@@ -143,6 +144,8 @@ impl Console {
             }
             (SessionEvent::Offer { name, size }, Some(link)) => {
                 let file = name + &sized(size);
+                // A `y` must not have two meanings.
+                link.doubtful_text = None;
                 link.offer = Some(file.clone());
                 let peer = self.tabs[index].title();
                 self.tell(index, Kind::Note, &format!("{peer} offers {file}; answer y or n"));
@@ -219,7 +222,7 @@ fn particulars(info: &TransferInfo) -> String {
 }
 
 fn verdict(report: &TransferReport) -> String {
-    let TransferReport { info, outcome, elapsed, .. } = report;
+    let TransferReport { info, outcome, .. } = report;
     let name = if info.name.is_empty() { "the file" } else { &info.name };
     let verb = match info.direction {
         Direction::Send => "sent",
@@ -229,10 +232,10 @@ fn verdict(report: &TransferReport) -> String {
         Ok(success) => {
             let name = success.path.as_ref().map_or(name.into(), |path| path.to_string_lossy());
             let check = info.direction.assurance(success.verified);
-            let (size, time) = (text::bytes(success.size), text::duration(*elapsed));
+            let (size, time) = (text::bytes(success.size), report.how_long());
             let renamed =
                 report.stored_as.as_ref().map(|name| format!(" as {name}")).unwrap_or_default();
-            format!("{verb} {name}{renamed}: {size} in {time}, {check}")
+            format!("{verb} {name}{renamed}: {size} {time}, {check}")
         }
         Err(failure) => format!("{name} was not {verb}: {failure}"),
     }

@@ -7,6 +7,7 @@ mod files;
 mod tab;
 #[cfg(test)]
 mod tests;
+mod text_file;
 
 use std::{collections::VecDeque, io, path::PathBuf, time::SystemTime};
 

@@ -2,6 +2,7 @@
 
 use std::{
     io::Write,
+    path::PathBuf,
     time::{Instant, SystemTime},
 };
 
@@ -14,7 +15,7 @@ use crate::{
     },
     link::{LinkState, LinkStatus},
     session::{Direction, Meter, TransferInfo},
-    text,
+    text::{self, Text},
 };
 
 #[derive(Default)]
@@ -26,6 +27,8 @@ pub struct Tab {
     pub unread: bool,
     pub(super) log: Option<Transcript<Appender>>,
     pub(super) capture: Option<Appender>,
+    /// The capture takes the bytes as they came.
+    pub(super) is_capture_raw: bool,
 }
 
 /// A link, from the call to its end.
@@ -33,6 +36,8 @@ pub struct Link {
     pub status: LinkStatus,
     /// The name and size of a file that waits for a yes or a no.
     pub offer: Option<String>,
+    /// A file that is no text, and that `:text` sends only after a yes.
+    pub doubtful_text: Option<PathBuf>,
     pub transfer: Option<Progress>,
     /// Transfers that the operator asked for and that have not ended.
     pub requested: usize,
@@ -93,9 +98,22 @@ impl Tab {
         {
             let _ = log.write(entry, Some(time));
         }
-        if let (Some(capture), Entry::Received(text)) = (&mut self.capture, entry) {
-            let _ = capture.write_all(text.to_string().as_bytes());
+        if let Entry::Received(text) = entry {
+            self.capture(text);
         }
+    }
+
+    pub(super) fn capture(&mut self, text: &Text) {
+        let _ = match &mut self.capture {
+            Some(capture) if self.is_capture_raw => capture.write_all(text.raw()),
+            Some(capture) => capture.write_all(text.to_string().as_bytes()),
+            None => Ok(()),
+        };
+    }
+
+    /// Whether a bare `y` or `n` is an answer.
+    pub fn has_question(&self) -> bool {
+        self.link.as_ref().is_some_and(|link| link.offer.is_some() || link.doubtful_text.is_some())
     }
 }
 
@@ -105,6 +123,7 @@ impl Link {
         Self {
             status: LinkStatus { state, unacknowledged: 0, retries: 0, round_trip: None },
             offer: None,
+            doubtful_text: None,
             transfer: None,
             requested: 0,
             finishing: false,

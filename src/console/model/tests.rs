@@ -163,7 +163,7 @@ fn the_log_has_both_sides_with_times_and_the_capture_only_the_peer() {
     console.hear(says("N0BBS", "lo\rName: "));
     console.enter(":status");
     let capture = folder.path().join("mail.txt");
-    console.perform(crate::console::Action::Capture(Some(capture.clone())));
+    console.perform(crate::console::Action::Capture { file: Some(capture.clone()), is_raw: false });
     console.enter("Op");
     console.hear(says("N0BBS", "Thanks\r"));
 
@@ -204,4 +204,34 @@ fn a_caller_does_not_get_a_file_whose_check_began_in_the_home_tab() {
     console.hear(connected("N0PAL", true));
     block_on(console.hear_from_disk());
     assert_eq!(console.effects(), ["bell"]);
+}
+
+#[test]
+fn text_asks_before_it_types_out_a_binary_file() {
+    let (mut console, file) = (linked(&config()), tempfile::NamedTempFile::new().unwrap());
+    fs::write(&file, b"\x7fELF\x02\x01\x01\0\0\0").unwrap();
+    let sent = format!("N0BBS SendText({:?})", file.path());
+    for (answer, effects) in [("n", vec![]), ("y", vec![&*sent]), ("hi", vec!["N0BBS Say(\"hi\")"])]
+    {
+        console.enter(&format!(":text {}", file.path().display()));
+        assert!(console.effects().is_empty() && console.last_line().ends_with("y or n"));
+        console.enter(answer);
+        assert_eq!(console.effects(), effects);
+    }
+    fs::write(&file, b"\xff\xfeh\0i\0").unwrap();
+    console.enter(&format!(":text {}", file.path().display()));
+    assert_eq!(console.effects(), [sent]);
+}
+
+#[test]
+fn a_raw_capture_keeps_every_byte() {
+    let (mut console, file) = (linked(&config()), tempfile::NamedTempFile::new().unwrap());
+    console.enter(&format!(":capture --raw {}", file.path().display()));
+    let mut decoder = crate::text::Decoder::new(crate::text::Charset::Auto);
+    let frames = [&b"\xb0\xb1\t\r"[..], b"\n", b"\xc3", b"\x1b[2J"];
+    for frame in frames {
+        console.hear(session("N0BBS", crate::session::SessionEvent::Text(decoder.push(frame))));
+    }
+    block_on(console.close_files().drained());
+    assert_eq!(fs::read(&file).unwrap(), frames.concat());
 }

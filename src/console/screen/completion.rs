@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use crate::{
     config::Protocol,
     console::{
-        action::{command_part, first_word, local_path, transfer_options},
+        action::{command_part, first_word, local_path, raw_flag, transfer_options},
         commands::{COMMANDS, Spec, Verb},
         errand::Errand,
         model::Console,
@@ -45,7 +45,8 @@ pub fn complete(line: &str, console: &Console) -> Search {
             match Spec::find(word).map(|spec| spec.verb) {
                 Some(Verb::Connect | Verb::Tab | Verb::Unproto) => (last_word, callsigns(console)),
                 Some(Verb::Send) => return search_folder(line, name),
-                Some(Verb::Text | Verb::Capture) => return search_folder(line, arguments),
+                Some(Verb::Text) => return search_folder(line, arguments),
+                Some(Verb::Capture) => return search_folder(line, raw_flag(arguments).1),
                 Some(Verb::Get) => (last_word, remote_files(console)),
                 Some(Verb::Receive) => (last_word, protocols()),
                 _ => (last_word, recent_words(console)),

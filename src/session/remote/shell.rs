@@ -10,6 +10,7 @@ use super::{
 use crate::{
     callsign::Callsign,
     config::{Access, Protocol},
+    session::text_file::is_binary,
     session::{
         context::Context,
         file_station::FileStation,
@@ -20,8 +21,6 @@ use crate::{
     transfer::{FirstSpeaker, Spec},
 };
 
-/// How much of a file READ looks at to see whether it is text.
-const SAMPLE_BYTES: usize = 4096;
 /// The entries that DIR shows, and that it shows with `-s`.
 const SHORT_PAGE: usize = 40;
 const LONG_PAGE: usize = 500;
@@ -311,9 +310,7 @@ fn log_in(answer: &str, gate: &mut Gate, cx: &Context) -> Result<Vec<Action>, St
 }
 
 fn read(mut source: Box<dyn Source>) -> Result<Vec<Action>, StoreError> {
-    // Besides white space, old text files hold bells, backspaces, Ctrl-Z and colour codes.
-    let is_binary = |byte: &u8| matches!(byte, 0..=6 | 0x0e..=0x19);
-    if source.read(0, SAMPLE_BYTES)?.iter().any(is_binary) {
+    if is_binary(&mut *source)? {
         return Err(StoreError::refusal("not a text file, use RPRG"));
     }
     let log = format!("reads {}, {} bytes", source.name(), source.size());

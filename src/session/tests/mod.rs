@@ -3,6 +3,8 @@
 mod access;
 mod dialogue;
 mod integrity;
+mod sevenplus;
+mod text;
 mod transfers;
 
 use std::{fs, time::Duration};

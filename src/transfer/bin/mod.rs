@@ -3,7 +3,7 @@
 //! Nothing in the data is escaped. Chat and aborts are told from it only by filling a frame of
 //! their own, so both ends mind where frames begin and end.
 
-mod crc;
+pub mod crc;
 mod drain;
 mod element;
 pub mod extension;

@@ -1,0 +1,197 @@
+//! Files that come as 7PLUS in the text: their parts are kept, and the whole one is stored.
+
+use std::{
+    collections::{BTreeSet, VecDeque},
+    path::PathBuf,
+    time::Duration,
+};
+
+use super::{
+    api::{SessionEvent, TransferInfo, TransferOptions, TransferReport},
+    context::Context,
+    gate::{Admission, Gate},
+    text_io::TextIo,
+};
+use crate::{
+    config::Protocol,
+    store::{Inbox, Offered, StoreError},
+    transfer::{
+        Direction, Success,
+        sevenplus::{Assembly, Found, Held, Version},
+    },
+};
+
+/// How many files may be unfinished or unanswered on one link, since nobody has agreed to them.
+const MOST_OPEN: usize = 100;
+
+#[derive(Default)]
+pub struct MailFiles {
+    /// Those that this link has left in fragments.
+    unfinished: BTreeSet<Version>,
+    /// Whole files that wait for the operator's word, each with its name.
+    waiting: VecDeque<(Version, String)>,
+    /// The operator has been asked about the first.
+    is_asked: bool,
+}
+
+/// The parts of a session that storing takes.
+pub struct Place<'a> {
+    pub gate: &'a Gate,
+    /// The options of the `receive` that is in force.
+    pub receiving: Option<&'a TransferOptions>,
+    pub io: &'a mut TextIo,
+    pub cx: &'a Context,
+}
+
+impl MailFiles {
+    /// Sees to all that has been caught. `may_ask`: no other file has the operator's attention.
+    pub fn advance(&mut self, may_ask: bool, place: &mut Place) {
+        while let Some(found) = place.io.catcher.poll() {
+            let notice = match found {
+                Found::Lines { what, assembly, repaired } => {
+                    let mut what = format!("{what} of {}", assembly.version.name);
+                    what.extend((repaired > 0).then(|| format!(" (lines repaired: {repaired})")));
+                    let version = assembly.version.clone();
+                    match self.take(assembly, place) {
+                        Ok(Some(state)) => format!("{what} is caught; {state}"),
+                        Ok(None) => continue,
+                        // Only a `receive` is there to take files, and so fails without them.
+                        Err(error) if place.receiving.is_some() => {
+                            report(&version.name, &version, Err((error, None)), place.io);
+                            continue;
+                        }
+                        Err(error) => format!("{what} is not kept: {error}"),
+                    }
+                }
+                Found::Report(report) => format!(
+                    "this is an error report on {}; save it, and answer with `hashbin 7plus correct`",
+                    report.version.name
+                ),
+                Found::Spoilt(sentence) => sentence,
+            };
+            place.io.notify(format!("7PLUS: {notice}"));
+        }
+        self.is_asked &= may_ask;
+        if let Some((version, name)) = self.waiting.front().filter(|_| may_ask && !self.is_asked) {
+            let size = Some(version.size.into());
+            place.io.events.push_back(SessionEvent::Offer { name: name.clone(), size });
+            self.is_asked = true;
+        }
+    }
+
+    /// Takes the operator's word on the file that it was asked about.
+    pub fn answer(&mut self, accept: bool, place: &mut Place) {
+        if std::mem::take(&mut self.is_asked)
+            && let Some((version, name)) = self.waiting.pop_front()
+        {
+            match open(&version, place) {
+                Ok(held) if accept => {
+                    self.store(held, &mut place.gate.downloads(place.cx), place.io)
+                }
+                Ok(held) => leave(held, place.io),
+                Err(error) => report(&name, &version, Err((error, None)), place.io),
+            }
+        }
+    }
+
+    /// The link has ended, so nobody will answer.
+    pub fn close(&mut self, place: &mut Place) {
+        place.io.catcher.close();
+        self.advance(false, place);
+        while !self.waiting.is_empty() {
+            self.is_asked = true;
+            self.answer(false, place);
+        }
+    }
+
+    /// Keeps the lines, and returns what is to be said of a file that is not yet whole.
+    fn take(&mut self, lines: Assembly, place: &mut Place) -> Result<Option<String>, StoreError> {
+        let inbox = match place.gate.admit_mail(place.receiving, place.cx) {
+            Admission::Take(inbox, _) => Some(inbox),
+            Admission::AskOperator => None,
+            Admission::Refuse(error) => return Err(error),
+        };
+        let version = lines.version.clone();
+        if self.unfinished.len() >= MOST_OPEN && !self.unfinished.contains(&version) {
+            let reason = format!("{MOST_OPEN} files are unfinished on this link");
+            return Err(StoreError::refusal(reason).with_remedy("call again for more"));
+        }
+        // The limits are asked about the file's own size, before any of it is kept.
+        let whole = Offered { size: Some(version.size.into()), ..Held::offer(&version) };
+        place.gate.downloads(place.cx).open(&whole)?.keep();
+        let mut held = open(&version, place)?;
+        self.unfinished.insert(version.clone());
+        if let Some(conflict) = held.add(lines)? {
+            let name = &version.name;
+            place.io.notify(format!("7PLUS: {name}: {conflict}, so the earlier parts are dropped"));
+            self.is_asked &= self.waiting.front().is_none_or(|(first, _)| *first != version);
+            self.waiting.retain(|(other, _)| *other != version);
+        }
+        match inbox {
+            _ if !held.assembly.is_complete() => return Ok(Some(state_of(held))),
+            Some(mut inbox) => self.store(held, &mut *inbox, place.io),
+            None if self.waiting.iter().any(|(other, _)| *other == version) => {}
+            None => self.waiting.push_back((version, held.assembly.name())),
+        }
+        Ok(None)
+    }
+
+    fn store(&mut self, held: Held, inbox: &mut dyn Inbox, io: &mut TextIo) {
+        let (name, version) = (held.assembly.name(), held.assembly.version.clone());
+        let result = held.store(inbox);
+        if result.is_ok() {
+            self.unfinished.remove(&version);
+        }
+        report(&name, &version, result, io);
+    }
+}
+
+fn open(version: &Version, place: &Place) -> Result<Held, StoreError> {
+    Held::open(&mut place.gate.place_for_parts(place.cx), version)
+}
+
+fn state_of(held: Held) -> String {
+    let (lack, can_report) = (held.assembly.lack(), held.assembly.report().is_some());
+    match held.keep().filter(|_| can_report) {
+        Some(path) => format!(
+            "the file lacks {lack}; `hashbin 7plus decode '{}'` writes the error report",
+            path.display()
+        ),
+        None => format!("the file lacks {lack}"),
+    }
+}
+
+fn leave(held: Held, io: &mut TextIo) {
+    let name = held.assembly.name();
+    let how =
+        held.keep().map(|path| format!("; `hashbin 7plus decode '{}'` would", path.display()));
+    io.notify(format!("7PLUS: {name} is not stored{}", how.unwrap_or_default()));
+}
+
+fn report(
+    name: &str,
+    version: &Version,
+    result: Result<PathBuf, (StoreError, Option<PathBuf>)>,
+    io: &mut TextIo,
+) {
+    let size = version.size.into();
+    let (outcome, fragment) = match result {
+        Ok(path) => (Ok(Success { size, path: Some(path), verified: false }), None),
+        Err((error, fragment)) => (Err(error.into()), fragment),
+    };
+    let info = TransferInfo {
+        direction: Direction::Receive,
+        protocol: Protocol::SevenPlus,
+        name: name.into(),
+        size: Some(size),
+        resumed_from: 0,
+    };
+    io.events.push_back(SessionEvent::Finished(TransferReport {
+        info,
+        outcome,
+        fragment,
+        stored_as: None,
+        elapsed: Duration::ZERO,
+        requested: false,
+    }));
+}
