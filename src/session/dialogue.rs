@@ -54,8 +54,8 @@ pub struct Dialogue {
     pub file_area: Option<String>,
     /// We have asked for a list of files.
     pub is_listing: bool,
-    /// We have told something to connect us onwards.
-    pub is_connecting: bool,
+    /// Our last line, if it has told something to connect us onwards.
+    connect_line: Option<String>,
     /// We have sent it a line since the link, or the link beyond a node, was made.
     pub was_spoken_to: bool,
 }
@@ -98,9 +98,18 @@ impl Dialogue {
     /// Starts afresh, since whatever comes now may be the reply to `line`.
     pub fn mark_spoken(&mut self, line: &str) {
         let verb = line.split(' ').next().unwrap_or_default().to_lowercase();
-        self.is_connecting = !verb.is_empty() && "connect".starts_with(&verb) || verb == "x";
+        let is_connect = !verb.is_empty() && "connect".starts_with(&verb) || verb == "x";
+        self.connect_line = is_connect.then(|| line.into());
         self.was_spoken_to = true;
         self.forget();
+    }
+
+    pub fn is_connecting(&self) -> bool {
+        self.connect_line.is_some()
+    }
+
+    pub fn has_unread(&self) -> bool {
+        !self.unread.is_empty()
     }
 
     pub fn forget(&mut self) {
@@ -175,7 +184,8 @@ impl Dialogue {
         match meaning {
             Some(Meaning::LinkMade) => {
                 let node_phrase = nodes::phrases().find(|phrase| phrase.is_in(&said.text));
-                peer.pass_node(node_phrase.and_then(|phrase| phrase.group("call", &said.text)));
+                let named = node_phrase.and_then(|phrase| phrase.group("call", &said.text));
+                peer.pass_node(named.or(self.connect_line.as_deref()).unwrap_or_default());
                 let (unread, lines) =
                     (std::mem::take(&mut self.unread), std::mem::take(&mut self.lines));
                 *self = Self { unread, lines, ..Self::default() };
@@ -209,13 +219,16 @@ impl Dialogue {
         let own = peer.software.phrases().find_map(meaning);
         let is_entry = || peer.software.listing.entries.iter().any(|it| pattern(it).is_match(text));
         // A program that holds files may be quoting a node, but for its last words.
-        let may_be_node = self.is_connecting || !peer.holds_files() || peer.awaits_node();
+        let is_at_node = self.is_connecting() || peer.awaits_node() || peer.node.is_some();
+        let may_be_at_node =
+            is_at_node || !peer.holds_files() || self.find(Meaning::NodeFailure).is_some();
         match nodes::phrases().find_map(meaning) {
             _ if self.is_listing && own != Some(Meaning::Pager) && is_entry() => {
                 Some(Meaning::Entry)
             }
             _ if peer.is_greeted_by_node(text) => Some(Meaning::Greeting),
-            Some(Meaning::LinkMade | Meaning::NodePrompt) if !may_be_node => own,
+            Some(Meaning::LinkMade) if !is_at_node => own,
+            Some(Meaning::NodePrompt) if !may_be_at_node => own,
             of_node => of_node.or(own),
         }
     }

@@ -25,6 +25,9 @@ use crate::{
 /// How many lines we send only to keep the peer talking, so that no pager goes on for ever.
 const MOST_REPLIES: usize = 2000;
 
+/// A peer that gives its list in smaller pieces could keep us asking.
+const SHORTEST_PAGE: usize = 40;
+
 /// What the queue cannot do by itself.
 pub enum Order {
     Start(Job),
@@ -218,6 +221,7 @@ impl JobQueue {
     pub fn clear(&mut self, failure: &Failure, parts: &mut Parts) {
         let failure = self.obstacle.clone().unwrap_or(failure.clone());
         (parts.io.dialogue.is_listing, parts.peer.login_request) = (false, None);
+        parts.peer.is_following_script = false;
         for step in std::mem::take(&mut self.steps) {
             match (step.job().cloned(), step) {
                 (Some(job), _) => self.fail(job, failure.clone(), parts),
@@ -264,7 +268,7 @@ impl JobQueue {
         let Parts { io, peer, .. } = parts;
         match step {
             Step::Say(line) => {
-                peer.note_request(&line);
+                peer.login_request = None;
                 io.say(line);
                 io.dialogue.is_listing =
                     matches!(self.steps.front(), Some(Step::Await(Wait::Listing)));
@@ -278,10 +282,14 @@ impl JobQueue {
                 Err(error) => io.notify(error.for_operator),
             },
             Step::Await(Wait::Greeting { .. }) => io.dialogue.is_greeted = true,
-            Step::Await(_) | Step::Arrive | Step::TakeOffers(_) => {}
+            Step::Await(_) | Step::TakeOffers(_) => {}
+            Step::Arrive => peer.arrive(),
             Step::LogIn(line) => {
                 if !line.is_empty() {
                     io.say_unseen(&line);
+                } else if !io.dialogue.is_mid_line() {
+                    // The challenge may have come already.
+                    io.dialogue.repeat_last_words();
                 }
                 peer.login_request = Some(line);
             }
@@ -332,11 +340,11 @@ impl JobQueue {
     fn end_list(&mut self, job: Job, lister: Lister, parts: &mut Parts) {
         let Parts { io, peer, .. } = parts;
         let is_cut_short = io.dialogue.find(Meaning::MoreFiles).is_some();
-        let has_entries = io.dialogue.find(Meaning::Entry).is_some();
+        let page_len = io.dialogue.reply().filter(|line| line.means(Meaning::Entry)).count();
         io.dialogue.is_listing = false;
         let failure = match job.kind {
             _ if is_cut_short
-                && has_entries
+                && page_len >= SHORTEST_PAGE
                 && peer.flags.options
                 && lister.lines_read < MOST_ENTRIES =>
             {

@@ -37,8 +37,9 @@ impl Lister {
         if !matches!(line.meaning, Some(Meaning::Entry | Meaning::Pager)) {
             return Vec::new();
         }
-        let text = pattern(r"\+\?>$").replace(&line.text, "");
-        let Some(format) = style.entries.iter().map(|it| pattern(it)).find(|it| it.is_match(&text))
+        let text = line.text.strip_suffix("+?>").filter(|_| line.means(Meaning::Pager));
+        let text = text.unwrap_or(&line.text);
+        let Some(format) = style.entries.iter().map(|it| pattern(it)).find(|it| it.is_match(text))
         else {
             return Vec::new();
         };
@@ -49,7 +50,7 @@ impl Lister {
                 .map(|size| size.as_str().replace(',', "").parse().unwrap_or(u64::MAX));
             Some(RemoteFile { name: self.path_of(found.name("name")?.as_str(), style)?, size })
         };
-        let files: Vec<_> = format.captures_iter(&text).filter_map(entry).collect();
+        let files: Vec<_> = format.captures_iter(text).filter_map(entry).collect();
         self.matches += files.iter().filter(|file| file.size.is_some()).count();
         files
     }

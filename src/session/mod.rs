@@ -215,10 +215,8 @@ impl Session {
             Request::Fetch { name, options } => jobs.push_job(JobKind::Fetch(name), options),
             Request::ReceiveAll { options } => jobs.push_job(JobKind::ReceiveAll, options),
             Request::List { pattern, fetch } => {
-                jobs.push_job(
-                    JobKind::List { pattern, is_to_fetch: fetch.is_some() },
-                    TransferOptions::default(),
-                );
+                let kind = JobKind::List { pattern, is_to_fetch: fetch.is_some() };
+                jobs.push_job(kind, fetch.unwrap_or_default());
             }
             Request::LogIn(_) if self.peer.settings.bbs_password.is_none() => {
                 self.io
@@ -365,6 +363,8 @@ impl Session {
             self.with_mail(cx, |mail, place| mail.advance(may_ask, place));
             if let Some(order) = self.next_order(cx) {
                 self.follow(order, cx);
+            } else if self.io.dialogue.has_unread() {
+                self.interpret_text(cx);
             } else if let Some(bytes) = self.unread.pop_front() {
                 match &mut self.mode {
                     Mode::Transfer(active) => active.transfer.handle_frame(cx.now, &bytes),

@@ -21,8 +21,12 @@ pub struct PeerInfo {
     pub is_file_station: bool,
     /// The kind of node that we are talking to, while we are.
     pub node: Option<&'static Node>,
-    /// A node has connected us onwards, to this station if it has said which.
-    beyond_node: Option<Option<String>>,
+    /// A node has connected us onwards.
+    is_beyond_node: bool,
+    /// We are talking to the station of our entry, and not to a node before it or a station beyond.
+    is_reached: bool,
+    /// The entry's script is running, which knows best whom it logs in to.
+    pub is_following_script: bool,
     /// We have answered its challenge for our `password`.
     pub has_our_answer: bool,
     pub has_our_name: bool,
@@ -41,11 +45,13 @@ impl PeerInfo {
         Self {
             call,
             software: settings.software.unwrap_or(&UNKNOWN),
+            is_reached: settings.node.is_none(),
+            is_following_script: !settings.script.is_empty(),
             settings,
             flags: Flags::default(),
             is_file_station: false,
             node: None,
-            beyond_node: None,
+            is_beyond_node: false,
             has_our_answer: false,
             has_our_name: false,
             login_request: None,
@@ -73,30 +79,41 @@ impl PeerInfo {
         announced.is_some()
     }
 
-    /// Starts afresh, since a node has connected us to another station.
-    pub fn pass_node(&mut self, to: Option<&str>) {
-        let beyond_node = Some(to.map(String::from));
-        *self = Self { beyond_node, ..Self::new(self.call, self.settings.clone()) };
+    /// Starts afresh, since a node has connected us to another station. `words` may name it.
+    pub fn pass_node(&mut self, words: &str) {
+        *self = Self {
+            is_beyond_node: true,
+            is_reached: self.settings.node.is_some() && names(words, self.call),
+            is_following_script: self.is_following_script,
+            login_request: self.login_request.take().filter(|_| self.is_following_script),
+            ..Self::new(self.call, self.settings.clone())
+        };
+    }
+
+    /// The way that the entry describes has been gone to its end.
+    pub fn arrive(&mut self) {
+        (self.is_reached, self.is_following_script) = (true, false);
     }
 
     /// A node has spoken up, so the program that we knew may be gone.
     pub fn may_have_changed(&mut self) {
         self.is_open = true;
+        self.is_reached &= !self.is_behind_node();
+    }
+
+    pub fn is_behind_node(&self) -> bool {
+        self.is_beyond_node || self.settings.node.is_some()
     }
 
     /// Whether we have called a node that has yet to connect us onwards.
     pub fn awaits_node(&self) -> bool {
-        self.settings.node.is_some() && self.beyond_node.is_none()
+        self.settings.node.is_some() && !self.is_beyond_node
     }
 
     /// Whether a line is that node's "connected to" about itself.
     pub fn is_greeted_by_node(&self, line: &str) -> bool {
         let line = line.to_uppercase();
-        let names_node = |rest: &str| {
-            self.settings
-                .node
-                .is_some_and(|it| rest.contains(it.base()) && !rest.contains(self.call.base()))
-        };
+        let names_node = |rest| self.settings.node.is_some_and(|node| names(rest, node));
         self.awaits_node()
             && !line.contains("RECONNECTED")
             && line.split_once("CONNECTED TO").is_some_and(|(_, rest)| names_node(rest))
@@ -120,12 +137,7 @@ impl PeerInfo {
     pub fn answer_bbs_challenge(&mut self, line: &str) -> Option<String> {
         let (request, secret) =
             self.login_request.as_ref().zip(self.settings.bbs_password.as_ref())?;
-        // The password is this station's, and not that of a node before it or a station beyond.
-        let is_owner = match &self.beyond_node {
-            None => self.settings.node.is_none() || !self.is_open,
-            Some(None) => self.settings.node.is_some(),
-            Some(Some(name)) => name.contains(self.call.base()) || !name.contains(char::is_numeric),
-        };
+        let is_owner = self.is_reached || self.is_following_script;
         let answer = bbs_login::answer(line, request, secret, self.software.name == "fbb")
             .filter(|_| is_owner)?;
         self.login_request = None;
@@ -172,7 +184,7 @@ impl PeerInfo {
     pub fn dialect(&self) -> Dialect {
         Dialect {
             extension: self.shares_extension(),
-            is_behind_node: self.beyond_node.is_some() || self.settings.node.is_some(),
+            is_behind_node: self.is_behind_node(),
             prompts_afterwards: self.is_file_station,
             ..Dialect::new(&self.settings, self.software)
         }
@@ -181,4 +193,11 @@ impl PeerInfo {
     fn shares_extension(&self) -> bool {
         self.settings.extension && self.flags.extension
     }
+}
+
+/// Whether one of the words is that callsign.
+fn names(words: &str, call: Callsign) -> bool {
+    words
+        .split(|c: char| !c.is_ascii_alphanumeric() && c != '-')
+        .any(|word| word.parse() == Ok(call))
 }

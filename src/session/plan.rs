@@ -80,17 +80,14 @@ pub fn route(peer: &PeerInfo) -> Vec<Step> {
             ScriptStep::Expect(text) => steps.push(Step::Await(Wait::Text(text.clone()))),
             ScriptStep::Login(line) if line.is_empty() => steps.extend(log_in(line, is_expected)),
             ScriptStep::Send(line) | ScriptStep::Login(line) => {
-                let asks =
-                    peer.settings.bbs_password.is_some() && bbs_login::asks_for_challenge(line);
-                let is_login = asks || matches!(step, ScriptStep::Login(_));
+                let is_login = is_login(line, peer) || matches!(step, ScriptStep::Login(_));
                 steps.extend((index == 0 || is_login).then_some(Step::Await(greeting)));
                 if is_login {
                     steps.extend(log_in(line, is_expected));
                 } else {
                     steps.push(Step::SayUnseen(line.clone()));
-                    let is_last_hop =
-                        index + 1 == script.len() && line.to_lowercase().starts_with("c ");
-                    steps.extend(is_last_hop.then_some(Step::Await(Wait::Link)));
+                    let is_hop = !is_expected && line.to_lowercase().starts_with("c ");
+                    steps.extend(is_hop.then_some(Step::Await(Wait::Link)));
                 }
             }
         }
@@ -99,7 +96,11 @@ pub fn route(peer: &PeerInfo) -> Vec<Step> {
     steps
 }
 
-fn log_in(line: &str, is_expected: bool) -> impl Iterator<Item = Step> {
+fn is_login(line: &str, peer: &PeerInfo) -> bool {
+    peer.settings.bbs_password.is_some() && bbs_login::asks_for_challenge(line)
+}
+
+fn log_in(line: &str, is_expected: bool) -> impl Iterator<Item = Step> + use<> {
     let reply = (!is_expected).then_some(Step::Await(Wait::TrailingPrompt));
     [Step::LogIn(line.into()), Step::Await(Wait::Challenge)].into_iter().chain(reply)
 }
@@ -127,8 +128,18 @@ pub fn begin(job: Job, peer: &PeerInfo) -> Vec<Step> {
     wait.into_iter().chain([Step::Approach(job)]).collect()
 }
 
-pub fn approach(job: Job, peer: &PeerInfo, dialogue: &Dialogue) -> Result<Vec<Step>, StoreError> {
+pub fn approach(
+    mut job: Job,
+    peer: &PeerInfo,
+    dialogue: &Dialogue,
+) -> Result<Vec<Step>, StoreError> {
     let (software, mut steps) = (peer.software, Vec::new());
+    if let JobKind::List { pattern, is_to_fetch: true } = &job.kind
+        && !software.has_list
+    {
+        // It may know what to do with the pattern itself.
+        job.kind = JobKind::Fetch(Some(pattern.clone()));
+    }
     job.check(software)?;
     if job.options.commands.is_none() && !commands(&job, peer, "")?.is_empty() {
         let enter = software.file_area.filter(|_| dialogue.file_area.is_none());
@@ -157,7 +168,10 @@ pub fn command(
         if index > 0 {
             steps.push(Step::Await(if is_explicit { Wait::Prompt } else { Wait::Ready }));
         }
-        steps.push(Step::Say(command));
+        match is_explicit && is_login(&command, peer) {
+            true => steps.extend(log_in(&command, true)),
+            false => steps.push(Step::Say(command)),
+        }
     }
     if let JobKind::List { pattern, .. } = &job.kind {
         let lister = Lister::new(pattern);
@@ -208,6 +222,14 @@ fn commands(job: &Job, peer: &PeerInfo, folder: &str) -> Result<Vec<String>, Sto
     };
     let folder = if job.is_upload() && job.options.commands.is_none() { folder } else { "" };
     let name = format!("{folder}{}", name_in_commands(job, peer));
+    // The name may be from the mailbox's list, where anybody can have put it.
+    let is_syntax = name.contains(';') || name.starts_with('-') || job.name().contains('"');
+    if is_syntax && peer.software.is_bbs && job.options.commands.is_none() && !templates.is_empty()
+    {
+        return Err(StoreError::refusal(
+            "the mailbox could take that name for a command or an option; if you trust it, give the command yourself",
+        ));
+    }
     let templates = templates.iter().filter(|template| !template.is_empty());
     Ok(templates.map(|template| template.replace("{}", &name)).collect())
 }
@@ -238,6 +260,6 @@ fn name_in_commands(job: &Job, peer: &PeerInfo) -> String {
         false if peer.software.quotes_names && name.contains(' ') => format!("\"{name}\""),
         false => name,
         true if peer.software.is_hashbin() => safe_name(name.as_bytes(), "file"),
-        true => name.replace([' ', char::REPLACEMENT_CHARACTER], "_"),
+        true => name.replace([' ', ';', char::REPLACEMENT_CHARACTER], "_"),
     }
 }

@@ -94,10 +94,13 @@ pub struct Situation<'a> {
 impl Situation<'_> {
     pub fn outlook(self, wait: &Wait) -> Outlook {
         let (dialogue, timeout) = (self.dialogue, self.peer.settings.timeout);
-        if dialogue.last_words().is_some_and(|line| line.means(Meaning::Pager)) {
-            return Verdict::Reply(String::new()).now();
-        }
         match wait {
+            Wait::Text(text) if let found @ Outlook { after: None, .. } = self.expect(text) => {
+                found
+            }
+            _ if dialogue.last_words().is_some_and(|line| line.means(Meaning::Pager)) => {
+                Verdict::Reply(String::new()).now()
+            }
             Wait::Text(text) => self.expect(text),
             Wait::NodeStyle if self.peer.node.is_some() && !dialogue.is_mid_line() => {
                 // A node with a prompt has greeted us late, and has yet to answer the probe.
@@ -320,7 +323,9 @@ impl Situation<'_> {
     fn node_trouble(self) -> Option<Outlook> {
         let is_nodes =
             |line: &&Said| matches!(line.meaning, Some(Meaning::NodeFailure | Meaning::NodeReply));
-        let failure = self.dialogue.find(Meaning::NodeFailure).filter(|_| !self.peer.holds_files());
+        // A mailbox may be quoting a node, but not in a list of files.
+        let is_genuine = !self.peer.holds_files() || self.dialogue.is_listing;
+        let failure = self.dialogue.find(Meaning::NodeFailure).filter(|_| is_genuine);
         let line = failure.or(self.dialogue.last_statement().filter(is_nodes))?;
         let remedy = if line.text.contains("needs port number") { "; set node_port" } else { "" };
         let is_report = pattern(r"(?i)returned to|reconnected|disconnected").is_match(&line.text);
@@ -399,7 +404,7 @@ impl Situation<'_> {
                 Some(Meaning::LinkMade) if wants_link => true,
                 // However late it comes, a node's greeting is no reply to our command.
                 Some(Meaning::Greeting)
-                    if dialogue.is_connecting && !has_passed_node && !peer.holds_files() =>
+                    if dialogue.is_connecting() && !has_passed_node && !peer.holds_files() =>
                 {
                     false
                 }
@@ -411,7 +416,7 @@ impl Situation<'_> {
         let trouble = self.node_trouble().filter(|it| it.after.is_none());
         let error = dialogue
             .last_statement()
-            .filter(|it| it.means(Meaning::Error) && dialogue.is_connecting);
+            .filter(|it| it.means(Meaning::Error) && dialogue.is_connecting());
         if dialogue.lines().any(fits) {
             Verdict::Go.now()
         } else if dialogue.unfinished().to_lowercase().contains(&awaited) {

@@ -184,6 +184,10 @@ impl Failure {
         const FOR_NOW: &str =
             r"(?i)\blater\b|\bbusy\b|in use|tables? full|failure with|retried out";
         match self {
+            // The name of a file may be any word.
+            Self::Refused(reason) if pattern(r"(?i)not found|no such|exist").is_match(reason) => {
+                false
+            }
             Self::Refused(reason) => pattern(FOR_NOW).is_match(reason),
             Self::Cancelled | Self::Crashed | Self::Store(_) => false,
             _ => true,

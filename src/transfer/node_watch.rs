@@ -2,7 +2,8 @@
 //! out of the file.
 //!
 //! The report is ordinary text on the same link, and a file may hold the same words. So what could
-//! be one is held back, and is data after all if more data follows or it completes the file.
+//! be one is held back, and is data after all if it completes the file, or more follows than a node
+//! would say.
 
 use std::{
     collections::VecDeque,

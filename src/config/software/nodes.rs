@@ -63,7 +63,10 @@ static NODES: &[Node] = &[
             Phrase(Greeting, r"^###CONNECTED TO "),
             Phrase(NodePrompt, r"^ENTER COMMAND: +B,C,J,N.*Help ?\?$"),
             Phrase(LinkMade, r"^###LINK MADE"),
-            Phrase(NodeFailure, r"^###[A-Z][A-Z0-9 -]{3}"),
+            Phrase(
+                NodeFailure,
+                r"^###(?:DISCONNECTED|RETR(?:IED|Y) |LINK (?:FAIL|LOST)|[A-Z0-9 -]*(?:\bBUSY\b|AT NODE ))",
+            ),
         ],
     },
     // BPQ and TheNet.
@@ -157,6 +160,7 @@ mod tests {
             "Bob> I got disconnected before",
             "N0CALL> Sorry, I got disconnected",
             "### A heading",
+            "###END OF BULLETIN###",
             "###LINK MADE",
         ] {
             assert!(!is_report(line), "{line}");

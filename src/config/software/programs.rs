@@ -45,6 +45,8 @@ pub struct Software {
     pub quotes_names: bool,
     /// The command that shows its writable folders, if it takes uploads nowhere else.
     pub folders_command: Option<&'static str>,
+    /// A pattern in `get` is matched against its list, and not sent to it.
+    pub has_list: bool,
     pub listing: Listing,
     /// The first is the one that we use unless the operator names a protocol.
     commands: &'static [Commands],
@@ -199,6 +201,7 @@ pub const UNKNOWN: Software = Software {
     prompts_after_download: true,
     quotes_names: false,
     folders_command: None,
+    has_list: false,
     listing: ANY_LISTING,
     commands: &[],
     phrases: &[],
@@ -211,6 +214,7 @@ const OTHER_BBS: Software = Software {
     is_bbs: true,
     ignores_abort: true,
     slow_to_listen: true,
+    has_list: true,
     listing: Listing { command: "DIR", ..ANY_LISTING },
     commands: &[BGET, YGET],
     ..TERMINAL
@@ -221,6 +225,7 @@ static KNOWN: &[Software] = &[
         name: "hashbin",
         identifiers: &["hashbin"],
         chats: Some(true),
+        has_list: true,
         listing: Listing { entries: &[HASHBIN_ENTRY], ..ANY_LISTING },
         phrases: &[
             Phrase(Prompt, r"^[A-Z0-9]{1,6}(?:-\d+)?:/.*>$"),
@@ -244,6 +249,7 @@ static KNOWN: &[Software] = &[
         finds_abort_in_data: true,
         gives_verdict: true,
         wants_leading_cr: true,
+        has_list: true,
         commands: &[
             commands(Bin, &["//RPRG {}"], UNASKED),
             commands(Yapp, &["//YPUT {}"], UNASKED),

@@ -75,6 +75,25 @@ fn a_station_beyond_a_node_does_not_get_the_nodes_password() {
 }
 
 #[test]
+fn back_at_the_node_nobody_gets_the_mailboxs_password() {
+    let mut script = at_console(&format!("{PASSWORD}\nnode = 'N0NODE'"), "NODEA:N0NODE} Hello\r");
+    script.wait();
+    let challenge_after = |script: &mut Script, words: &str| {
+        script.hear(words);
+        script.type_line("SYS");
+        script.hear("N0BBS> 4 1 26 9 14\r").concat()
+    };
+    let connected = |name| format!("NODEA:N0NODE}} Connected to {name}\r{BPQ}");
+    let returned = "Returned to Node NODEA:N0NODE\r";
+    assert_eq!(challenge_after(&mut script, &connected("N0PEER")), "QT0BF\r");
+    assert_eq!(challenge_after(&mut script, returned), "");
+    for (name, answer) in [("BBS", ""), ("N0PEER-1", ""), ("BOX:N0PEER", "QT0BF\r")] {
+        script.type_line("C 1 X");
+        assert_eq!(challenge_after(&mut script, &connected(name)), answer, "{name}");
+    }
+}
+
+#[test]
 fn a_late_challenge_is_answered_while_xmodem_waits_to_start() {
     let mut script = Script::calling("[default]\npassword = 'sesame'");
     script.request(Request::Fetch { name: Some("a".into()), options: by(Protocol::Xmodem) });

@@ -43,3 +43,16 @@ fn our_own_challenge_is_waited_for_however_it_comes() {
     let too_early = play.on("//RPRG a.txt\r", "*** log in first, with AUTH\rN0SERV:/>\r");
     visit(too_early).ends_when(Delivery::late(40), &moved(&["a.txt"]));
 }
+
+#[test]
+fn a_mailbox_behind_a_node_that_asks_by_itself_is_answered() {
+    let play = Play::default()
+        .on("C N0SERV\r", "NODEA:N0NODE} Connected to N0SERV\rN0BBS> 4 1 26 9 14\r")
+        .awaits("QT0BF\r")
+        .bpq_greeting();
+    meeting(play.bpq_sends("a.txt"), [get("a.txt")])
+        .with(&format!(
+            "{PASSWORD}node = 'N0NODE'\nscript = [{{ send = 'C N0SERV' }}, {{ login = '' }}]"
+        ))
+        .ends(moved(&["a.txt"]));
+}

@@ -223,3 +223,45 @@ fn a_station_that_says_later_is_called_again() {
         visit.ends_when(Delivery::WHOLE, &moved(&["a.txt"]));
     }
 }
+
+#[test]
+fn a_listed_name_never_becomes_a_command() {
+    let entry = "x;ERASE 1-;.txt   12 01.01.2026 10:00z";
+    let play = openbcm_files().on("DIR *.txt\r", format!("\r{entry}\r{BCM_FILES}"));
+    let expected = listed(&["x;ERASE 1-;.txt 12"]).failing("for a command");
+    meeting(play, [get_all("*.txt")]).ends_when(Delivery::WHOLE, &expected);
+}
+
+#[test]
+fn a_list_in_tiny_pages_is_not_asked_for_again() {
+    let play = Play::default()
+        .says("[hashbin-0.2.0-O]\rN0SERV:/>\r")
+        .on("//DIR -s 0\r", "2026-01-01 1 a\rMore: 5 not shown\rN0SERV:/>\r");
+    meeting(play, [list("")]).ends_when(Delivery::WHOLE, &listed(&["a 1"]).failing("lists only"));
+}
+
+#[test]
+fn an_unknown_program_is_no_node_and_gets_a_pattern_as_it_is() {
+    for greeting in ["###WELCOME TO N0SERV###\r", "*** Connected to N0SERV\r"] {
+        let play = Play::default()
+            .says(greeting)
+            .on("//WPRG up.txt\r#BIN#…\r", "#OK#\r")
+            .on(DIGITS, "Thanks, file saved\r")
+            .on("…//RPRG a*\r", "#BIN#9#|48879#$5D9424EC#a.txt\r")
+            .on("#OK#\r", DIGITS)
+            .awaits("…");
+        let (upshot, _) =
+            in_virtual_time(meeting(play, [upload(), get_all("a*")]).hold(Delivery::WHOLE));
+        assert_eq!((upshot.files.len(), upshot.failures), (2, Vec::new()), "{greeting}");
+    }
+}
+
+#[test]
+fn a_script_may_answer_a_pager_itself() {
+    let play = Play::default()
+        .says(format!("{BPQ_ID}News of the week\r<A>bort, <CR> Continue..>"))
+        .on("A\r", format!("Output aborted\r{BPQ_PROMPT}"));
+    meeting(play.bpq_sends("a.txt"), [get("a.txt")])
+        .with("[calls.N0SERV]\nscript = [{ expect = 'Continue' }, { send = 'A' }]")
+        .ends_when(Delivery::WHOLE, &moved(&["a.txt"]));
+}

@@ -126,3 +126,22 @@ fn an_upload_through_a_node_is_not_good_if_anything_unexpected_came_back() {
         }
     }
 }
+
+#[test]
+fn a_hop_to_another_ssid_of_the_node_is_no_greeting() {
+    let play = greeting(BPQ_NODE).on("C N0NODE-1\r", "NODEA:N0NODE} Connected to BBS:N0NODE-1\r");
+    through(play, "script = [{ send = 'C N0NODE-1' }, { expect = 'Connected to' }]")
+        .ends_when(Delivery::WHOLE, &moved(&["a.txt"]));
+}
+
+#[test]
+fn a_report_with_the_nodes_prompt_behind_it_ends_a_list_or_a_wait() {
+    let report = "###DISCONNECTED BY N0SERV AT NODE NODEA\rENTER COMMAND: B,C,J,N, or Help ?\r";
+    let mailbox = prompting(KA_NODE).on("C N0SERV\r", "###LINK MADE\r").bpq_greeting();
+    meeting(mailbox.clone().on("FILES\r", format!("a.txt 9\r{report}")), [list("")])
+        .with(BEHIND_NODE)
+        .ends(listed(&["a.txt 9"]).failing("###DISCONNECTED"));
+    meeting(mailbox.on("YAPP a.txt\r", report), [get("a.txt")])
+        .with(BEHIND_NODE)
+        .ends(failed("###DISCONNECTED"));
+}
