@@ -53,10 +53,10 @@ impl Limit {
         true
     }
 
-    /// Takes a burst of this many frames that was not cut off.
-    fn pass(&mut self, frames: usize) {
+    /// Takes a burst of this many frames that was not cut off, and had room kept for `spare` more.
+    fn pass(&mut self, frames: usize, spare: usize) {
         self.suspected.take_if(|&mut (place, _)| frames > place);
-        if self.frames.is_some_and(|limit| frames >= limit) {
+        if self.frames.is_some_and(|limit| frames + spare >= limit) {
             self.bursts_left -= 1;
             self.frames.take_if(|_| self.bursts_left == 0);
         }
@@ -96,8 +96,9 @@ impl Capacity {
             place if place < at_once && lost.end >= at_once => self.queue.suspect(place, evidence),
             place if !lost.is_empty() && lost.end == frames => self.burst.suspect(place, doubtful),
             _ => {
-                self.queue.pass(frames);
-                self.burst.pass(frames);
+                self.queue.pass(frames, 0);
+                // Room is kept for a poll, but on a clean channel the last data frame carries it.
+                self.burst.pass(frames, 1);
                 false
             }
         }
@@ -123,6 +124,19 @@ mod tests {
             }
             assert_eq!(capacity.queue(), None);
         }
+    }
+
+    #[test]
+    fn a_limit_on_the_burst_is_lifted_though_no_poll_fills_its_last_place() {
+        let fed = |frames, lost| Fate { frames, at_once: 7, lost, loss: 0.0 };
+        let mut capacity = Capacity::default();
+        assert_eq!([0, 1].map(|_| capacity.learn(&fed(15, 10..15))), [false, true]);
+        for _ in 0..FIRST_TERM {
+            capacity.learn(&fed(8, 0..0));
+            assert_eq!(capacity.burst(), Some(10));
+            capacity.learn(&fed(9, 0..0));
+        }
+        assert_eq!(capacity.burst(), None);
     }
 
     #[test]
