@@ -22,6 +22,9 @@ pub trait LinkLayer: Send {
     /// and nothing is sent again. `Closed` follows.
     fn disconnect(&mut self, now: Instant, peer: Callsign);
 
+    /// Says that only parting words are left, so that their delivery need not be proven.
+    fn waive_proof(&mut self, _now: Instant, _peer: Callsign) {}
+
     /// Asks the peer to hold its data, or to go on.
     fn set_busy(&mut self, peer: Callsign, busy: bool);
 

@@ -178,6 +178,11 @@ impl Session {
         self.jobs.obstacle.as_ref()
     }
 
+    /// Whether all that is left is to deliver our parting words.
+    pub fn is_closing(&self) -> bool {
+        self.stage == Stage::Closing
+    }
+
     pub fn is_rejected(&self) -> bool {
         matches!(self.side, Side::Rejected)
     }

@@ -168,6 +168,10 @@ impl Connection {
         }
     }
 
+    pub fn is_closing(&self) -> bool {
+        self.session().is_some_and(Session::is_closing)
+    }
+
     pub fn is_rejected(&self) -> bool {
         self.session().is_some_and(Session::is_rejected)
     }

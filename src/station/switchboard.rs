@@ -247,6 +247,9 @@ impl Switchboard {
                 links.call(now, connection.link, &via, config.peer(connection.peer).link);
             }
             links.set_busy(connection.link, connection.is_busy());
+            if connection.is_closing() {
+                links.waive_proof(now, connection.link);
+            }
             if connection.wants_disconnect(now)
                 && !std::mem::replace(&mut connection.is_disconnecting, true)
             {

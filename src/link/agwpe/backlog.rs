@@ -39,6 +39,8 @@ pub struct Backlog {
     guessed: bool,
     /// The peer has been heard since the newest frame was written.
     peer_is_there: bool,
+    /// A transfer's success may hang on the last frame.
+    needs_proof: bool,
     retry_time: Duration,
     question: Question,
 }
@@ -74,6 +76,7 @@ impl Backlog {
             under_way_since: now,
             guessed: false,
             peer_is_there: false,
+            needs_proof: true,
             retry_time: RETRY_TIME * (1 + 2 * digipeaters as u32),
             question: Question::Due(now),
         }
@@ -129,6 +132,11 @@ impl Backlog {
         self.peer_is_there = true;
     }
 
+    /// Lets the clock alone acknowledge the last frame too.
+    pub fn waive_proof(&mut self) {
+        self.needs_proof = false;
+    }
+
     /// Takes the server's answer to `Y`.
     pub fn handle_count(&mut self, now: Instant, count: u32) {
         let Question::Asked { written, .. } = self.question else { return };
@@ -136,7 +144,11 @@ impl Backlog {
         let (has_changed, is_stuck) = match self.count {
             Count::Unknown => (false, u64::from(count) > written),
             Count::Unchanged { count: first, written: then } => {
-                (count != first, count == first && (written > then || u64::from(count) > written))
+                // By now a server has delivered a frame to a peer that it hears, or has given up.
+                let is_overdue =
+                    self.peer_is_there && now >= self.under_way_since + self.retry_time;
+                let is_untrue = written > then || u64::from(count) > written || is_overdue;
+                (count != first, count == first && is_untrue)
             }
             Count::Moving(last) => (count != last, false),
         };
@@ -175,7 +187,8 @@ impl Backlog {
     /// Until when the last frame, which only the clock has let go, stays unacknowledged.
     pub fn doubt_until(&self) -> Option<Instant> {
         let is_unproven = self.guessed && !self.peer_is_there && self.acknowledged < self.gone;
-        (self.is_empty() && is_unproven).then(|| self.under_way_since + self.retry_time)
+        (self.is_empty() && is_unproven && self.needs_proof)
+            .then(|| self.under_way_since + self.retry_time)
     }
 
     /// How many more frames count as acknowledged.

@@ -289,6 +289,13 @@ impl LinkLayer for Agwpe {
         }
     }
 
+    fn waive_proof(&mut self, now: Instant, peer: Callsign) {
+        if let Some(link) = self.links.get_mut(&peer) {
+            link.backlog.waive_proof();
+        }
+        self.acknowledge(now, peer);
+    }
+
     /// AGWPE has no way to ask for that.
     fn set_busy(&mut self, _peer: Callsign, _busy: bool) {}
 

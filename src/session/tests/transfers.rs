@@ -188,6 +188,19 @@ fn a_line_that_waits_for_a_transfer_goes_out_before_the_disconnect() {
 }
 
 #[test]
+fn only_our_verdict_is_left_once_a_file_has_been_fetched() {
+    let mut script = Script::calling("[default]\nsuccess_message = true");
+    script.fetch("a.txt");
+    script.request(Request::Finish);
+    script.wait();
+    script.hear(OFFER);
+    assert!(!script.session.is_closing());
+    script.handle(Input::Frame(b"123456789".into()));
+    assert!(script.session.is_closing() && !script.session.wants_disconnect());
+    assert_eq!(script.frames(), ["BIN-RX OK #48879\r"]);
+}
+
+#[test]
 fn a_file_without_a_verdict_counts_as_sent_only_if_the_link_ends_in_order() {
     for (reason, is_sent) in [(CloseReason::Remote, true), (CloseReason::Reset, false)] {
         let mut script = Script::calling("");

@@ -241,6 +241,35 @@ fn a_stuck_count_does_not_hold_back_what_the_peer_has_answered() {
 }
 
 #[test]
+fn a_count_stuck_at_our_only_frame_does_not_end_a_long_download() {
+    let mut rig = Rig::linked(&[bbs()]);
+    rig.count = Count::Always(1);
+    rig.offer(bbs(), 1);
+    for _ in 0..60 {
+        rig.run(10);
+        rig.notice(Kind::Data, bbs(), "more of the file");
+    }
+    assert_eq!(rig.acknowledged(), 1);
+    assert!(rig.layer.status(bbs()).is_some());
+}
+
+#[test]
+fn parting_words_need_no_sign_of_the_peer() {
+    for (count, waived_after) in [(0, 0), (1, 0), (1, 8)] {
+        let mut rig = Rig::linked(&[bbs()]);
+        rig.count = Count::Always(count);
+        rig.offer(bbs(), 1);
+        rig.run(5);
+        rig.notice(Kind::Data, bbs(), "the file");
+        rig.offer(bbs(), 1);
+        rig.run(waived_after);
+        rig.layer.waive_proof(rig.now, bbs());
+        rig.run(15 - waived_after);
+        assert_eq!((rig.acknowledged(), rig.delivered.len()), (2, 2), "{count}");
+    }
+}
+
+#[test]
 fn a_true_count_that_does_not_fall_ends_the_link() {
     let mut rig = Rig::linked(&[bbs()]);
     rig.deaf = Some(bbs());
