@@ -171,7 +171,10 @@ impl Engine {
                 link.handle_break(now, is_first_run);
             }
         }
-        if let Some(least) = rate::proven_by_answer(self.channel.airtime.baud, proven, elapsed) {
+        // A peer can acknowledge what it has not heard, but cannot send faster than the channel.
+        if !self.rate.is_settled()
+            && let Some(least) = rate::proven_by_answer(self.channel.airtime.baud, proven, elapsed)
+        {
             self.set_baud(now, least);
             self.tell(Notice::BaudTooLow { set: self.stated_baud, least });
         }

@@ -79,6 +79,10 @@ impl RateMeter {
         self.previous.take_if(|previous| previous.was_poll);
     }
 
+    pub fn is_settled(&self) -> bool {
+        self.is_settled
+    }
+
     /// The rate that the frames show, if it is far from `assumed`.
     pub fn correction(&mut self, assumed: u32) -> Option<u32> {
         let rate = RATES.into_iter().rev().find(|&rate| self.is_shown(rate, assumed))?;

@@ -135,6 +135,25 @@ fn a_failed_call_blames_the_tnc_only_if_it_has_never_said_anything() {
 }
 
 #[test]
+fn an_early_acknowledgement_does_not_overrule_a_measured_bit_rate() {
+    for is_measured in [false, true] {
+        let mut script = Script::connected();
+        let header = Header::new(call(PEER), call(OWN), &[], Command);
+        for (ns, len) in (0..).zip([80, 20, 60]).filter(|_| is_measured) {
+            let body = Body::information(ns, 0, false, vec![b'a'; len]);
+            let frame = header.encode(body.encode(Modulus::Eight));
+            script.now += script.node.engine.channel.airtime.of_frame(&frame);
+            script.node.hear(script.now, frame);
+        }
+        script.write_frames(7);
+        assert_eq!(script.wait().len(), 7);
+        script.now += Duration::from_secs(1);
+        script.hear(Response, s(Rr, 7));
+        assert_eq!(script.node.engine.channel.airtime.baud == 1200, is_measured);
+    }
+}
+
+#[test]
 fn a_dama_master_is_named_once() {
     let mut script = Script::connected();
     for ns in 0..3 {
