@@ -2,29 +2,51 @@
 
 use std::{
     fmt::Display,
-    io::{self, IsTerminal, Write},
+    fs::File,
+    io::{self, Write},
     str::FromStr,
 };
 
-use super::output;
+/// Whether there is somebody to ask: the input is the controlling terminal, and we are in its
+/// foreground. In the background, reading from it would stop the process.
+#[cfg(unix)]
+pub fn is_possible() -> bool {
+    rustix::termios::tcgetpgrp(io::stdin()) == Ok(rustix::process::getpgrp())
+}
 
 /// Whether there is somebody to ask.
+#[cfg(not(unix))]
 pub fn is_possible() -> bool {
-    io::stdin().is_terminal() && io::stderr().is_terminal()
+    io::IsTerminal::is_terminal(&io::stdin())
+}
+
+/// Shows a line to whoever is being asked.
+pub fn tell(line: impl Display) {
+    let _ = show(&format!("{line}\n"));
 }
 
 /// Asks until the answer makes sense. An empty one means `usual`. `None` if the input ends.
 pub fn ask<T: FromStr<Err: Display>>(question: &str, usual: Option<T>) -> Option<T> {
     loop {
-        write!(io::stderr(), "{question} ").ok()?;
+        show(&format!("{question} ")).ok()?;
         let line = io::stdin().lines().next()?.ok()?;
         if line.trim().is_empty() && usual.is_some() {
             return usual;
         }
         match line.trim().parse() {
             Ok(answer) => return Some(answer),
-            Err(error) => output::err(error),
+            Err(error) => tell(error),
         }
+    }
+}
+
+/// Writes on the terminal itself, since both outputs may lead elsewhere.
+fn show(text: &str) -> io::Result<()> {
+    let terminal = if cfg!(windows) { "CONOUT$" } else { "/dev/tty" };
+    match File::options().write(true).open(terminal) {
+        Ok(mut terminal) => terminal.write_all(text.as_bytes()),
+        // A chroot may have no such device.
+        Err(_) => io::stderr().write_all(text.as_bytes()),
     }
 }
 

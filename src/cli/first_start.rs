@@ -1,9 +1,6 @@
 //! The questions that the console asks while no callsign is set.
 
-use super::{
-    ask::{Consent, ask},
-    output,
-};
+use super::ask::{Consent, ask, tell};
 use crate::{
     callsign::{Callsign, parse_own},
     config::Config,
@@ -32,10 +29,10 @@ impl std::str::FromStr for OwnCall {
 
 /// Fills in `config` and offers to save the answers. It gives up when the input ends.
 pub fn interview(config: &mut Config, asks_for_tnc: bool) -> Option<()> {
-    output::err(WELCOME);
+    tell(WELCOME);
     let OwnCall(call) = ask("Your callsign, such as N0CALL-1:", None)?;
     if asks_for_tnc {
-        output::err(KINDS_OF_TNC);
+        tell(KINDS_OF_TNC);
         let usual = config.station.tnc.clone();
         config.station.tnc = ask(&format!("TNC [{usual}]:"), Some(usual))?;
     }

@@ -7,7 +7,6 @@ use super::{
     fault::Fault,
     log,
     options::{Globals, Uploads, own_call},
-    output,
 };
 use crate::{
     config::{Audience, Config},
@@ -79,8 +78,8 @@ impl Loader {
 
 fn ask_to_publish(audience: &Audience) -> Result<(), Fault> {
     let dir = audience.dir();
-    output::err(format!("No folder is named, so this would publish {dir} and all below it."));
-    audience.rules().iter().for_each(|rule| output::err(format!("  {rule}")));
+    ask::tell(format!("No folder is named, so this would publish {dir} and all below it."));
+    audience.rules().iter().for_each(|rule| ask::tell(format!("  {rule}")));
     match ask::ask("Serve this folder? [y/N]", Some(Consent(false))) {
         Some(Consent(true)) => Ok(()),
         _ => Err(Fault::usage(NO_FOLDER)),

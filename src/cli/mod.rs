@@ -10,6 +10,8 @@ mod demo;
 mod demo_console;
 mod fault;
 mod first_start;
+#[cfg(unix)]
+mod hangup;
 mod json;
 mod loader;
 mod log;

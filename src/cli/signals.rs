@@ -14,7 +14,7 @@ const GRACE: Duration = Duration::from_secs(2);
 
 static HURRY: SetOnce<()> = SetOnce::const_new();
 
-/// Ctrl-C, a request to terminate, or the loss of the terminal.
+/// Ctrl-C, a request to terminate, or the loss of the terminal other than under `nohup`.
 pub fn interrupts() -> Interrupts {
     let (stop, interrupts) = mpsc::unbounded_channel();
     listen(Stop(stop), None);
@@ -71,44 +71,23 @@ macro_rules! stop_on {
 #[cfg(unix)]
 fn listen(stop: Stop, reload: Option<mpsc::Sender<()>>) {
     use tokio::signal::unix::{SignalKind, signal};
+
+    use super::hangup::{self, Hangups};
     stop_on!(signal(SignalKind::interrupt()), stop);
     stop_on!(signal(SignalKind::terminate()), stop);
     stop_on!(signal(SignalKind::quit()), stop);
-    match (signal(SignalKind::hangup()), reload) {
-        (Ok(hangups), Some(reload)) => _ = tokio::spawn(reload_or_stop(hangups, reload, stop)),
-        (hangups, _) => stop_on!(hangups, stop),
-    }
-}
-
-/// Reloads on each SIGHUP until the terminal that we print on has closed, then stops once: the
-/// system and the shell may both tell us of it.
-#[cfg(unix)]
-fn reload_or_stop(
-    mut hangups: tokio::signal::unix::Signal,
-    reload: mpsc::Sender<()>,
-    stop: Stop,
-) -> impl Future<Output = ()> {
-    use std::io::{IsTerminal, stderr, stdout};
-    /// Some terminal programs send the signal first, and close afterwards.
-    const SECOND_LOOK: Duration = Duration::from_secs(1);
-
-    // A terminal that has hung up no longer answers as one.
-    let is_on_terminal = || stdout().is_terminal() || stderr().is_terminal();
-    let was_on_terminal = is_on_terminal();
-    async move {
-        let mut is_hangup = false;
-        loop {
-            is_hangup = tokio::select! {
-                Some(()) = hangups.recv() => true,
-                () = sleep(SECOND_LOOK), if is_hangup => false,
-                else => return,
-            };
-            if was_on_terminal && !is_on_terminal() {
-                return stop.send();
-            } else if is_hangup {
-                let _ = reload.try_send(());
+    match reload {
+        Some(reload) => {
+            if let Ok(hangups) = Hangups::listen() {
+                tokio::spawn(async move {
+                    // Only once, though the system and the shell may both tell us of it.
+                    hangups.reload_until_terminal_closes(reload).await;
+                    stop.send();
+                });
             }
         }
+        None if hangup::is_ignored() == Some(true) => {}
+        None => stop_on!(signal(SignalKind::hangup()), stop),
     }
 }
 

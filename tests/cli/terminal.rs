@@ -99,12 +99,33 @@ fn serve_asks_before_it_publishes_a_folder_that_nobody_named() {
 }
 
 #[test]
-fn serve_does_not_ask_about_a_named_folder_nor_off_a_terminal() {
-    for (settings, line) in
-        [("dir = '.'", "$0 serve"), ("", "$0 serve --dir ."), ("", "$0 serve </dev/null")]
-    {
+fn serve_asks_on_the_terminal_wherever_its_output_goes() {
+    for redirection in [">out 2>&1", "2>&1 | tee out", "2>/dev/null"] {
+        let home = Home::on(&Channel::new(), LOGGED);
+        let mut terminal = Terminal::start(&home, &format!("$0 serve {redirection}"));
+        assert!(terminal.expect("[y/N]").contains(&home.absolute("")));
+        terminal.press("what?\r");
+        terminal.expect("answer y or n");
+        terminal.press("y\r");
+        home.log_with("the TNC is ready");
+    }
+}
+
+#[test]
+fn serve_does_not_ask_about_a_named_folder_nor_off_a_terminal_nor_in_the_background() {
+    for (settings, line) in [
+        ("dir = '.'", "$0 serve"),
+        ("", "$0 serve --dir ."),
+        ("", "$0 serve </dev/null"),
+        ("", "sh -c '$0 serve & wait' $0"),
+        // With job control, it keeps the terminal as its input.
+        ("", "sh -mc 'trap \"kill \\$!\" HUP; $0 serve & wait' $0"),
+    ] {
         let home = Home::on(&Channel::new(), settings);
-        Terminal::start(&home, line).expect("the TNC is ready");
+        let mut terminal = Terminal::start(&home, line);
+        terminal.expect("the TNC is ready");
+        terminal.close();
+        terminal.exit_code();
     }
 }
 
@@ -121,7 +142,7 @@ fn a_reload_does_not_get_round_the_question() {
 
 #[test]
 fn sighup_reloads_on_a_live_terminal_and_stops_in_good_order_once_it_has_closed() {
-    for redirection in ["", ">out"] {
+    for redirection in ["", ">out", ">out 2>&1", "</dev/null >out 2>&1"] {
         let channel = Channel::new();
         let home = Home::on(&channel, LOGGED);
         let line = format!("$0 serve --call N0SERV --dir served {redirection}");
@@ -142,19 +163,36 @@ fn sighup_reloads_on_a_live_terminal_and_stops_in_good_order_once_it_has_closed(
 }
 
 #[test]
-fn with_its_output_elsewhere_serve_outlives_the_terminal() {
-    for line in [
-        "nohup $0 serve --call N0SERV --dir served",
-        "$0 serve --call N0SERV --dir served >out 2>&1",
-    ] {
-        let channel = Channel::new();
-        let home = Home::on(&channel, LOGGED);
-        let mut terminal = Terminal::start(&home, line);
-        home.log_with("the TNC is ready");
-        terminal.close();
-        home.log_with("the new settings are in force");
-        assert_eq!(channel.call("N1CALL"), UA);
-    }
+fn serve_in_a_pipeline_stops_with_its_terminal() {
+    let home = Home::on(&Channel::new(), LOGGED);
+    let mut terminal = Terminal::start(&home, "$0 serve --dir served 2>&1 | tee out");
+    terminal.expect("the TNC is ready");
+    terminal.close();
+    home.log_with("stopping");
+}
+
+#[test]
+fn under_nohup_serve_outlives_the_terminal() {
+    let channel = Channel::new();
+    let home = Home::on(&channel, LOGGED);
+    let mut terminal = Terminal::start(&home, "nohup $0 serve --call N0SERV --dir served");
+    home.log_with("the TNC is ready");
+    terminal.close();
+    home.log_with("the new settings are in force");
+    assert_eq!(channel.call("N1CALL"), UA);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn under_nohup_a_transfer_outlives_the_terminal() {
+    let home = Home::on(&Channel::new(), "");
+    home.write("a.txt", "a");
+    let mut terminal = Terminal::start(&home, "nohup $0 receive --call N0SERV --dir down --idle 1");
+    let printed = || std::fs::read_to_string(home.path("nohup.out")).ok();
+    eventually("the start", || printed().filter(|out| out.contains("waiting for a call")));
+    terminal.close();
+    home.run("send N0SERV a.txt --command=", 0);
+    assert_eq!(terminal.exit_code(), 0);
 }
 
 #[test]
