@@ -1,6 +1,6 @@
 //! `send`, `get` and `receive`.
 
-use std::{path::PathBuf, time::Duration};
+use std::{collections::HashMap, path::PathBuf, time::Duration};
 
 use super::{
     fault::{Exit, Fault},
@@ -123,8 +123,13 @@ impl How {
 
 pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
     let config = settings(globals, Some(args.dest))?;
+    let mut names = Vec::new();
     for path in &args.files {
-        store::open_file(path).map_err(Fault::usage)?;
+        let file = store::open_file(path).map_err(Fault::usage)?;
+        names.push((path.display().to_string(), store::safe_name(file.name().as_bytes(), "file")));
+    }
+    if args.overwrite {
+        check_distinct(names)?;
     }
     let options = args.how.options(&Storing { overwrite: args.overwrite, size: None });
     let request = |path| Request::Send { path, options: options.clone() };
@@ -140,6 +145,9 @@ pub async fn get(globals: &Globals, args: GetArgs) -> Result<(), Fault> {
         return Err(Fault::usage("--size fits only one file: fetch them one at a time"));
     } else if args.names.iter().any(|name| name.trim().is_empty()) {
         return Err(Fault::usage("a NAME is empty: to take whatever is offered, use `receive`"));
+    } else if args.storing.overwrite {
+        let stored_as = |name: &String| store::safe_name(name.as_bytes(), name);
+        check_distinct(args.names.iter().map(|name| (name.clone(), stored_as(name))))?;
     }
     store::check_writable(&config.station.dir).map_err(Fault::usage)?;
     let options = args.how.options(&args.storing);
@@ -157,6 +165,20 @@ pub async fn receive(globals: &Globals, args: ReceiveArgs) -> Result<(), Fault> 
     let idle = Some(Duration::from_secs(args.idle.into()));
     let options = TransferOptions { idle, ..args.how.options(&args.storing) };
     run(globals, &config, args.how.batch(args.dest, vec![Request::ReceiveAll { options }])).await
+}
+
+/// Refuses files that would overwrite each other. Each comes as given, and as it would be stored.
+fn check_distinct(files: impl IntoIterator<Item = (String, String)>) -> Result<(), Fault> {
+    let mut taken = HashMap::new();
+    for (given, stored) in files {
+        if let Some(first) = taken.insert(stored.clone(), given.clone()).filter(|it| *it != given) {
+            return Err(Fault::usage(format!(
+                "{first} and {given} would both be stored as {stored}, and only one would be left: \
+                 leave out --overwrite, or rename one"
+            )));
+        }
+    }
+    Ok(())
 }
 
 pub fn settings(globals: &Globals, dest: Option<Callsign>) -> Result<Config, Fault> {

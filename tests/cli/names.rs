@@ -54,3 +54,26 @@ fn a_name_in_cp437_arrives_in_unicode() {
         assert_eq!(home.read(&format!("served/incoming/GRÜN.{number}")), way.as_bytes());
     }
 }
+
+#[test]
+fn files_that_would_overwrite_each_other_are_refused_before_the_call() {
+    let home = Home::on(&Channel::new(), WRITABLE);
+    for name in ["x.txt", "served/x.txt", "-x.txt"] {
+        home.write(name, name);
+    }
+    for (command, first, second) in [
+        ("send", "x.txt", "served/x.txt"),
+        ("send", "./-x.txt", "x.txt"),
+        ("get", "a/x.txt", r"b\x.txt"),
+        ("get", "x.txt", "b/x.txt."),
+    ] {
+        let printed = home.run(&format!("{command} N0SERV {first} {second} --overwrite"), 2);
+        let cause = format!("{first} and {second} would both be stored as x.txt");
+        assert!(printed.err.contains(&cause) && printed.err.contains("leave out --overwrite"));
+        assert_eq!(printed.out, "");
+    }
+    let _server = home.serve("");
+    home.run("send N0SERV x.txt served/x.txt", 0);
+    assert_eq!(home.names("served/incoming"), ["x-1.txt", "x.txt"]);
+    home.run("get N0SERV x.txt x.txt --overwrite --dir down", 0);
+}
