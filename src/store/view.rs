@@ -153,7 +153,7 @@ impl<'a> View<'a> {
         folder.metadata(name).ok().filter(|metadata| metadata.is_file())?;
         let file = folder.open_to_read(name).ok()?;
         let is_shown = self.shows(file.try_clone().and_then(Handle::from_file));
-        (is_shown && !is_config(&file)).then_some(file)
+        (is_shown && !is_config(&file, &local_name(name))).then_some(file)
     }
 
     fn entry(&self, folder: &Folder, name: &OsStr) -> Option<Entry> {

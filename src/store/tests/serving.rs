@@ -220,3 +220,28 @@ fn an_upload_relies_on_the_last_survey_until_the_folder_changes() {
     fs::write(incoming.join("new"), "").unwrap();
     assert!(refusal(served.uploads(call("N0CALL")).open(&offer("c", 1))).contains("quota"));
 }
+
+#[test]
+fn a_spoilt_or_commented_copy_of_the_config_is_hidden_but_a_list_of_callsigns_is_not() {
+    let dir = tempdir().unwrap();
+    let config = "[calls.N0CALL]\npassword = 'sesame'\n";
+    let commented = |mark| config.lines().map(|line| format!("{mark} {line}\n")).collect();
+    let manual = format!("# Settings\n\nWrite this:\n\n{config}");
+    for (name, text) in [
+        ("callsigns.bak", format!("a note\n{config}")),
+        ("CALLSIGNS.OLD", format!("x = 1\n{config}")),
+        ("callsigns.orig", format!("a note\n{}", commented("#"))),
+        ("station.toml~", format!("a note\n{config}")),
+        ("hashes", commented("#")),
+        ("semicolons", commented(";")),
+        ("callsigns.txt", "N0CALL\nN1CALL\n".into()),
+        ("callsigns.lst", "[calls]\nN0CALL\nN1CALL\n".into()),
+        ("callsigns.md", manual.clone()),
+        ("README", manual),
+    ] {
+        fs::write(dir.path().join(name), text).unwrap();
+    }
+    let served = serve(dir.path(), &[]);
+    assert_eq!(list(&served, ""), ["callsigns.lst", "callsigns.md", "callsigns.txt", "README"]);
+    assert_eq!(fetch(&served, "callsigns.bak"), None);
+}
