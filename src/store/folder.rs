@@ -7,7 +7,7 @@ use std::{
     time::SystemTime,
 };
 
-use cap_fs_ext::{DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsSyncExt};
+use cap_fs_ext::{DirExt, FollowSymlinks, MetadataExt, OpenOptionsFollowExt, OpenOptionsSyncExt};
 use cap_std::{
     ambient_authority,
     fs::{Dir, Metadata, OpenOptions, ReadDir},
@@ -16,6 +16,11 @@ use same_file::Handle;
 use tempfile::TempPath;
 
 use super::StoreError;
+
+/// Writing to a hard link would change another file too.
+pub(super) fn has_other_names(file: &File) -> bool {
+    !Metadata::from_file(file).is_ok_and(|metadata| metadata.nlink() <= 1)
+}
 
 pub(super) struct Folder {
     dir: Dir,
@@ -89,6 +94,13 @@ impl Folder {
 
     pub fn open_to_update(&self, name: &str) -> io::Result<File> {
         self.open_regular(name, OpenOptions::new().read(true).write(true))
+    }
+
+    /// Creates the file if need be, and refuses a hard link.
+    pub fn open_to_append(&self, name: &str) -> io::Result<File> {
+        let file =
+            self.open_regular(name, OpenOptions::new().read(true).append(true).create(true))?;
+        if has_other_names(&file) { Err(io::Error::other("it is a hard link")) } else { Ok(file) }
     }
 
     /// Creates a file, unless the name is taken.

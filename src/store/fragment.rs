@@ -7,13 +7,12 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use cap_fs_ext::MetadataExt;
 use cap_std::fs::Metadata;
 use same_file::Handle;
 
 use super::{
     StoreError,
-    folder::Folder,
+    folder::{Folder, has_other_names},
     name::{alternatives, fragment_name, is_fragment, safe_name},
     note::{Found, Note, fragment_of, note_name},
 };
@@ -103,7 +102,7 @@ impl Locked {
         let resumed = names
             .iter()
             .filter_map(|name| Self::existing(folder, name))
-            .find(|locked| is_ours(&locked.name) && !locked.has_other_names());
+            .find(|locked| is_ours(&locked.name) && !has_other_names(&locked.file));
         resumed.map_or_else(|| Self::create(folder, &usual_name), Ok)
     }
 
@@ -136,11 +135,6 @@ impl Locked {
         let ours = Handle::from_file(file.try_clone()?)?;
         let named = folder.open_to_read(name).and_then(Handle::from_file);
         Ok(named.is_ok_and(|named| named == ours).then(|| Self { name: name.into(), file }))
-    }
-
-    /// Writing to a hard link would change another file too.
-    fn has_other_names(&self) -> bool {
-        !Metadata::from_file(&self.file).is_ok_and(|metadata| metadata.nlink() <= 1)
     }
 
     pub fn remove(&self, folder: &Folder) -> io::Result<()> {

@@ -1,93 +1,131 @@
-//! The file in `incoming/` that says who sent each finished upload.
+//! The journal in `incoming/` that says who sent each finished upload.
 
 use std::{
-    collections::BTreeMap,
-    io::{self, BufReader, Read},
-    time::{Duration, UNIX_EPOCH},
+    collections::HashMap,
+    fs::File,
+    io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write},
 };
 
 use serde::{Deserialize, Serialize};
 
-use super::folder::Folder;
+use super::{folder::Folder, receipt::Receipt};
 use crate::callsign::Callsign;
 
 const NAME: &str = ".hashbin-uploads";
 const DRAFT: &str = ".hashbin-uploads.new";
-const VERSION: u32 = 1;
 const MAX_BYTES: u64 = 16 << 20;
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct Ledger {
-    version: u32,
-    /// Callsigns by file name.
-    senders: BTreeMap<String, String>,
-    /// By file name. A ledger may lack them.
-    #[serde(default)]
-    receipts: BTreeMap<String, Receipt>,
-}
-
-/// A file as it arrived, which tells it from one that the operator has put in its place.
-#[derive(PartialEq, Serialize, Deserialize)]
-struct Receipt {
+/// Where a file came from.
+#[derive(Clone)]
+pub(super) struct Origin {
+    pub sender: Callsign,
     /// The name that it would have had, had that been free.
-    sent_as: String,
-    size: u64,
-    /// Seconds since 1970.
-    modified: Option<u64>,
+    pub sent_as: String,
+    /// Without one, the file is never replaced.
+    pub receipt: Option<Receipt>,
 }
 
-impl Receipt {
-    fn of(folder: &Folder, name: &str, sent_as: &str) -> Option<Self> {
-        let file = folder.metadata(name).ok().filter(|entry| entry.is_file())?;
-        let age = file.modified().ok().and_then(|at| at.into_std().duration_since(UNIX_EPOCH).ok());
-        let modified = age.as_ref().map(Duration::as_secs);
-        Some(Self { sent_as: sent_as.into(), size: file.len(), modified })
+#[derive(Serialize, Deserialize)]
+struct Record {
+    name: String,
+    sender: String,
+    sent_as: String,
+    receipt: Option<Receipt>,
+}
+
+impl Record {
+    /// The line end comes first, so that a record never continues one that was cut short.
+    fn line(name: &str, origin: &Origin) -> io::Result<String> {
+        let Origin { sender, sent_as, receipt } = origin.clone();
+        let record = Self { name: name.into(), sender: sender.to_string(), sent_as, receipt };
+        Ok(format!("\n{}", serde_json::to_string(&record)?))
     }
+}
+
+/// The whole file as release 0.1.0 wrote it. Records may follow.
+#[derive(Deserialize)]
+struct Table {
+    /// Callsigns by file name.
+    senders: HashMap<String, String>,
+}
+
+/// What the journal says.
+#[derive(Default)]
+pub(super) struct Ledger {
+    /// By file name. The last record of a name counts.
+    pub origins: HashMap<String, Origin>,
+    /// How many records there are, superseded and unreadable ones included.
+    pub records: usize,
 }
 
 impl Ledger {
+    /// Takes as much as can be read.
     pub fn read(folder: &Folder) -> Self {
-        let parse = |file: std::fs::File| {
-            serde_json::from_reader::<_, Self>(BufReader::new(file.take(MAX_BYTES))).ok()
-        };
-        (folder.open_to_read(NAME).ok().and_then(parse))
-            .filter(|ledger| ledger.version == VERSION)
-            .unwrap_or(Self { version: VERSION, senders: [].into(), receipts: [].into() })
+        let mut ledger = Self::default();
+        let _ = folder.open_to_read(NAME).and_then(|file| ledger.read_from(file));
+        ledger
     }
 
-    pub fn sender(&self, name: &str) -> Option<Callsign> {
-        self.senders.get(name)?.parse().ok()
+    fn read_from(&mut self, file: File) -> io::Result<()> {
+        let mut reader = BufReader::new(file.take(MAX_BYTES));
+        match Table::deserialize(&mut serde_json::Deserializer::from_reader(&mut reader)) {
+            Ok(Table { senders }) => senders.into_iter().for_each(|(name, sender)| {
+                self.add(Some(Record { sent_as: name.clone(), name, sender, receipt: None }));
+            }),
+            Err(_) => reader.rewind()?,
+        }
+        for line in reader.split(b'\n') {
+            let line = line?;
+            if !line.is_empty() {
+                self.add(serde_json::from_slice(&line).ok());
+            }
+        }
+        Ok(())
     }
 
-    /// The file that `caller` has sent as `name`, if it is still as it came.
-    pub fn upload_of(&self, folder: &Folder, caller: Callsign, name: &str) -> Option<String> {
-        let renamed = self.receipts.iter().rev().filter(|(_, receipt)| receipt.sent_as == name);
-        let is_untouched = |stored: &str| match self.receipts.get(stored) {
-            Some(then) => Receipt::of(folder, stored, &then.sent_as).as_ref() == Some(then),
-            None => folder.metadata(stored).is_ok_and(|entry| entry.is_file()),
-        };
-        std::iter::once(name)
-            .chain(renamed.map(|(stored, _)| stored.as_str()))
-            .find(|stored| self.sender(stored) == Some(caller) && is_untouched(stored))
-            .map(String::from)
+    fn add(&mut self, record: Option<Record>) {
+        self.records += 1;
+        if let Some(Record { name, sender, sent_as, receipt }) = record
+            && let Ok(sender) = sender.parse()
+        {
+            self.origins.insert(name, Origin { sender, sent_as, receipt });
+        }
     }
+}
 
-    pub fn retain(&mut self, is_there: impl Fn(&str) -> bool) {
-        self.senders.retain(|name, _| is_there(name));
-        self.receipts.retain(|name, _| is_there(name));
-    }
+/// Adds a record, and returns the journal for the caller to sync.
+pub(super) fn append(folder: &Folder, name: &str, origin: &Origin) -> io::Result<File> {
+    let mut journal = folder.open_to_append(NAME)?;
+    journal.write_all(Record::line(name, origin)?.as_bytes())?;
+    Ok(journal)
+}
 
-    /// Writes down that the file `name` is what `caller` has sent as `sent_as`.
-    pub fn record(
-        &mut self,
+/// A compact journal, which is to take the place of the present one once it has been synced.
+pub(super) struct Draft {
+    pub file: File,
+    /// The present journal, from where it ended when the draft was made.
+    later: Option<File>,
+}
+
+impl Draft {
+    pub fn write<'a>(
         folder: &Folder,
-        name: &str,
-        caller: Callsign,
-        sent_as: &str,
-    ) -> io::Result<()> {
-        self.senders.insert(name.into(), caller.to_string());
-        self.receipts.extend(Receipt::of(folder, name, sent_as).map(|it| (name.into(), it)));
-        folder.write(DRAFT, &serde_json::to_vec(self)?)?.sync_data()?;
+        origins: impl Iterator<Item = (&'a str, &'a Origin)>,
+    ) -> io::Result<Self> {
+        let mut writer = BufWriter::new(folder.write(DRAFT, b"")?);
+        for (name, origin) in origins {
+            writer.write_all(Record::line(name, origin)?.as_bytes())?;
+        }
+        let mut later = folder.open_to_append(NAME).ok();
+        later.as_mut().map(|journal| journal.seek(SeekFrom::End(0))).transpose()?;
+        Ok(Self { file: writer.into_inner()?, later })
+    }
+
+    /// Makes it the journal, along with the records that have been added meanwhile.
+    pub fn install(&mut self, folder: &Folder) -> io::Result<()> {
+        if let Some(later) = &mut self.later {
+            io::copy(later, &mut self.file)?;
+        }
         folder.rename_over(DRAFT, NAME)
     }
 }

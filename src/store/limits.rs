@@ -12,6 +12,8 @@ pub(super) struct Limits {
 /// What a fragment asks for.
 pub(super) struct Claim<'a> {
     pub fragment: &'a str,
+    /// The upload whose place it is to take.
+    pub replaces: Option<&'a str>,
     pub held: u64,
     /// The size that it must be able to reach.
     pub size: u64,
@@ -29,7 +31,7 @@ impl Limits {
     /// Sets room aside, and returns the size up to which the fragment may now grow.
     pub fn grant(
         self,
-        Claim { fragment, held, size, spare }: Claim,
+        Claim { fragment, replaces, held, size, spare }: Claim,
         folder: &Folder,
         mut account: Option<&mut OpenAccount>,
     ) -> Result<u64, StoreError> {
@@ -39,7 +41,7 @@ impl Limits {
             return Err(StoreError::refusal(reason).with_remedy("raise max_file_size to take it"));
         }
         let (quota, promised) = match &mut account {
-            Some(account) => (account.room(fragment, size)?, account.promised(fragment)),
+            Some(account) => (account.room(fragment, replaces, size)?, account.promised(fragment)),
             None => (u64::MAX, 0),
         };
         // A file system that cannot tell its free space still fails the write when it is full.

@@ -13,12 +13,14 @@ pub mod memory;
 mod name;
 mod note;
 mod quota;
+mod receipt;
 mod served;
 mod sink;
 mod source;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod usage;
 mod view;
 
 use std::{io, path::PathBuf, time::SystemTime};

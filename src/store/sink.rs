@@ -14,6 +14,7 @@ use super::{
     name::alternatives,
     note::{Found, Note, note_name},
     quota::{Account, OpenAccount},
+    receipt::Receipt,
     source::read_at,
 };
 
@@ -46,6 +47,8 @@ pub(super) struct FileSink {
     fragment: Locked,
     note: Note,
     modified: Option<SystemTime>,
+    /// The earlier upload that the quota leaves out, since this one is to take its place.
+    replaces: Option<String>,
     held: u64,
     /// The size that it may reach without asking again.
     granted: u64,
@@ -66,13 +69,17 @@ impl FileSink {
     ) -> Result<Self, StoreError> {
         let failed = |error| folder.error("store files in", "", &error);
         let mut account = policy.open_account(&folder)?;
-        let names = account.as_ref().map_or_else(|| folder.names(), |it| Ok(it.fragments()));
+        let names =
+            account.as_ref().map_or_else(|| folder.names(), |it| Ok(it.attempts_at(&note.name)));
         let fragment = Locked::claim(&folder, names.map_err(failed)?, &note).map_err(failed)?;
         let held = fragment.file.metadata().map_err(failed)?.len();
         let was_noted = Found::beside(&folder, &fragment.name).note().as_ref() == Some(&note);
 
+        let replacing = account.as_ref().filter(|_| policy.overwrite);
+        let replaces = replacing.and_then(|account| account.earlier_upload(&note.name));
+        let size = offered.size.unwrap_or(0);
         let claim =
-            Claim { fragment: &fragment.name, held, size: offered.size.unwrap_or(0), spare: 0 };
+            Claim { fragment: &fragment.name, replaces: replaces.as_deref(), held, size, spare: 0 };
         let noted = if held == 0 { note.write(&folder, &fragment.name) } else { Ok(()) };
         let granted = noted
             .map_err(failed)
@@ -88,6 +95,7 @@ impl FileSink {
             fragment,
             note,
             modified: offered.modified,
+            replaces,
             held,
             granted: 0,
             is_same_offer: was_noted && held > 0,
@@ -104,7 +112,8 @@ impl FileSink {
 
     fn make_room(&mut self, size: u64) -> Result<(), StoreError> {
         let mut account = self.policy.open_account(&self.folder)?;
-        let claim = Claim { fragment: &self.fragment.name, held: self.held, size, spare: STEP };
+        let (fragment, replaces) = (&self.fragment.name, self.replaces.as_deref());
+        let claim = Claim { fragment, replaces, held: self.held, size, spare: STEP };
         self.granted = self.policy.limits.grant(claim, &self.folder, account.as_mut())?;
         if let Some(account) = account {
             account.close(&[]);
@@ -125,43 +134,87 @@ impl FileSink {
 
     /// Gives the fragment its final name, and returns that.
     fn publish(&self) -> Result<String, StoreError> {
+        // Looked for before the account is opened, since that keeps other uploads waiting.
+        let twin = self.twin()?;
         let mut account = self.policy.open_account(&self.folder)?;
-        let (name, is_new) =
-            self.rename(account.as_ref()).map_err(|error| self.error("rename", &error))?;
+        let replaced = self.replaced(account.as_mut())?;
+        let twin = twin.filter(|(name, receipt)| receipt.fits(&self.folder, name));
+        let (name, is_new) = match (replaced, twin) {
+            (Some(name), _) => {
+                self.folder.rename_over(&self.fragment.name, &name).map(|()| (name, true))
+            }
+            (None, Some((name, _))) => {
+                self.folder.remove(&self.fragment.name).map(|()| (name, false))
+            }
+            (None, None) => self.take_free_name().map(|name| (name, true)),
+        }
+        .map_err(|error| self.error("rename", &error))?;
         // A note without its fragment does no harm.
         let _ = self.folder.remove(&note_name(&self.fragment.name));
         if let Some(mut account) = account.take() {
             if is_new {
-                // The file has arrived whether or not this works, and counts towards the total.
-                let _ = account.record(&name, &self.note.name);
+                account.record(&name, &self.note.name);
             }
             account.release(&self.fragment.name);
-            account.close(&[&self.fragment.name, &name]);
+            account.close(&[&self.fragment.name]);
         }
         Ok(name)
     }
 
-    /// Returns the final name, and false if an identical file that was there stands for this one.
-    fn rename(&self, account: Option<&OpenAccount>) -> io::Result<(String, bool)> {
-        let replaced = match account {
-            _ if !self.policy.overwrite => None,
-            Some(account) => account.earlier_upload(&self.note.name),
-            None => Some(self.note.name.clone()),
-        };
-        if let Some(name) = replaced {
-            return self.folder.rename_over(&self.fragment.name, &name).map(|()| (name, true));
-        }
-        for name in alternatives(&self.note.name) {
-            let will_last = !account.is_some_and(|account| account.is_anothers(&name));
-            if will_last && self.is_identical_to(&name).unwrap_or(false) {
-                return self.folder.remove(&self.fragment.name).map(|()| (name, false));
+    /// The name of the file that this one is to replace, if any.
+    fn replaced(&self, account: Option<&mut OpenAccount>) -> Result<Option<String>, StoreError> {
+        match account {
+            _ if !self.policy.overwrite => Ok(None),
+            None => Ok(Some(self.note.name.clone())),
+            Some(account) => {
+                let earlier = account.earlier_upload(&self.note.name);
+                if self.replaces.is_some() && earlier != self.replaces {
+                    // The file whose room it has borrowed has changed meanwhile, and so stays.
+                    account.room(&self.fragment.name, earlier.as_deref(), self.held)?;
+                }
+                Ok(earlier)
             }
+        }
+    }
+
+    /// An identical file that can stand for this one, and how it was before the comparison.
+    fn twin(&self) -> Result<Option<(String, Receipt)>, StoreError> {
+        let (folder, sent_as) = (&self.folder, &self.note.name);
+        if self.policy.overwrite && (self.policy.account.is_none() || self.replaces.is_some()) {
+            return Ok(None);
+        }
+        for name in alternatives(sent_as).take_while(|name| folder.contains(name)) {
+            let Some(receipt) = Receipt::of(folder, &name) else { continue };
+            let is_unrelated = match &self.policy.account {
+                Some(account) => account.look(folder, |it| it.is_unrelated(&name, sent_as))?,
+                None => false,
+            };
+            if !is_unrelated && self.is_identical_to(&name).unwrap_or(false) {
+                return Ok(Some((name, receipt)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn take_free_name(&self) -> io::Result<String> {
+        for name in alternatives(&self.note.name) {
             match self.folder.rename_new(&self.fragment.name, &name) {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-                renamed => return renamed.map(|()| (name, true)),
+                renamed => return renamed.map(|()| name),
             }
         }
         Err(ErrorKind::AlreadyExists.into())
+    }
+
+    /// Cuts an unfinished replacement down to what the quota allows beside the old file.
+    fn return_borrowed_room(&mut self) {
+        if let (Some(_), Some(account)) = (self.replaces.take(), &self.policy.account) {
+            let room = account.look(&self.folder, |it| it.room(&self.fragment.name, None, 0));
+            let room = room.flatten().unwrap_or(0);
+            if room < self.held {
+                let _ = self.truncate(room);
+            }
+        }
     }
 
     fn is_identical_to(&self, name: &str) -> io::Result<bool> {
@@ -229,7 +282,8 @@ impl Sink for FileSink {
         Ok(self.folder.path_of(&name))
     }
 
-    fn keep(self: Box<Self>) -> Option<PathBuf> {
+    fn keep(mut self: Box<Self>) -> Option<PathBuf> {
+        self.return_borrowed_room();
         (self.held > 0).then(|| self.folder.path_of(&self.fragment.name))
     }
 
@@ -246,6 +300,7 @@ impl Drop for FileSink {
         if self.is_gone {
             return;
         }
+        self.return_borrowed_room();
         let remove_if_empty = || {
             if self.held == 0 {
                 let _ = self.fragment.remove(&self.folder);

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import signal
 import socket
@@ -97,6 +98,20 @@ def fill(folder: Path, count: int) -> None:
         (folder / f"file-{number}.txt").touch()
 
 
+def record_uploads(incoming: Path) -> None:
+    """Puts each file down to one of 100 senders, in a ledger as hashbin writes it."""
+    with (incoming / ".hashbin-uploads").open("w") as ledger:
+        for number, file in enumerate(incoming.glob("file-*")):
+            status = file.stat()
+            receipt = {
+                "size": status.st_size,
+                "modified": divmod(status.st_mtime_ns, 10**9),
+                "changed": divmod(status.st_ctime_ns, 10**9),
+            }
+            origin = {"sender": f"N{number % 100}UP", "sent_as": file.name, "receipt": receipt}
+            ledger.write("\n" + json.dumps({"name": file.name, **origin}))
+
+
 def run(folder: Path, url: str, *arguments: str) -> None:
     Hashbin([*arguments, "--call", "N0WORK", "--tnc", url, "--dir", "down"], folder).finish()
 
@@ -138,6 +153,7 @@ def expansion(folder: Path) -> Load:
 def uploads(present: int) -> Callable[[Path], Load]:
     def prepare(folder: Path) -> Load:
         fill(folder / "incoming", present)
+        record_uploads(folder / "incoming")
         names = [f"up-{number}" for number in range(100)]
         for name in names:
             (folder / name).write_bytes(os.urandom(100))
@@ -163,7 +179,7 @@ CASES: dict[str, Callable[[Path], Load]] = {
     "A download of 2 MB of text, compressed": compression,
     "An upload of 100 MB of zeros, compressed": expansion,
     "100 uploads to an empty `incoming/`": uploads(0),
-    "100 uploads beside 9,000 files": uploads(9000),
+    "100 uploads beside 9,000 recorded ones": uploads(9000),
     "1,000 refusals, whose log nobody reads": long_log,
 }
 

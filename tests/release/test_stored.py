@@ -45,6 +45,17 @@ class Folders(PairCase):
         # By now the new build has written down uploads of its own.
         self.assert_over_quota(40_000)
 
+    def test_an_upload_that_the_release_took_is_never_replaced(self) -> None:
+        # It has no receipt, so nothing shows whether the sysop has edited it.
+        self.offer("send", "status.txt", b"first")
+        self.move(OLD, OLD, "send", "status.txt")
+        edited = self.write("served/incoming/status.txt", b"fixed")
+        self.offer("send", "status.txt", b"again")
+        with self.station(NEW) as (_, switch):
+            self.call(NEW, switch.url, "send", "status.txt", "--overwrite").finish()
+        self.assertEqual(edited.read_bytes(), b"fixed")
+        self.assertEqual(edited.with_name("status-1.txt").read_bytes(), b"again")
+
     def assert_over_quota(self, size: int) -> None:
         self.offer("send", "more.bin", noise(size, seed=2))
         self.assertIn("quota", self.refused_upload(NEW, NEW, "more.bin", "", QUOTA))

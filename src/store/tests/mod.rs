@@ -2,6 +2,7 @@
 
 mod receiving;
 mod serving;
+mod uploads;
 
 use std::{fs, path::Path, time::Duration};
 
