@@ -5,6 +5,7 @@ These need Linux with strace, and user namespaces for `unshare`.
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import json
 import os
@@ -17,9 +18,11 @@ from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import chain, product
+from itertools import chain, pairwise, product
 from queue import Queue
 from subprocess import PIPE
+from threading import Thread
+from typing import NamedTuple
 
 from harness import HASHBIN, TIMEOUT, Case, Hashbin, noise
 from switch import Switch
@@ -45,6 +48,8 @@ EARLIER = b"a file from a better day"
 AS_NOBODY = ["unshare", "--map-user=65534", "--map-group=65534"]
 
 Process = subprocess.Popen[str]
+# A system call and its number, or a number of bytes.
+Point = tuple[str, int] | int
 
 
 class FaultCase(Case):
@@ -111,6 +116,29 @@ class FaultCase(Case):
         self.assertRegex(error, reason + bare)
 
 
+class Call(NamedTuple):
+    """A system call, and the lines of the trace on which it began and ended."""
+
+    text: str
+    began: int
+    ended: int
+
+
+def calls_in(trace: str) -> list[Call]:
+    """The calls of all threads, as they ended. strace splits one that another cuts into."""
+    calls, unfinished = [], {}
+    for number, line in enumerate(trace.splitlines()):
+        thread, text = line.split(maxsplit=1)
+        if text.endswith(cut := " <unfinished ...>"):
+            unfinished[thread] = (text.removesuffix(cut), number)
+        elif rest := re.match(r"<\.\.\. \w+ resumed>(.*)", text):
+            start, began = unfinished.pop(thread)
+            calls.append(Call(start + rest[1], began, number))
+        elif re.match(r"\w+\(", text):
+            calls.append(Call(text, number, number))
+    return calls
+
+
 class Killed(FaultCase):
     POINTS = 200
     SIZE = 12 * 1024
@@ -125,29 +153,54 @@ class Killed(FaultCase):
             self.write(f"served/{name}", content)
         self.server = self.start_server()
 
-    def trace(self, protocol: str, calls: str) -> list[str]:
+    def trace(self, protocol: str, calls: str) -> list[Call]:
         """The system calls of an undisturbed receipt."""
-        strace = ["strace", "-o", "trace", "-y", "-s", "999", "-e", f"trace={calls}"]
+        strace = ["strace", "-f", "-o", "trace", "-y", "-s", "999", "-e", f"trace={calls}"]
         self.finish(self.spawn(self.get("noise.bin", protocol, into=protocol), strace))
-        return (self.folder / "trace").read_text().splitlines()
+        return calls_in((self.folder / "trace").read_text())
 
-    def disk_points(self, protocol: str) -> list[str]:
-        """Each of the disk calls of a receipt, and its exit, as strace names them."""
-        seen: Counter[str] = Counter()
-        points = ["exit_group:when=1"]
-        for line in self.trace(protocol, self.DISK_CALLS):
-            if call := re.match(r"(\w+)\(", line):
-                seen[call[1]] += 1
-                points.append(f"{call[1]}:when={seen[call[1]]}")
-        return points
+    def disk_points(self, protocol: str) -> list[tuple[str, int]]:
+        """Each of the disk calls of a receipt, and its exit, by name and number."""
+        names = [call.text.partition("(")[0] for call in self.trace(protocol, self.DISK_CALLS)]
+        seen = Counter(["exit_group", *names])
+        self.assertLessEqual({"flock", "fsync", "renameat2", "unlinkat"}, set(seen))
+        return [(name, count + 1) for name in seen for count in range(seen[name])]
 
-    def trial(self, protocol: str, switch: Switch, number: int, point: str | int) -> str:
+    def kill_at(self, command: list[str], call: str, count: int) -> Process:
+        """Run hashbin, and kill it as it makes `call` for the `count`th time.
+
+        strace counts for each thread, and any thread may make a call. So it stops the process at
+        each, and the counting is done here. A process that is exiting cannot be stopped.
+        """
+        (reader, writer), action = os.pipe(), "KILL" if call == "exit_group" else "STOP"
+        # With -D, the process that we start is hashbin itself.
+        strace = ["strace", "-Df", "-o", f"/proc/{os.getpid()}/fd/{writer}", "-e", f"trace={call}"]
+        victim = self.spawn(command, [*strace, "-e", f"inject={call}:signal={action}"])
+
+        def end_trace() -> None:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                victim.wait(TIMEOUT)
+            victim.terminate()
+            victim.send_signal(signal.SIGCONT)
+            os.close(writer)
+
+        Thread(target=end_trace, daemon=True).start()
+        with open(reader) as trace:
+            stopping = None
+            for thread, text in (line.split(maxsplit=1) for line in trace):
+                if text.startswith("--- SIGSTOP"):
+                    stopping = thread
+                elif text.startswith("--- stopped") and thread == stopping:
+                    stopping, count = None, count - 1
+                    victim.send_signal(signal.SIGCONT if count else signal.SIGKILL)
+        return victim
+
+    def trial(self, protocol: str, switch: Switch, number: int, point: Point) -> str:
         """Kill a receipt at a system call or after so many bytes, and say what that left."""
         folder, name = f"trial{number}", "text.txt" if number % 2 else "noise.bin"
         command, whole = self.get(name, protocol, folder, switch), {name: self.files[name]}
-        if isinstance(point, str):
-            strace = ["strace", "-o", os.devnull, "-e", f"inject={point}:signal=KILL"]
-            victim = self.spawn(command, strace)
+        if isinstance(point, tuple):
+            victim = self.kill_at(command, *point)
         else:
             # The pause lets it get some way into the frames that it has been given.
             pause, started = random.Random(number).uniform(0, 0.01), Queue[Process]()
@@ -166,7 +219,7 @@ class Killed(FaultCase):
         return "resumed" if re.search('"resumed_from":[1-9]', printed) else left
 
     def kill_everywhere(self, protocol: str, expected: set[str], lanes: int = 8) -> None:
-        points: list[str | int] = [*self.disk_points(protocol)]
+        points: list[Point] = [*self.disk_points(protocol)]
         points += random.Random(protocol).sample(range(self.SIZE), self.POINTS - len(points))
 
         def lane(first: int) -> list[str]:
@@ -202,9 +255,13 @@ class Killed(FaultCase):
                 "sync the folder": rf"fsync\(\d+<.*/{protocol}>\) += 0",
                 "report": r'write\(1<.*\\"ok\\":true',
             }
-            lines = self.trace(protocol, "write,fsync,renameat2")
-            order = [step for line in lines for step in steps if re.match(steps[step], line)]
-            self.assertEqual(order[order.index("sync") - 1 :], list(steps), protocol)
+            calls = self.trace(protocol, "write,fsync,renameat2")
+            found = [(step, it) for it in calls for step in steps if re.match(steps[step], it.text)]
+            order = [step for step, _ in found]
+            last_write = order.index("sync") - 1
+            self.assertEqual(order[last_write:], list(steps), protocol)
+            for (_, earlier), (_, later) in pairwise(found[last_write:]):
+                self.assertLess(earlier.ended, later.began, f"{later} overlaps {earlier}")
 
     def test_a_server_that_is_killed_in_an_upload_takes_it_when_it_is_back(self) -> None:
         arrived: dict[str, bytes] = {}
