@@ -12,6 +12,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from cost import SERVER, write_file
@@ -166,7 +167,8 @@ def long_log(_: Path) -> Load:
     def load(url: str) -> None:
         caller = Caller(url, "N0WORK")
         for _ in range(1000):
-            caller.ask(b"RPRG " + b"x" * 200 + b"\r")
+            # A station falls silent after three errors in a row.
+            caller.ask(b"//RPRG " + b"x" * 200 + b"\r//ECHO on\r", count=2)
 
     return load
 
@@ -196,14 +198,15 @@ def measure(name: str) -> str:
                     caller.ask(b"//ECHO hello\r")
                     waits.append(time.monotonic() - asked)
 
-            echoing, start = threading.Thread(target=echo), time.monotonic()
-            echoing.start()
-            try:
-                load(url)
-            finally:
-                seconds = time.monotonic() - start
-                is_done.set()
-                echoing.join()
+            with ThreadPoolExecutor() as pool:
+                echoing, start = pool.submit(echo), time.monotonic()
+                try:
+                    load(url)
+                finally:
+                    seconds = time.monotonic() - start
+                    is_done.set()
+                # An echo that was never answered fails the case.
+                echoing.result()
         return f"| {name} | {seconds:.1f} | {len(waits)} | {1000 * max(waits):.0f} |"
 
 
