@@ -35,8 +35,10 @@ def peak_megabytes(hashbin: Hashbin) -> float:
 
 
 def processor_seconds(hashbin: Hashbin) -> float:
-    tasks = Path(f"/proc/{hashbin.process.pid}/task").glob("*/schedstat")
-    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+    """For the whole process, since a sum over its threads would miss those that have ended."""
+    fields = Path(f"/proc/{hashbin.process.pid}/stat").read_text().rpartition(")")[2].split()
+    user, system = fields[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 @contextlib.contextmanager
@@ -67,7 +69,7 @@ def idle() -> str:
         before = processor_seconds(server)
         time.sleep(IDLE_SECONDS)
         share = (processor_seconds(server) - before) / IDLE_SECONDS
-        return f"| Idle server | {peak_megabytes(server):.1f} | | {share:.3%} of a core |"
+        return f"| Idle server | {peak_megabytes(server):.1f} | | {share:.2%} of a core |"
 
 
 def fetching(name: str, size: int, compressed: bool, links: int = 1) -> str:
@@ -99,3 +101,4 @@ def report() -> None:
         for megabytes in (10, 100):
             print(fetching(f"{megabytes} MB, {kind}", megabytes * 10**6, compressed), flush=True)
         print(fetching(f"100 links, 3 MB each, {kind}", 3 * 10**6, compressed, 100), flush=True)
+    print(fetching("32 links, 300 kB each, compressed thoroughly", 300_000, True, 32), flush=True)
