@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use super::{protocol::Protocol, software::Software};
+use super::{protocol::Protocol, protocol_settings::BPlusSettings, software::Software};
 use crate::{
     callsign::Callsign,
     link::{LinkSettings, agwpe::Login},
@@ -198,6 +198,11 @@ pub struct PeerSettings {
     pub extension: bool,
     /// Let the station start B Plus by sending ENQ.
     pub auto_bplus: bool,
+    pub bplus: BPlusSettings,
+    /// Ask an XMODEM sender for the checksum from the start.
+    pub xmodem_checksum: bool,
+    /// Offer and ask for YappC's sums.
+    pub yappc: bool,
     /// How long a transfer waits for a silent station.
     pub timeout: Duration,
     pub link: LinkSettings,
@@ -222,6 +227,9 @@ impl Default for PeerSettings {
             script: Vec::new(),
             extension: true,
             auto_bplus: false,
+            bplus: BPlusSettings::default(),
+            xmodem_checksum: false,
+            yappc: true,
             timeout: Duration::from_secs(120),
             link: LinkSettings::default(),
         }

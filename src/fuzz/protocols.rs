@@ -16,8 +16,7 @@ use crate::{
         Transfer,
         bin::{self, Dialect, Offer, Resume, extension::Terms},
         bplus::{self, Check, Role},
-        xmodem::{self, Padding},
-        yapp,
+        xmodem, yapp,
     },
 };
 
@@ -143,21 +142,23 @@ const CHECKS: [Check; 4] = [Check::Crc32, Check::Ccitt16, Check::Crc16, Check::C
 fn start_bplus(mut scene: Step, file: &[u8], inbox: &MemoryInbox) -> Option<Pair> {
     let roles = [(Role::Initiator, Role::Responder), (Role::Responder, Role::Initiator)];
     let (sending, receiving) = scene.pick(&roles);
-    let settings = bplus::Settings {
+    let mut settings = bplus::Settings {
         text: scene.flag(),
         check: scene.pick(&CHECKS),
         block: scene.pick(&[1024, 128, 2048]),
         send_ahead: scene.pick(&[7, 1, 0]),
         relaxed: scene.flag(),
-        timeout: TIMEOUT,
+        ..bplus::Settings::new(1200, TIMEOUT)
     };
+    settings.receive_ahead = settings.send_ahead;
+    let memory = &bplus::Memory::default();
     let is_unasked = scene.flag() && receiving == Role::Responder;
     Some(Pair {
-        sender: bplus::send(sending, MemorySource::boxed(NAME, file), settings),
+        sender: bplus::send(sending, MemorySource::boxed(NAME, file), settings, memory),
         receiver: if is_unasked {
-            bplus::answer_enq(inbox.boxed(), settings)
+            bplus::answer_enq(inbox.boxed(), settings, memory)
         } else {
-            bplus::receive(receiving, NAME, inbox.boxed(), settings)
+            bplus::receive(receiving, NAME, inbox.boxed(), settings, memory)
         },
         is_exact: !settings.text,
         is_batch: is_unasked,
@@ -169,13 +170,14 @@ fn bplus_packet(mut step: Step) -> Vec<u8> {
 }
 
 fn start_xmodem(mut scene: Step, file: &[u8], inbox: &MemoryInbox) -> Option<Pair> {
-    let exact = Padding::Size(file.len() as u64);
+    let exact = (Some(file.len() as u64), false);
     let long_blocks = scene.flag();
-    let padding = scene.pick(&[exact, Padding::Keep, Padding::Text, Padding::Size(130)]);
+    let (size, text) = scene.pick(&[exact, (None, false), (None, true), (Some(130), false)]);
+    let settings = xmodem::Settings { size, text, ..xmodem::Settings::new(TIMEOUT) };
     Some(Pair {
-        sender: xmodem::send(MemorySource::boxed(NAME, file), long_blocks, TIMEOUT),
-        receiver: xmodem::receive(NAME, inbox.boxed(), padding, TIMEOUT),
-        is_exact: padding == exact,
+        sender: xmodem::send(MemorySource::boxed(NAME, file), long_blocks, settings),
+        receiver: xmodem::receive(NAME, inbox.boxed(), settings),
+        is_exact: (size, text) == exact,
         is_batch: false,
     })
 }
@@ -192,8 +194,8 @@ fn xmodem_block(mut step: Step) -> Vec<u8> {
 
 fn start_yapp(_: Step, file: &[u8], inbox: &MemoryInbox) -> Option<Pair> {
     Some(Pair {
-        sender: yapp::send(MemorySource::boxed(NAME, file), TIMEOUT),
-        receiver: yapp::receive(inbox.boxed(), TIMEOUT),
+        sender: yapp::send(MemorySource::boxed(NAME, file), true, TIMEOUT),
+        receiver: yapp::receive(inbox.boxed(), true, TIMEOUT),
         is_exact: true,
         is_batch: true,
     })

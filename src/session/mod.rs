@@ -809,6 +809,11 @@ impl Session {
             is_host: options.is_none_or(|options| options.host),
             is_text: options.is_some_and(|options| options.text),
             size: options.and_then(|options| options.size),
+            idle: options.and_then(|options| options.idle),
+            bplus: self.peer.settings.bplus,
+            bplus_memory: self.peer.bplus_memory.clone(),
+            xmodem_checksum: self.peer.settings.xmodem_checksum,
+            yappc: self.peer.settings.yappc,
         }
     }
 

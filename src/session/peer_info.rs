@@ -35,6 +35,7 @@ pub struct PeerInfo {
     /// What names itself next may be believed.
     is_open: bool,
     knows_us: bool,
+    pub bplus_memory: crate::transfer::bplus::Memory,
     longest_frame: usize,
     /// From the line that hashbin sends before an offer.
     terms: Option<Terms>,
@@ -57,6 +58,7 @@ impl PeerInfo {
             login_request: None,
             is_open: true,
             knows_us: false,
+            bplus_memory: Default::default(),
             longest_frame: 0,
             terms: None,
         }

@@ -6,6 +6,7 @@
 pub mod bin;
 pub mod bplus;
 mod dos_time;
+mod line_ends;
 mod node_watch;
 mod opening;
 #[cfg(test)]
@@ -18,6 +19,7 @@ pub mod testing;
 #[cfg(test)]
 mod trials;
 pub mod uuencode;
+mod wire_reader;
 pub mod xmodem;
 pub mod yapp;
 

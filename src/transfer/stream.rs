@@ -1,6 +1,9 @@
 //! What XMODEM and YAPP have in common: a byte stream that opens with the peer's prompt.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
 use crate::{
     store::Sink,
@@ -15,8 +18,37 @@ pub const LULL: Duration = Duration::from_secs(5);
 /// A peer that sends this much after a cancel is not going to stop.
 pub const MOST_SWALLOWED: usize = 64 * 1024;
 
+/// How long after the link's delivery of a message what arrives may still be older than it.
+const CROSSING: Duration = Duration::from_secs(3);
 const SHORTEST_RETRY: Duration = Duration::from_secs(30);
 const LONGEST_REASON: usize = 200;
+
+/// The time in which what the peer sends may have crossed a message of ours.
+#[derive(Debug, Clone, Copy)]
+pub struct RoundTrip {
+    ends: Instant,
+    is_delivered: bool,
+}
+
+impl RoundTrip {
+    pub fn starting(now: Instant) -> Self {
+        Self { ends: now + ROUND_TRIP, is_delivered: false }
+    }
+
+    pub fn note_delivery(&mut self, now: Instant) {
+        if !std::mem::replace(&mut self.is_delivered, true) {
+            self.ends = self.ends.max(now + CROSSING);
+        }
+    }
+
+    pub fn is_delivered(self) -> bool {
+        self.is_delivered
+    }
+
+    pub fn is_over(self, now: Instant) -> bool {
+        self.is_delivered && now >= self.ends
+    }
+}
 
 /// A transfer's output, and what it needs to give up on a peer that does not answer.
 pub struct ByteStream {
@@ -139,18 +171,19 @@ impl ByteStream {
         (self.timeout / 4).max(SHORTEST_RETRY).min(self.timeout)
     }
 
-    /// Counts one [`retry_wait`](Self::retry_wait), and says whether any of the timeout is left.
-    pub fn may_retry(&mut self) -> bool {
-        self.waited += self.retry_wait();
+    /// Counts a wait, and says whether any of the timeout is left.
+    pub fn may_retry_after(&mut self, wait: Duration) -> bool {
+        self.waited += wait;
         self.waited < self.timeout
     }
 
-    pub fn is_timeout_half_spent(&self) -> bool {
-        self.waited >= self.timeout / 2
+    pub fn time_left(&self) -> Duration {
+        self.timeout.saturating_sub(self.waited)
     }
 
-    pub fn restart_timeout(&mut self) {
-        self.waited = Duration::ZERO;
+    /// Starts to count afresh.
+    pub fn set_timeout(&mut self, timeout: Duration) {
+        (self.timeout, self.waited) = (timeout, Duration::ZERO);
     }
 }
 

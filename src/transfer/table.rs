@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Transfer, bin, bplus, uuencode, xmodem, yapp};
 use crate::{
-    config::Protocol,
+    config::{BPlusSettings, Protocol},
     store::{Inbox, Offered, Source, StoreError},
 };
 
@@ -81,6 +81,12 @@ pub struct Setup {
     pub is_text: bool,
     /// The file's true size, for a protocol that does not carry it.
     pub size: Option<u64>,
+    /// How long a `receive` waits for a file to start.
+    pub idle: Option<Duration>,
+    pub bplus: BPlusSettings,
+    pub bplus_memory: bplus::Memory,
+    pub xmodem_checksum: bool,
+    pub yappc: bool,
 }
 
 impl Spec {
@@ -131,7 +137,7 @@ const YAPP: Spec = Spec {
     first: FirstSpeaker::Sender,
     signal: &yapp::START,
     unasked: Some(Unasked {
-        answer: |inbox, setup| yapp::receive(inbox, setup.timeout),
+        answer: |inbox, setup| yapp::receive(inbox, setup.yappc, setup.timeout),
         invitation: Some(Invitation {
             bytes: &yapp::READY,
             describe: |bytes| match yapp::first_file(bytes) {
@@ -144,24 +150,26 @@ const YAPP: Spec = Spec {
     takes_text_before_verdict: false,
     download: command(&["RYapp", "YGet"], "downloads by YAPP"),
     upload: command(&["WYapp", "YPut"], "uploads by YAPP"),
-    send: Some(|source, setup| Ok(yapp::send(source, setup.timeout))),
-    receive: Some(|inbox, _, setup| yapp::receive(inbox, setup.timeout)),
+    send: Some(|source, setup| Ok(yapp::send(source, setup.yappc, setup.timeout))),
+    receive: Some(|inbox, _, setup| yapp::receive(inbox, setup.yappc, setup.timeout)),
 };
 
 const BPLUS: Spec = Spec {
     first: FirstSpeaker::Host,
     signal: &[bplus::ENQ],
     unasked: Some(Unasked {
-        answer: |inbox, setup| bplus::answer_enq(inbox, setup.bplus().1),
+        answer: |inbox, setup| bplus::answer_enq(inbox, setup.bplus(), &setup.bplus_memory),
         invitation: None,
     }),
     resumes: true,
     takes_text_before_verdict: false,
     download: command(&["RBPlus"], "downloads by B Plus"),
     upload: command(&["WBPlus"], "uploads by B Plus"),
-    send: Some(|source, setup| Ok(bplus::send(setup.bplus().0, source, setup.bplus().1))),
+    send: Some(|source, setup| {
+        Ok(bplus::send(setup.bplus_role(), source, setup.bplus(), &setup.bplus_memory))
+    }),
     receive: Some(|inbox, name, setup| {
-        bplus::receive(setup.bplus().0, name, inbox, setup.bplus().1)
+        bplus::receive(setup.bplus_role(), name, inbox, setup.bplus(), &setup.bplus_memory)
     }),
 };
 
@@ -173,15 +181,13 @@ const XMODEM: Spec = Spec {
     takes_text_before_verdict: false,
     download: command(&["RXmodem"], "downloads by XMODEM"),
     upload: command(&["WXmodem"], "uploads by XMODEM"),
-    send: Some(|source, setup| Ok(xmodem::send(source, false, setup.timeout))),
-    receive: Some(|inbox, name, setup| {
-        xmodem::receive(name, inbox, setup.padding(), setup.timeout)
-    }),
+    send: Some(|source, setup| Ok(xmodem::send(source, false, setup.xmodem()))),
+    receive: Some(|inbox, name, setup| xmodem::receive(name, inbox, setup.xmodem())),
 };
 
 const XMODEM_1K: Spec = Spec {
     download: command(&["RX1k"], "downloads by XMODEM-1K"),
-    send: Some(|source, setup| Ok(xmodem::send(source, true, setup.timeout))),
+    send: Some(|source, setup| Ok(xmodem::send(source, true, setup.xmodem()))),
     ..XMODEM
 };
 
@@ -198,16 +204,23 @@ const UUENCODE: Spec = Spec {
 };
 
 impl Setup {
-    fn bplus(&self) -> (bplus::Role, bplus::Settings) {
-        let role = if self.is_host { bplus::Role::Initiator } else { bplus::Role::Responder };
-        (
-            role,
-            bplus::Settings { text: self.is_text, ..bplus::Settings::new(self.baud, self.timeout) },
-        )
+    fn bplus_role(&self) -> bplus::Role {
+        if self.is_host { bplus::Role::Initiator } else { bplus::Role::Responder }
     }
 
-    fn padding(&self) -> xmodem::Padding {
-        let without_size = if self.is_text { xmodem::Padding::Text } else { xmodem::Padding::Keep };
-        self.size.map_or(without_size, xmodem::Padding::Size)
+    fn bplus(&self) -> bplus::Settings {
+        let may_overrun = self.is_host && !self.dialect.software.is_hashbin();
+        let chosen = bplus::Settings::chosen(&self.bplus, self.baud, self.timeout, may_overrun);
+        bplus::Settings { text: self.is_text, ..chosen }
+    }
+
+    fn xmodem(&self) -> xmodem::Settings {
+        xmodem::Settings {
+            start_timeout: self.idle.unwrap_or(self.timeout),
+            text: self.is_text,
+            size: self.size,
+            only_sum: self.xmodem_checksum,
+            ..xmodem::Settings::new(self.timeout)
+        }
     }
 }

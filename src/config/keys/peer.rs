@@ -11,8 +11,8 @@ use super::{
 use crate::{
     callsign::Callsign,
     config::{
-        Access, ConfigError, PeerSettings, Protocol, ScriptStep, Software, SuccessMessage, pattern,
-        settings::every_ssid, shown::Shown, value::Value,
+        Access, ConfigError, PeerSettings, Protocol, Quoting, ScriptStep, Software, SuccessMessage,
+        pattern, settings::every_ssid, shown::Shown, value::Value,
     },
     link::Ax25Version,
     text::{
@@ -40,6 +40,16 @@ const CHARSETS: &[(&str, Charset)] = &[
     ("cp1252", Charset::Windows1252),
 ];
 
+const BPLUS_CHECKS: &[(&str, u8)] =
+    &[("checksum", 0), ("crc-16", 1), ("ccitt-16", 2), ("crc-32", 3)];
+
+const QUOTINGS: &[(&str, Quoting)] = &[
+    ("minimal", Quoting::Minimal),
+    ("usual", Quoting::Usual),
+    ("controls", Quoting::Controls),
+    ("all", Quoting::All),
+];
+
 pub const KEYS: &[Key<PeerSettings>] = &[
     field!("access", access, |v| v.choice(ACCESS), show_access),
     field!("password", password, |v| v.secret().map(Some), Shown::of),
@@ -58,6 +68,17 @@ pub const KEYS: &[Key<PeerSettings>] = &[
     field!("script", script, |v| v.items(32)?.into_iter().map(step).collect(), show_script),
     field!("extension", extension, |v| v.flag(), Shown::of),
     field!("auto_bplus", auto_bplus, |v| v.flag(), Shown::of),
+    field!("bplus_window", bplus.window, |v| v.unless(AUTO, |v| v.count(0..=7)), Shown::or_auto),
+    field!("bplus_block", bplus.block, |v| v.unless(AUTO, bplus_block), Shown::or_auto),
+    field!("bplus_check", bplus.check, |v| v.choice(BPLUS_CHECKS), |it| {
+        Shown::choice(BPLUS_CHECKS, it)
+    }),
+    field!("bplus_quoting", bplus.quoting, |v| v.choice(QUOTINGS), |it| {
+        Shown::choice(QUOTINGS, it)
+    }),
+    field!("bplus_relaxed", bplus.relaxed, |v| v.unless(AUTO, Value::flag), Shown::or_auto),
+    field!("xmodem_checksum", xmodem_checksum, |v| v.flag(), Shown::of),
+    field!("yappc", yappc, |v| v.flag(), Shown::of),
     field!("timeout", timeout, |v| v.time(&SECONDS, SECOND..=HOUR), Shown::of),
     field!("ax25", link.version, |v| v.choice(VERSIONS), |it| Shown::choice(VERSIONS, it)),
     field!(
@@ -134,6 +155,14 @@ fn node_port(value: Value) -> Result<String, ConfigError> {
     name.map(String::from).or(number).ok_or_else(|| {
         value.error("write the port's number or name, as the node's PORTS command shows it")
     })
+}
+
+fn bplus_block(value: Value) -> Result<usize, ConfigError> {
+    let block: usize = value.count(128..=2048)?;
+    if !block.is_multiple_of(128) {
+        return Err(value.error("write a multiple of 128, such as 512 or 1024"));
+    }
+    Ok(block)
 }
 
 fn success(value: Value) -> Result<SuccessMessage, ConfigError> {

@@ -5,6 +5,8 @@ use std::time::Duration;
 use super::{
     Role, Settings,
     failure::{Complaint, Fault, code},
+    memory::Memory,
+    message::Message,
     packet::{ENQ, ETX, Packet, RS, Seq, kind},
     parameters::{Dialect, Parameters, Terms},
     parser::{Identity, Parser, Token},
@@ -40,8 +42,8 @@ pub enum Notice {
     Left {
         outstanding: usize,
     },
-    /// A byte behind the end of the exchange.
-    Leftover(u8),
+    /// Bytes behind the end of the exchange.
+    Leftover(Vec<u8>),
     Stuck,
 }
 
@@ -117,6 +119,21 @@ impl Connection {
         }
     }
 
+    /// As responder, goes on from where the last exchange ended.
+    pub fn recall(&mut self, memory: &Memory) {
+        if let Some((terms, position)) = memory.get().filter(|_| self.role == Role::Responder) {
+            self.window.terms = terms;
+            self.window.restart_at(position);
+        }
+    }
+
+    pub fn record(&self, memory: &Memory) {
+        let has_been_called = self.has_spoken || self.window.backlog() > 0;
+        if self.role == Role::Responder && has_been_called {
+            memory.set(self.window.terms, self.window.position());
+        }
+    }
+
     pub fn is_open(&self) -> bool {
         self.phase == Phase::Open
     }
@@ -172,7 +189,7 @@ impl Connection {
             self.silences = 0;
         }
         if self.phase == Phase::Closed {
-            return Ok(Some(Notice::Leftover(byte)));
+            return Ok(Some(Notice::Leftover(vec![byte])));
         }
         if matches!(self.phase, Phase::Failing { .. } | Phase::Closing) {
             self.swallowed += 1;
@@ -331,7 +348,8 @@ impl Connection {
 
     fn handle_packet(&mut self, packet: Packet) -> Outcome {
         if packet.kind == kind::FAILURE {
-            self.window.send_ack(packet.seq);
+            self.window.restart_at(packet.seq);
+            self.window.acknowledge();
             self.close();
             return Ok(Some(Notice::Complaint(Complaint::parse(&packet.body))));
         }
@@ -339,8 +357,8 @@ impl Connection {
             // Any number will do: transport-layer peers differ on where the counters part.
             self.window.restart_at(packet.seq);
             self.window.forget_enqs();
-            self.window.acknowledge();
             self.window.terms = self.offer.agree(&Parameters::parse(&packet.body));
+            self.window.acknowledge_and_turn();
             return self.open();
         }
         if !self.window.accept(packet.seq)? {
@@ -426,12 +444,27 @@ impl Connection {
         };
     }
 
+    fn opens_next_exchange(&self, packet: &Packet) -> bool {
+        let is_request = packet.kind == kind::TRANSFER
+            && matches!(
+                Message::parse(&packet.body),
+                Ok(Message::Download(_) | Message::Upload(_))
+            );
+        self.role == Role::Responder
+            && packet.seq == self.window.position().next()
+            && (is_request || packet.kind == kind::PARAMETERS)
+    }
+
     fn while_closing(&mut self, token: Token) -> Option<Notice> {
         match token {
             Token::Text(RS) => {}
             Token::Text(byte) => {
                 self.phase = Phase::Closed;
-                return Some(Notice::Leftover(byte));
+                return Some(Notice::Leftover(vec![byte]));
+            }
+            Token::Packet(packet) if self.opens_next_exchange(&packet) => {
+                self.phase = Phase::Closed;
+                return Some(Notice::Leftover(self.window.terms.encode(&packet)));
             }
             Token::Ack(_) | Token::Identity(_) => self.window.note_answer(),
             Token::Enq if self.window.repeat_last_ack().is_err() => self.drop_dead(),

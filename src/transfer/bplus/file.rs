@@ -8,6 +8,7 @@ use std::{
 use super::{
     connection::{Connection, Notice, SHORT_WAIT},
     failure::{Complaint, Fault, code},
+    memory::Memory,
     receiver::Receiver,
     sender::Sender,
 };
@@ -28,6 +29,7 @@ struct Probe {
 
 pub struct FileTransfer {
     connection: Connection,
+    memory: Memory,
     /// Gone once the outcome has been reported.
     job: Option<Job>,
     events: VecDeque<Event>,
@@ -40,9 +42,11 @@ pub struct FileTransfer {
 }
 
 impl FileTransfer {
-    pub fn new(connection: Connection, job: Job) -> Self {
+    pub fn new(mut connection: Connection, job: Job, memory: &Memory) -> Self {
+        connection.recall(memory);
         Self {
             connection,
+            memory: memory.clone(),
             job: Some(job),
             events: VecDeque::new(),
             probe: None,
@@ -78,9 +82,9 @@ impl FileTransfer {
                 Some(Event::Text(earlier)) => earlier.extend(text),
                 _ => self.events.push_back(Event::Text(text)),
             },
-            (Notice::Leftover(byte), _) => match self.events.back_mut() {
-                Some(Event::Leftover(earlier)) => earlier.push(byte),
-                _ => self.events.push_back(Event::Leftover(vec![byte])),
+            (Notice::Leftover(bytes), _) => match self.events.back_mut() {
+                Some(Event::Leftover(earlier)) => earlier.extend(bytes),
+                _ => self.events.push_back(Event::Leftover(bytes)),
             },
             (Notice::Stuck, _) => self.events.push_back(Event::Stuck),
             (_, None) => {}
@@ -161,12 +165,18 @@ impl FileTransfer {
 
 impl Transfer for FileTransfer {
     fn handle_frame(&mut self, now: Instant, frame: &[u8]) {
+        // A host that gives a command has no file on its way, and the ENQ was a stray.
+        if self.is_probed() && frame.starts_with(b"//") {
+            self.job = None;
+            self.connection.drop_dead();
+        }
         self.connection.preview(frame);
         for &byte in frame {
             if let Err(fault) = self.push(byte) {
                 self.fail(fault);
             }
         }
+        self.connection.record(&self.memory);
         // A host that goes on with text after its probe never falls silent for long enough.
         let age = self.probe.as_mut().map(|probe| now - *probe.since.get_or_insert(now));
         let has_answered = self.connection.window.backlog() > 0;
@@ -211,6 +221,10 @@ impl Transfer for FileTransfer {
         } else if self.job.is_some() {
             self.fail(Fault::CANCELLED);
         }
+    }
+
+    fn chat(&mut self, line: &[u8]) -> bool {
+        self.is_probed() && self.connection.window.answer(&[line, b"\r"].concat()).is_ok()
     }
 
     fn prepare(&mut self) {

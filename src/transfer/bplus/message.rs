@@ -48,13 +48,16 @@ impl Message {
             name: name.split(|byte| *byte == 0).next().unwrap_or_default().into(),
         };
         match body {
-            [b'D', data_type @ (b'A' | b'B'), name @ ..] => {
+            // An image, `I`, is a binary file that suits one kind of machine.
+            [b'D', data_type @ (b'A' | b'B' | b'I'), name @ ..] => {
                 Ok(Self::Download(request(*data_type, name)))
             }
-            [b'U', data_type @ (b'A' | b'B'), name @ ..] => {
+            [b'U', data_type @ (b'A' | b'B' | b'I'), name @ ..] => {
                 Ok(Self::Upload(request(*data_type, name)))
             }
-            [b'D' | b'U', ..] => unsupported("it asked for a type other than ASCII or binary"),
+            [b'D' | b'U', ..] => {
+                unsupported("it asked for a type other than ASCII, binary or image")
+            }
             [b'r', fields @ ..] => {
                 let mut numbers = fields.split(|byte| *byte == b' ').map(number);
                 match (numbers.next().flatten(), numbers.next().flatten()) {

@@ -1,16 +1,11 @@
 //! The `+` packet, and the terms that follow from a pair of them.
 
 use super::{
-    Settings,
     check::Check,
     packet::{MAX_BODY, Packet, RS, kind},
     quoting::QuoteSet,
+    settings::{BLOCK_UNIT, MAX_SEND_AHEAD, Settings},
 };
-
-/// With eight packets outstanding and an `F` behind them, ten digits still tell all ACKs apart.
-pub const MAX_SEND_AHEAD: u8 = 7;
-
-const BLOCK_UNIT: usize = 128;
 
 /// How much of download resume a side knows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,14 +34,13 @@ pub struct Parameters {
 
 impl Parameters {
     pub fn for_files(settings: &Settings) -> Self {
-        let send_ahead = settings.send_ahead.min(MAX_SEND_AHEAD);
         Self {
-            send_ahead,
-            receive_ahead: send_ahead,
+            send_ahead: settings.send_ahead.min(MAX_SEND_AHEAD),
+            receive_ahead: settings.receive_ahead.min(MAX_SEND_AHEAD),
             block: settings.block.clamp(BLOCK_UNIT, MAX_BODY) / BLOCK_UNIT * BLOCK_UNIT,
             check: settings.check,
             transport: false,
-            quoted: QuoteSet::COMPUSERVE,
+            quoted: settings.quoted,
             has_masks: true,
             resume: Resume::OrRestart,
             file_info: true,
@@ -75,7 +69,9 @@ impl Parameters {
     }
 
     pub fn body(&self) -> Vec<u8> {
-        let (quote_level, upload_resume) = (1, 0);
+        // A peer that reads no masks goes by this: 3 is everything, and 1 the basic six.
+        let quote_level = if self.quoted.low_half() == QuoteSet::LOW { 3 } else { 1 };
+        let upload_resume = 0;
         let blocks = (self.block / BLOCK_UNIT) as u8;
         let mut body = vec![self.send_ahead, self.receive_ahead, blocks, self.check as u8];
         body.extend([quote_level, self.transport.into()]);

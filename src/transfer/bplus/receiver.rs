@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use super::{
     check::{Check, ResumeCheck},
     failure::{Fault, code},
-    line_ends::FromWire,
     message::{Info, Message, Request},
     packet::{MAX_BODY, Packet, kind},
     parameters::Resume,
@@ -14,7 +13,7 @@ use super::{
 use crate::{
     config::Protocol,
     store::{Inbox, Offered, Sink, StoreError},
-    transfer::{Event, Success},
+    transfer::{Event, Success, line_ends::FromWire},
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -189,13 +188,14 @@ impl Receiver {
         // Nothing says whether `TI` gives the whole size after a resume, or what is left.
         let sizes = [self.position, self.position - self.resumed_from];
         let announced = self.offered.size.filter(|_| self.size_is_exact);
-        let verified = announced.is_none_or(|size| sizes.contains(&size));
-        // The size is only informational, but it is the one check on a joined file.
-        if !verified && self.drop_resumed_fragment() {
-            return Err(Fault::damaged(code::ERROR, "the resumed file has the wrong size"));
+        // The description calls the size informational, but it is the one check on the whole file.
+        if let Some(size) = announced.filter(|size| !sizes.contains(size)) {
+            self.drop_resumed_fragment();
+            let what = format!("{} bytes came where {size} were announced", self.position);
+            return Err(Fault::damaged(code::ERROR, what));
         }
         let path = self.take_sink()?.commit().map_err(Fault::unwritable)?;
-        Ok(Success { size: self.position, path: Some(path), verified })
+        Ok(Success { size: self.position, path: Some(path), verified: true })
     }
 
     fn sink(&mut self) -> Result<&mut dyn Sink, Fault> {

@@ -3,7 +3,6 @@
 use super::{
     check::{Check, ResumeCheck},
     failure::{Fault, code},
-    line_ends::ToWire,
     message::{Info, Message, Request},
     packet::{MAX_BODY, Packet, kind},
     parameters::Resume,
@@ -11,7 +10,7 @@ use super::{
 };
 use crate::{
     store::{Source, StoreError},
-    transfer::{Event, Success},
+    transfer::{Event, Success, wire_reader::WireReader},
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,16 +27,14 @@ enum Step {
 }
 
 pub struct Sender {
-    file: Reader,
+    file: WireReader,
     step: Step,
     position: u64,
 }
 
 impl Sender {
     pub fn new(source: Box<dyn Source>, text: bool) -> Self {
-        let line_ends = text.then(ToWire::default);
-        let file = Reader { source, line_ends, offset: 0, ready: Vec::new() };
-        Self { file, step: Step::Idle, position: 0 }
+        Self { file: WireReader::new(source, text), step: Step::Idle, position: 0 }
     }
 
     pub fn position(&self) -> u64 {
@@ -45,7 +42,7 @@ impl Sender {
     }
 
     pub fn read_ahead(&mut self) {
-        self.file.source.read_ahead(self.file.offset);
+        self.file.read_ahead();
     }
 
     pub fn has_sent_all(&self) -> bool {
@@ -58,7 +55,7 @@ impl Sender {
 
     /// As initiator, offers the file.
     pub fn request(&mut self, window: &mut Window) {
-        let text = self.file.line_ends.is_some();
+        let text = self.file.is_text();
         let request = Request { text, name: self.file.source.name().into() };
         window.send(kind::TRANSFER, Message::Download(request).body());
         self.step = Step::Offered;
@@ -71,10 +68,8 @@ impl Sender {
         match (self.step, Message::parse(&packet.body)?) {
             // The name is ignored: the host gets the file that the operator chose.
             (Step::Idle, Message::Upload(request)) => {
-                if request.text {
-                    self.file.line_ends = Some(ToWire::default());
-                }
-                window.acknowledge();
+                self.file.restart(request.text || self.file.is_text());
+                window.acknowledge_and_turn();
             }
             (Step::Idle, Message::Download(_)) => {
                 let refusal = StoreError {
@@ -84,7 +79,7 @@ impl Sender {
                 return Err(Fault { code: code::UNSUPPORTED, failure: refusal.into() });
             }
             (Step::Offered, Message::Resume { held, check }) => {
-                window.acknowledge();
+                window.acknowledge_and_turn();
                 self.resume(held, check, window)?;
             }
             _ => return Err(Fault::unexpected(packet.kind)),
@@ -106,7 +101,7 @@ impl Sender {
     /// Makes packets only until `wanted` bytes are queued, so that a cancel has little to wait for.
     pub fn fill(&mut self, window: &mut Window, wanted: usize) -> Result<(), Fault> {
         while self.step == Step::Sending && window.has_room() && window.backlog() < wanted {
-            let block = self.file.read(window.terms.block)?;
+            let block = self.file.read(window.terms.block).map_err(Fault::unreadable)?;
             if block.is_empty() {
                 window.send(kind::TRANSFER, Message::Close.body());
                 self.step = Step::Closed;
@@ -122,14 +117,14 @@ impl Sender {
     }
 
     fn resume(&mut self, held: u64, check: u64, window: &mut Window) -> Result<(), Fault> {
-        if self.file.skip(held, window.terms.check)? == Some(check) {
+        if skip(&mut self.file, held, window.terms.check)? == Some(check) {
             return Ok(());
         }
         if window.terms.resume < Resume::OrRestart {
             let what = "the other station holds part of a different file and must remove it";
             return Err(Fault::damaged(code::RESUME, what));
         }
-        self.file.rewind();
+        self.file.restart(self.file.is_text());
         window.send(kind::TRANSFER, Message::Restart.body());
         Ok(())
     }
@@ -138,7 +133,7 @@ impl Sender {
         let source = &self.file.source;
         let (name, size) = (source.name().to_owned(), Some(source.size()));
         if window.terms.file_info {
-            let text = self.file.line_ends.is_some();
+            let text = self.file.is_text();
             let info = Info { text, size, modified: source.modified(), name: name.clone().into() };
             window.send(kind::TRANSFER, Message::Info(info).body());
         }
@@ -148,48 +143,16 @@ impl Sender {
     }
 }
 
-/// The file as it goes on the wire.
-struct Reader {
-    source: Box<dyn Source>,
-    line_ends: Option<ToWire>,
-    offset: u64,
-    /// What the conversion of line ends has made beyond the last read.
-    ready: Vec<u8>,
-}
-
-impl Reader {
-    fn position(&self) -> u64 {
-        self.offset.saturating_sub(self.ready.len() as u64)
-    }
-
-    fn read(&mut self, len: usize) -> Result<Vec<u8>, Fault> {
-        let missing = len.saturating_sub(self.ready.len());
-        let bytes = self.source.read(self.offset, missing).map_err(Fault::unreadable)?;
-        self.offset += bytes.len() as u64;
-        self.ready.extend(match &mut self.line_ends {
-            Some(line_ends) => line_ends.convert(&bytes),
-            None => bytes,
-        });
-        Ok(self.ready.drain(..len.min(self.ready.len())).collect())
-    }
-
-    /// Passes over `len` bytes and gives their check, unless the file is shorter.
-    fn skip(&mut self, mut len: u64, method: Check) -> Result<Option<u64>, Fault> {
-        let mut check = ResumeCheck::new(method);
-        while len > 0 {
-            let bytes = self.read(len.min(MAX_BODY as u64) as usize)?;
-            if bytes.is_empty() {
-                return Ok(None);
-            }
-            check.update(&bytes);
-            len -= bytes.len() as u64;
+/// Passes over `len` bytes and gives their check, unless the file is shorter.
+fn skip(file: &mut WireReader, mut len: u64, method: Check) -> Result<Option<u64>, Fault> {
+    let mut check = ResumeCheck::new(method);
+    while len > 0 {
+        let bytes = file.read(len.min(MAX_BODY as u64) as usize).map_err(Fault::unreadable)?;
+        if bytes.is_empty() {
+            return Ok(None);
         }
-        Ok(Some(check.value()))
+        check.update(&bytes);
+        len -= bytes.len() as u64;
     }
-
-    fn rewind(&mut self) {
-        self.offset = 0;
-        self.ready.clear();
-        self.line_ends = self.line_ends.take().map(|_| ToWire::default());
-    }
+    Ok(Some(check.value()))
 }

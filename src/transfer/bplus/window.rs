@@ -91,6 +91,10 @@ impl Window {
         self.errors = 0;
     }
 
+    pub fn position(&self) -> Seq {
+        self.position
+    }
+
     pub fn outstanding(&self) -> usize {
         self.outstanding.len()
     }
@@ -130,6 +134,17 @@ impl Window {
     /// Acknowledges the packet just accepted.
     pub fn acknowledge(&mut self) {
         self.send_ack(self.position);
+    }
+
+    /// The same, where a packet of ours is to follow.
+    ///
+    /// A peer whose timer ran out meanwhile reads only ACKs until two in a row are the same. Our
+    /// answers to its ENQs will come behind that packet and bear its number, so they are too late.
+    pub fn acknowledge_and_turn(&mut self) {
+        self.acknowledge();
+        if self.counters == Counters::Shared && self.terms.dialect != Dialect::Classic {
+            self.acknowledge();
+        }
     }
 
     pub fn send_ack(&mut self, seq: Seq) {

@@ -20,28 +20,31 @@ use crate::store::{Inbox, Source};
 /// How often one block may go wrong.
 const MOST_ERRORS: u32 = 10;
 
-/// What becomes of the bytes that fill up the last block.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Padding {
-    /// They stay, since real data can look the same.
-    Keep,
-    /// The file is cut to this size, which the data must reach.
-    Size(u64),
-    /// The Ctrl-Zs at the end are removed.
-    Text,
-}
-
 /// Sends a file once the peer asks for it, in blocks of 1024 bytes if `long_blocks`.
-pub fn send(source: Box<dyn Source>, long_blocks: bool, timeout: Duration) -> Box<dyn Transfer> {
-    Box::new(Sender::new(source, long_blocks, timeout))
+pub fn send(source: Box<dyn Source>, long_blocks: bool, settings: Settings) -> Box<dyn Transfer> {
+    Box::new(Sender::new(source, long_blocks, settings))
 }
 
 /// Asks for a file and stores it as `name`.
-pub fn receive(
-    name: &str,
-    inbox: Box<dyn Inbox>,
-    padding: Padding,
-    timeout: Duration,
-) -> Box<dyn Transfer> {
-    Box::new(Receiver::new(name, inbox, padding, timeout))
+pub fn receive(name: &str, inbox: Box<dyn Inbox>, settings: Settings) -> Box<dyn Transfer> {
+    Box::new(Receiver::new(name, inbox, settings))
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Settings {
+    pub timeout: Duration,
+    /// How long a receiver waits for the first block.
+    pub start_timeout: Duration,
+    /// Line ends are CR LF on the wire, and the Ctrl-Zs at the end are padding.
+    pub text: bool,
+    /// The bytes on the wire before the padding, which the data must reach.
+    pub size: Option<u64>,
+    /// A receiver never asks for a CRC.
+    pub only_sum: bool,
+}
+
+impl Settings {
+    pub fn new(timeout: Duration) -> Self {
+        Self { timeout, start_timeout: timeout, text: false, size: None, only_sum: false }
+    }
 }

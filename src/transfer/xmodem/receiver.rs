@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    MOST_ERRORS, Padding,
+    MOST_ERRORS, Settings,
     block::{
         ACK, CAN, CANCEL, Check, EOT, HEADER, LONG, NAK, PAD, SHORT, SOH, STX, UNMISTAKABLE_CANS,
         WANT_CRC, is_control,
@@ -16,18 +16,22 @@ use crate::{
     store::{Inbox, Offered, Sink, StoreError},
     transfer::{
         Event, Failure, Success, Transfer,
-        stream::{ByteStream, LULL, MOST_SWALLOWED, first_line},
+        line_ends::FromWire,
+        stream::{ByteStream, LULL, MOST_SWALLOWED, ROUND_TRIP, RoundTrip, first_line},
     },
 };
 
 /// An EOT is questioned once nothing has followed it for this long.
 const AFTER_EOT: Duration = Duration::from_secs(1);
+/// A sender that knows no CRC waits about a minute for its NAK, so only two `C`s go before that.
+const CRC_REQUESTS: u32 = 2;
+const AFTER_CRC_REQUEST: Duration = Duration::from_secs(16);
 
 enum State {
     BetweenBlocks,
     InBlock(Vec<u8>),
-    /// A block came again. The link did not lose our ACK, and a second one would be credited
-    /// to the next block, so it is sent only if the sender goes no further.
+    /// A block came again, and may have crossed our ACK. A second one would be credited to the
+    /// next block, so it is sent only if the sender goes no further.
     AfterDuplicate,
     /// One byte has no check: it may be a stray, or the damaged start of a block.
     AfterEot,
@@ -40,12 +44,17 @@ enum State {
 
 pub struct Receiver {
     sink: Option<Box<dyn Sink>>,
-    padding: Padding,
+    settings: Settings,
+    line_ends: Option<FromWire>,
     stream: ByteStream,
     state: State,
     /// Settled by the first good block.
     check: Option<Check>,
     asked_for_sum: bool,
+    /// How often we have asked for the first block.
+    requests: u32,
+    /// Of our latest ACK.
+    round_trip: Option<RoundTrip>,
     expected: u8,
     /// The data bytes of all good blocks, with the padding.
     received: u64,
@@ -55,29 +64,36 @@ pub struct Receiver {
     /// The sender repeats itself unasked, and so may repeat its EOT.
     saw_duplicate: bool,
     cans: usize,
+    /// A single CAN has come, and no good block since.
+    has_lone_can: bool,
 }
 
 impl Receiver {
-    pub fn new(name: &str, mut inbox: Box<dyn Inbox>, padding: Padding, timeout: Duration) -> Self {
+    pub fn new(name: &str, mut inbox: Box<dyn Inbox>, settings: Settings) -> Self {
         let mut receiver = Self {
             sink: None,
-            padding,
-            stream: ByteStream::new(timeout),
+            settings,
+            line_ends: settings.text.then(FromWire::default),
+            stream: ByteStream::new(settings.timeout),
             state: State::BetweenBlocks,
             check: None,
             asked_for_sum: false,
+            requests: 0,
+            round_trip: None,
             expected: 1,
             received: 0,
             errors: 0,
             is_block_owed: false,
             saw_duplicate: false,
             cans: 0,
+            has_lone_can: false,
         };
         let (name, size) = (name.into(), receiver.size());
         match inbox.open(&Offered { protocol: Protocol::Xmodem, name, size, modified: None }) {
             Ok(sink) => {
                 receiver.sink = Some(sink);
-                receiver.stream.send([WANT_CRC]);
+                receiver.stream.set_timeout(settings.start_timeout);
+                receiver.request_first_block();
             }
             Err(error) => receiver.abort(error.into()),
         }
@@ -85,9 +101,32 @@ impl Receiver {
     }
 
     fn size(&self) -> Option<u64> {
-        match self.padding {
-            Padding::Size(size) => Some(size),
-            Padding::Keep | Padding::Text => None,
+        self.settings.size
+    }
+
+    fn request_first_block(&mut self) {
+        self.requests += 1;
+        self.asked_for_sum |= self.settings.only_sum || self.requests > CRC_REQUESTS;
+        self.stream.send([if self.asked_for_sum { NAK } else { WANT_CRC }]);
+    }
+
+    /// The check by which a block is measured.
+    fn expected_check(&self) -> Check {
+        self.check.unwrap_or(if self.settings.only_sum { Check::Sum } else { Check::Crc })
+    }
+
+    fn acknowledge(&mut self, now: Instant) {
+        self.stream.send([ACK]);
+        self.round_trip = Some(RoundTrip::starting(now));
+        self.state = State::BetweenBlocks;
+    }
+
+    /// The silence after which we ask again.
+    fn retry_wait(&self) -> Duration {
+        if self.has_started() || self.asked_for_sum {
+            self.stream.retry_wait()
+        } else {
+            AFTER_CRC_REQUEST.min(self.stream.timeout() / 3)
         }
     }
 
@@ -96,14 +135,14 @@ impl Receiver {
     }
 
     /// Takes the first of `bytes`.
-    fn take(&mut self, bytes: &[u8]) -> Result<(), Failure> {
+    fn take(&mut self, now: Instant, bytes: &[u8]) -> Result<(), Failure> {
         let byte = bytes[0];
         self.cans = if byte == CAN { self.cans + 1 } else { 0 };
         let has_started = self.has_started();
         match &mut self.state {
             State::InBlock(block) => {
                 block.push(byte);
-                self.examine_block()?;
+                self.examine_block(now)?;
             }
             State::Skipping(_) if self.cans >= UNMISTAKABLE_CANS => self.take_cancel(bytes),
             State::Skipping(MOST_SWALLOWED..) => {
@@ -123,7 +162,7 @@ impl Receiver {
             SOH | STX => self.state = State::InBlock(vec![byte]),
             EOT if self.size().is_some_and(|size| self.received >= size) => self.commit()?,
             EOT => self.state = State::AfterEot,
-            CAN => {}
+            CAN => self.has_lone_can = true,
             _ if self.has_started() => self.state = State::Skipping(0),
             _ if is_control(byte) => {}
             _ => {
@@ -138,13 +177,13 @@ impl Receiver {
         Ok(())
     }
 
-    fn examine_block(&mut self) -> Result<(), Failure> {
+    fn examine_block(&mut self, now: Instant) -> Result<(), Failure> {
+        let check = self.expected_check();
         let State::InBlock(block) = &mut self.state else { return Ok(()) };
         if block.len() == HEADER && block[1] != !block[2] {
             self.state = State::Skipping(0);
             return Ok(());
         }
-        let check = self.check.unwrap_or(Check::Crc);
         if block.len() < check.block_len(block[0]) {
             return Ok(());
         }
@@ -152,16 +191,18 @@ impl Receiver {
         self.state = State::BetweenBlocks;
         self.cans = 0;
         if let Some(data) = check.verify(&block) {
-            return self.take_block(block[1], data, check);
+            return self.take_block(now, block[1], data, check);
         }
         // The byte that we took for the end of a CRC may have followed a sum.
         let (shorter, surplus) = block.split_at(block.len() - 1);
         if let Some(data) = self.first_with_sum(shorter) {
-            self.take_block(block[1], data, Check::Sum)?;
-            return self.take(surplus);
+            self.take_block(now, block[1], data, Check::Sum)?;
+            return self.take(now, surplus);
         }
         self.is_block_owed = true;
-        self.retry(NAK)
+        self.count_error()?;
+        self.stream.send([NAK]);
+        Ok(())
     }
 
     /// After asking for both checks we cannot know which the first block has.
@@ -169,26 +210,36 @@ impl Receiver {
         Check::Sum.verify(block).filter(|_| self.asked_for_sum && !self.has_started())
     }
 
-    fn take_block(&mut self, number: u8, data: &[u8], check: Check) -> Result<(), Failure> {
-        self.is_block_owed = false;
+    fn take_block(
+        &mut self,
+        now: Instant,
+        number: u8,
+        data: &[u8],
+        check: Check,
+    ) -> Result<(), Failure> {
+        (self.is_block_owed, self.has_lone_can) = (false, false);
         if number == self.expected {
             self.start(check)?;
             self.store(data)?;
             self.expected = number.wrapping_add(1);
             self.errors = 0;
-            self.stream.restart_timeout();
+            self.stream.set_timeout(self.settings.timeout);
             // A request that has not left yet would only draw a duplicate.
             self.stream.clear();
-            self.stream.send([ACK]);
-            self.state = State::BetweenBlocks;
+            self.acknowledge(now);
             Ok(())
         } else if number != self.expected.wrapping_sub(1) {
             let expected = self.expected;
             Err(Failure::Protocol(format!("block {number} came in place of block {expected}")))
         } else if self.has_started() {
             self.saw_duplicate = true;
+            self.count_error()?;
             self.state = State::AfterDuplicate;
-            self.count_error()
+            // It was sent after our ACK should have arrived, so the sender has missed that.
+            if self.round_trip.is_some_and(|it| it.is_over(now)) {
+                self.acknowledge(now);
+            }
+            Ok(())
         } else {
             Err(Failure::Protocol("it is sending YMODEM; ask it for XMODEM".into()))
         }
@@ -212,7 +263,9 @@ impl Receiver {
             return Err(Failure::Damaged("it is longer than the size given".into()));
         }
         if let Some(sink) = &mut self.sink {
-            sink.append(&data[..room.min(data.len() as u64) as usize])?;
+            let wire = &data[..room.min(data.len() as u64) as usize];
+            let converted = self.line_ends.as_mut().map(|line_ends| line_ends.convert(wire));
+            sink.append(converted.as_deref().unwrap_or(wire))?;
         }
         self.received += data.len() as u64;
         Ok(())
@@ -227,15 +280,20 @@ impl Receiver {
             let received = self.received;
             return Err(Failure::Damaged(format!("it ended after {received} of {size} bytes")));
         }
-        if let (Padding::Text, Some(sink)) = (self.padding, &mut self.sink) {
+        if let (Some(line_ends), Some(sink)) = (&self.line_ends, &mut self.sink) {
+            sink.append(line_ends.rest())?;
+        }
+        let Settings { text, size, .. } = self.settings;
+        if let (true, None, Some(sink)) = (text, size, &mut self.sink) {
             let tail = sink.read(sink.held().saturating_sub(LONG as u64), LONG)?;
             let padding = tail.iter().rev().take_while(|byte| **byte == PAD).count();
             sink.truncate(sink.held() - padding as u64)?;
         }
         if let Some(sink) = self.sink.take() {
-            let size = sink.held();
+            // Every block has passed its check, but only these say where the file ends.
+            let (verified, size) = (text || size.is_some(), sink.held());
             let path = Some(sink.commit()?);
-            self.stream.report(Event::Done(Success { size, path, verified: true }));
+            self.stream.report(Event::Done(Success { size, path, verified }));
         }
         self.stream.send([ACK]);
         let may_repeat = self.saw_duplicate || self.errors > 1;
@@ -244,12 +302,12 @@ impl Receiver {
         Ok(())
     }
 
-    fn take_silence(&mut self) -> Result<(), Failure> {
+    fn take_silence(&mut self, now: Instant) -> Result<(), Failure> {
         if let State::InBlock(block) = &self.state
             && let Some(data) = self.first_with_sum(block)
         {
             let (number, data) = (block[1], data.to_vec());
-            return self.take_block(number, &data, Check::Sum);
+            return self.take_block(now, number, &data, Check::Sum);
         }
         self.is_block_owed |= match &self.state {
             State::InBlock(block) => block.len() >= HEADER,
@@ -257,29 +315,30 @@ impl Receiver {
             _ => false,
         };
         let is_lull = matches!(self.state, State::AfterEot | State::Skipping(_));
-        if !is_lull && !self.stream.may_retry() {
+        if !is_lull && self.has_lone_can {
+            let aborted = self.has_started().then(|| Failure::Aborted(String::new()));
+            return Err(aborted.unwrap_or_else(|| self.stream.refusal(b"")));
+        }
+        if !is_lull && !self.stream.may_retry_after(self.retry_wait()) {
             self.state = State::BetweenBlocks;
             return Err(match self.check {
                 Some(_) => Failure::TimedOut("the next block"),
                 None => self.stream.no_start("the first block"),
             });
         }
-        let (answer, next) = match self.state {
-            State::AfterEot | State::ConfirmingEot => (NAK, State::ConfirmingEot),
-            State::AfterDuplicate => (ACK, State::BetweenBlocks),
-            _ if self.has_started() || self.stream.is_timeout_half_spent() => {
-                (NAK, State::BetweenBlocks)
+        // The wait for the start has its own limit, which may allow for many requests.
+        if self.has_started() || !matches!(self.state, State::BetweenBlocks) {
+            self.count_error()?;
+        }
+        match std::mem::replace(&mut self.state, State::BetweenBlocks) {
+            State::AfterEot | State::ConfirmingEot => {
+                (self.state, self.asked_for_sum) = (State::ConfirmingEot, true);
+                self.stream.send([NAK]);
             }
-            _ => (WANT_CRC, State::BetweenBlocks),
-        };
-        self.asked_for_sum |= answer == NAK;
-        self.state = next;
-        self.retry(answer)
-    }
-
-    fn retry(&mut self, answer: u8) -> Result<(), Failure> {
-        self.count_error()?;
-        self.stream.send([answer]);
+            State::AfterDuplicate => self.acknowledge(now),
+            _ if self.has_started() => self.stream.send([NAK]),
+            _ => self.request_first_block(),
+        }
         Ok(())
     }
 
@@ -303,7 +362,7 @@ impl Receiver {
     fn abort(&mut self, failure: Failure) {
         self.stream.clear();
         self.stream.send(CANCEL);
-        let check = self.check.unwrap_or(Check::Crc);
+        let check = self.expected_check();
         let in_flight = match &self.state {
             State::InBlock(block) => {
                 InFlight::Blocks(check, check.block_len(block[0]) - block.len())
@@ -322,12 +381,12 @@ impl Receiver {
 }
 
 impl Transfer for Receiver {
-    fn handle_frame(&mut self, _now: Instant, frame: &[u8]) {
+    fn handle_frame(&mut self, now: Instant, frame: &[u8]) {
         for at in 0..frame.len() {
             if let State::Ended(drain) = &mut self.state {
                 return drain.take(&frame[at..], &mut self.stream);
             }
-            if let Err(failure) = self.take(&frame[at..]) {
+            if let Err(failure) = self.take(now, &frame[at..]) {
                 self.abort(failure);
             }
         }
@@ -340,10 +399,16 @@ impl Transfer for Receiver {
             && check.verify(&block).is_some()
     }
 
-    fn handle_silence(&mut self, _now: Instant) {
+    fn handle_delivered(&mut self, now: Instant) {
+        if let Some(round_trip) = self.round_trip.as_mut().filter(|_| !self.stream.has_output()) {
+            round_trip.note_delivery(now);
+        }
+    }
+
+    fn handle_silence(&mut self, now: Instant) {
         if let State::Ended(drain) = &mut self.state {
             drain.end();
-        } else if let Err(failure) = self.take_silence() {
+        } else if let Err(failure) = self.take_silence(now) {
             self.abort(failure);
         }
     }
@@ -376,7 +441,8 @@ impl Transfer for Receiver {
             State::Skipping(_) => LULL,
             State::InBlock(block) if self.first_with_sum(block).is_some() => LULL,
             State::Ended(drain) => drain.timeout(),
-            _ => self.stream.retry_wait(),
+            _ if self.has_lone_can => ROUND_TRIP.min(self.retry_wait()),
+            _ => self.retry_wait().min(self.stream.time_left()),
         }
     }
 

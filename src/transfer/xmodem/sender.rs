@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    MOST_ERRORS,
+    MOST_ERRORS, Settings,
     block::{ACK, CAN, CANCEL, Check, EOT, LONG, NAK, SHORT, WANT_CRC, is_control},
     drain::{Drain, InFlight},
 };
@@ -12,25 +12,33 @@ use crate::{
     store::Source,
     transfer::{
         Event, Failure, Success, Transfer,
-        stream::{ByteStream, ROUND_TRIP, first_line},
+        stream::{ByteStream, ROUND_TRIP, RoundTrip, first_line},
+        wire_reader::WireReader,
     },
 };
 
 /// A request to start stands once nothing has followed it for this long.
 const SETTLE: Duration = Duration::from_secs(1);
-/// How long after the link's delivery of a block a NAK may still be older than the block.
-const CROSSING: Duration = Duration::from_secs(3);
+/// How long an ACK may follow a NAK that crossed the block. The receiver had waited some seconds
+/// before it sent that NAK, so with them this covers a round trip.
+const DOUBT: Duration = Duration::from_secs(15);
 
 /// `rx` is deaf for the second before each NAK, which it repeats every 5 s. On a link whose round
 /// trip put the block into that second, a copy sent straight after a NAK would land in it too.
-const OUT_OF_STEP: Duration = Duration::from_secs(2);
+/// Any one pause does that on some link, so the copies of a block take these in turn.
+const OUT_OF_STEP: [Duration; 3] =
+    [Duration::from_secs(2), Duration::from_millis(3500), Duration::from_millis(500)];
 
 /// What the receiver has said against the block that is out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Complaint {
     None,
     /// It may be older than the block, and counts only if no ACK follows.
-    Doubtful,
+    Doubtful {
+        until: Instant,
+        /// What was left of that time when the peer was last heard.
+        left: Duration,
+    },
     Certain,
 }
 
@@ -42,47 +50,54 @@ enum State {
     },
     /// A block or the EOT is out.
     AwaitingAck {
-        /// Until then a NAK may have been sent before the block arrived.
-        stale_until: Instant,
-        is_delivered: bool,
+        sent: Instant,
+        round_trip: RoundTrip,
         complaint: Complaint,
     },
     Ended(Drain),
 }
 
 pub struct Sender {
-    source: Box<dyn Source>,
+    file: WireReader,
     long_blocks: bool,
     stream: ByteStream,
     state: State,
     check: Check,
     asked_for_crc: bool,
     number: u8,
-    /// The bytes acknowledged.
+    is_first_block: bool,
+    /// How far into the file the acknowledged blocks reach.
     offset: u64,
     /// The data of the block that is out; empty for the EOT.
     data: Vec<u8>,
     repeats: u32,
+    /// The longest that an ACK has taken.
+    slowest_ack: Duration,
     /// The receiver has complained of a block, perhaps only because its timer is short.
     has_complained: bool,
     is_after_can: bool,
+    /// A single CAN has come, and no answer or request since.
+    has_lone_can: bool,
 }
 
 impl Sender {
-    pub fn new(source: Box<dyn Source>, long_blocks: bool, timeout: Duration) -> Self {
+    pub fn new(source: Box<dyn Source>, long_blocks: bool, settings: Settings) -> Self {
         Self {
-            source,
+            file: WireReader::new(source, settings.text),
             long_blocks,
-            stream: ByteStream::new(timeout),
+            stream: ByteStream::new(settings.timeout),
             state: State::AwaitingRequest { request: None, held: 0 },
             check: Check::Crc,
             asked_for_crc: false,
             number: 1,
+            is_first_block: true,
             offset: 0,
             data: Vec::new(),
             repeats: 0,
+            slowest_ack: Duration::ZERO,
             has_complained: false,
             is_after_can: false,
+            has_lone_can: false,
         }
     }
 
@@ -105,9 +120,9 @@ impl Sender {
     }
 
     fn start(&mut self, now: Instant, check: Check) {
-        self.check = check;
+        (self.check, self.has_lone_can) = (check, false);
         self.asked_for_crc = check == Check::Crc;
-        let (name, size) = (self.source.name().into(), Some(self.source.size()));
+        let (name, size) = (self.file.source.name().into(), Some(self.file.source.size()));
         self.stream.report(Event::Started { name, size, resumed_from: 0 });
         self.send_next(now);
     }
@@ -115,9 +130,9 @@ impl Sender {
     fn send_next(&mut self, now: Instant) {
         // Short blocks for the tail keep the padding under 128 bytes. A sum is too weak for
         // long ones, and receivers old enough to ask for it do not know them.
-        let left = self.source.size().saturating_sub(self.offset);
+        let left = self.file.source.size().saturating_sub(self.offset);
         let is_long = self.long_blocks && self.check == Check::Crc && left > (LONG - SHORT) as u64;
-        match self.source.read(self.offset, if is_long { LONG } else { SHORT }) {
+        match self.file.read(if is_long { LONG } else { SHORT }) {
             Ok(data) => {
                 self.data = data;
                 self.repeats = 0;
@@ -134,9 +149,8 @@ impl Sender {
         } else {
             self.check.encode(self.number, &self.data)
         });
-        let stale_until = now + ROUND_TRIP;
-        self.state =
-            State::AwaitingAck { stale_until, is_delivered: false, complaint: Complaint::None };
+        let round_trip = RoundTrip::starting(now);
+        self.state = State::AwaitingAck { sent: now, round_trip, complaint: Complaint::None };
     }
 
     fn repeat(&mut self, now: Instant) {
@@ -145,38 +159,48 @@ impl Sender {
             return self.abort(Failure::Damaged(format!("a block failed {MOST_ERRORS} times")));
         }
         // A receiver that fell back to the sum says so with the NAK that also means a bad CRC.
-        if self.offset == 0 && self.asked_for_crc {
+        if self.is_first_block && self.asked_for_crc {
             self.check = if self.repeats % 4 < 2 { Check::Crc } else { Check::Sum };
         }
         self.transmit(now);
     }
 
     fn take_answer(&mut self, now: Instant, byte: u8) {
-        let State::AwaitingAck { stale_until, is_delivered, complaint } = &mut self.state else {
+        let State::AwaitingAck { sent, round_trip, complaint } = &mut self.state else {
             return;
         };
-        let wants_crc = byte == WANT_CRC && self.offset == 0;
+        let wants_crc = byte == WANT_CRC && self.is_first_block;
         let is_complaint = byte == NAK || wants_crc;
         // A careful receiver NAKs the first EOT, and one without a hasty timer means it.
         let wants_second_eot = byte == NAK && self.data.is_empty() && !self.has_complained;
         self.has_complained |= is_complaint && !self.data.is_empty();
         self.asked_for_crc |= wants_crc;
+        self.has_lone_can &= byte != ACK && !is_complaint;
         if self.stream.has_output() {
             // Nothing can answer a block that has not left yet.
         } else if byte == ACK {
+            self.slowest_ack = self.slowest_ack.max(now - *sent).min(ROUND_TRIP);
             self.advance(now);
         } else if wants_second_eot || is_complaint && *complaint == Complaint::Certain {
             self.repeat(now);
         } else if is_complaint {
-            let is_fresh = *is_delivered && now >= *stale_until;
-            *complaint = if is_fresh { Complaint::Certain } else { Complaint::Doubtful };
+            // Further complaints must not put off the answer to the first.
+            let until = match *complaint {
+                Complaint::Doubtful { until, .. } if round_trip.is_delivered() => until,
+                _ => (now + DOUBT).max(*sent + self.slowest_ack + SETTLE),
+            };
+            *complaint = if round_trip.is_over(now) || now >= until {
+                Complaint::Certain
+            } else {
+                Complaint::Doubtful { until, left: until - now }
+            };
         }
     }
 
     fn advance(&mut self, now: Instant) {
         if self.data.is_empty() {
             self.stream.report(Event::Done(Success {
-                size: self.offset,
+                size: self.file.source.size(),
                 path: None,
                 verified: true,
             }));
@@ -184,7 +208,8 @@ impl Sender {
             let in_flight = if may_answer_again { InFlight::Answers } else { InFlight::Nothing };
             self.state = State::Ended(Drain::new(in_flight));
         } else {
-            self.offset += self.data.len() as u64;
+            self.offset = self.file.position();
+            self.is_first_block = false;
             self.number = self.number.wrapping_add(1);
             self.send_next(now);
         }
@@ -207,7 +232,7 @@ impl Sender {
     fn abort(&mut self, failure: Failure) {
         self.stream.withdraw();
         self.stream.send(CANCEL);
-        self.end(failure, if self.offset == 0 { InFlight::Requests } else { InFlight::Answers });
+        self.end(failure, if self.is_first_block { InFlight::Requests } else { InFlight::Answers });
     }
 
     fn end(&mut self, failure: Failure, in_flight: InFlight) {
@@ -220,6 +245,7 @@ impl Transfer for Sender {
     fn handle_frame(&mut self, now: Instant, frame: &[u8]) {
         for (at, &byte) in frame.iter().enumerate() {
             let is_cancel = std::mem::replace(&mut self.is_after_can, byte == CAN) && byte == CAN;
+            self.has_lone_can |= byte == CAN;
             match &mut self.state {
                 State::Ended(drain) => return drain.take(&frame[at..], &mut self.stream),
                 _ if is_cancel => self.take_cancel(&frame[at..]),
@@ -232,12 +258,10 @@ impl Transfer for Sender {
     }
 
     fn handle_delivered(&mut self, now: Instant) {
-        if let State::AwaitingAck { stale_until, is_delivered, .. } = &mut self.state
-            && !*is_delivered
+        if let State::AwaitingAck { round_trip, .. } = &mut self.state
             && !self.stream.has_output()
         {
-            *is_delivered = true;
-            *stale_until = (*stale_until).max(now + CROSSING);
+            round_trip.note_delivery(now);
         }
     }
 
@@ -245,6 +269,12 @@ impl Transfer for Sender {
         match self.state {
             State::AwaitingRequest { held: 1.., .. } => self.start(now, Check::Crc),
             State::AwaitingRequest { request: Some(check), .. } => self.start(now, check),
+            State::AwaitingRequest { .. } if self.has_lone_can => {
+                self.abort(self.stream.refusal(b""))
+            }
+            State::AwaitingAck { .. } if self.has_lone_can => {
+                self.abort(Failure::Aborted(String::new()))
+            }
             State::AwaitingRequest { .. } => {
                 self.abort(self.stream.no_start("the receiver to start"))
             }
@@ -281,10 +311,13 @@ impl Transfer for Sender {
     fn timeout(&self) -> Duration {
         match &self.state {
             State::AwaitingRequest { request: None, held: 0 }
-            | State::AwaitingAck { complaint: Complaint::None, .. } => self.stream.timeout(),
+            | State::AwaitingAck { complaint: Complaint::None, .. } => {
+                let timeout = self.stream.timeout();
+                if self.has_lone_can { timeout.min(ROUND_TRIP) } else { timeout }
+            }
             State::AwaitingRequest { .. } => SETTLE,
-            State::AwaitingAck { complaint: Complaint::Doubtful, .. } => ROUND_TRIP,
-            State::AwaitingAck { .. } => OUT_OF_STEP,
+            State::AwaitingAck { complaint: Complaint::Doubtful { left, .. }, .. } => *left,
+            State::AwaitingAck { .. } => OUT_OF_STEP[self.repeats as usize % OUT_OF_STEP.len()],
             State::Ended(drain) => drain.timeout(),
         }
     }
@@ -298,7 +331,7 @@ impl Transfer for Sender {
     }
 
     fn position(&self) -> u64 {
-        self.offset + if self.stream.has_output() { 0 } else { self.data.len() as u64 }
+        if self.stream.has_output() { self.offset } else { self.file.position() }
     }
 
     fn is_finished(&self) -> bool {

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use super::{
-    Padding, Receiver, Sender,
+    Receiver, Sender, Settings,
     block::{ACK, CAN, CANCEL, Check, EOT, NAK, PAD},
 };
 use crate::{
@@ -16,12 +16,24 @@ use crate::{
 
 const TIMEOUT: Duration = Duration::from_secs(120);
 
-fn sender(file: &[u8], long_blocks: bool) -> End {
-    End::new(Sender::new(MemorySource::boxed("a.bin", file), long_blocks, TIMEOUT))
+fn plain() -> Settings {
+    Settings::new(TIMEOUT)
 }
 
-fn receiver(inbox: &MemoryInbox, padding: Padding) -> End {
-    End::new(Receiver::new("a.bin", inbox.boxed(), padding, TIMEOUT))
+fn sized(size: u64) -> Settings {
+    Settings { size: Some(size), ..plain() }
+}
+
+fn text() -> Settings {
+    Settings { text: true, ..plain() }
+}
+
+fn sender(file: &[u8], long_blocks: bool) -> End {
+    End::new(Sender::new(MemorySource::boxed("a.bin", file), long_blocks, plain()))
+}
+
+fn receiver(inbox: &MemoryInbox, settings: Settings) -> End {
+    End::new(Receiver::new("a.bin", inbox.boxed(), settings))
 }
 
 fn block(number: u8) -> Vec<u8> {
@@ -29,9 +41,9 @@ fn block(number: u8) -> Vec<u8> {
 }
 
 /// A receiver that has acknowledged block 1.
-fn receiving(padding: Padding) -> (End, MemoryInbox) {
+fn receiving(settings: Settings) -> (End, MemoryInbox) {
     let inbox = MemoryInbox::default();
-    let mut end = receiver(&inbox, padding);
+    let mut end = receiver(&inbox, settings);
     assert_eq!(replay(&mut end, &[block(1)]), [b"C", &[ACK]]);
     (end, inbox)
 }
@@ -69,7 +81,7 @@ fn takes_the_recorded_files_of_sx() {
     for (name, size, silences) in [("sx-crc", 700, 0), ("sx-1k", 2500, 0), ("sx-checksum", 700, 2)]
     {
         let inbox = MemoryInbox::default();
-        let mut end = receiver(&inbox, Padding::Size(size as u64));
+        let mut end = receiver(&inbox, sized(size as u64));
         (0..silences).for_each(|_| end.wait());
         end.frames();
         let mut answers = Vec::new();
@@ -112,7 +124,7 @@ fn long_blocks_are_cut_as_sx_cuts_them() {
 fn files_of_awkward_sizes_arrive_and_block_numbers_wrap() {
     for size in [0, 1, 128, 129, 897, 1024, 40_000] {
         let (file, inbox) = (noise(size, 1), MemoryInbox::default());
-        let mut ends = [sender(&file, size < 2000), receiver(&inbox, Padding::Keep)];
+        let mut ends = [sender(&file, size < 2000), receiver(&inbox, plain())];
         converse(&mut ends, Duration::from_secs(10), |_, frame| vec![frame]);
         let mut padded = file;
         padded.resize(size.next_multiple_of(128), PAD);
@@ -123,7 +135,7 @@ fn files_of_awkward_sizes_arrive_and_block_numbers_wrap() {
 
 #[test]
 fn text_loses_only_its_trailing_padding() {
-    let (mut end, inbox) = receiving(Padding::Text);
+    let (mut end, inbox) = receiving(text());
     answer(&mut end, Check::Crc.encode(2, b"a\x1Ab"));
     assert_eq!(end_file(&mut end), [ACK]);
     assert_eq!(inbox.files()[0][128..], *b"a\x1Ab");
@@ -131,18 +143,18 @@ fn text_loses_only_its_trailing_padding() {
 
 #[test]
 fn data_that_does_not_fit_the_given_size_is_a_failure() {
-    let (mut end, inbox) = receiving(Padding::Size(129));
+    let (mut end, inbox) = receiving(sized(129));
     assert_eq!(end_file(&mut end), CANCEL);
     assert_eq!(failure(&end), Failure::Damaged("it ended after 128 of 129 bytes".into()));
     assert_eq!(inbox.contents().fragment, [1; 128]);
 
-    let (mut end, _) = receiving(Padding::Size(100));
+    let (mut end, _) = receiving(sized(100));
     assert_eq!(answer(&mut end, block(2)), CANCEL);
 }
 
 #[test]
 fn a_stray_eot_does_not_end_the_file() {
-    let (mut end, inbox) = receiving(Padding::Keep);
+    let (mut end, inbox) = receiving(plain());
     end.hear([EOT]);
     assert_eq!(after_silence(&mut end), [NAK]);
     assert_eq!(answer(&mut end, block(2)), [ACK]);
@@ -156,7 +168,7 @@ fn a_stray_eot_does_not_end_the_file() {
 
 #[test]
 fn a_file_cannot_end_on_a_damaged_block() {
-    let (mut end, inbox) = receiving(Padding::Keep);
+    let (mut end, inbox) = receiving(plain());
     let mut damaged = block(2);
     damaged[50] ^= 1;
     assert_eq!(answer(&mut end, damaged), [NAK]);
@@ -166,7 +178,7 @@ fn a_file_cannot_end_on_a_damaged_block() {
 
 #[test]
 fn a_duplicate_is_acknowledged_only_if_nothing_follows() {
-    let (mut end, inbox) = receiving(Padding::Keep);
+    let (mut end, inbox) = receiving(plain());
     assert_eq!(answer(&mut end, [block(1), block(1), block(2)].concat()), [ACK]);
     assert_eq!(answer(&mut end, block(2)), b"");
     assert_eq!(after_silence(&mut end), [ACK]);
@@ -175,9 +187,9 @@ fn a_duplicate_is_acknowledged_only_if_nothing_follows() {
 
 #[test]
 fn a_skipped_block_and_ymodem_are_refused() {
-    let (mut end, _) = receiving(Padding::Keep);
+    let (mut end, _) = receiving(plain());
     assert_eq!(answer(&mut end, block(3)), CANCEL);
-    let mut end = receiver(&MemoryInbox::default(), Padding::Keep);
+    let mut end = receiver(&MemoryInbox::default(), plain());
     assert_eq!(answer(&mut end, block(0)), CANCEL);
     assert!(failure(&end).to_string().contains("YMODEM"));
 }
@@ -186,10 +198,10 @@ fn a_skipped_block_and_ymodem_are_refused() {
 fn the_receiver_falls_back_to_the_sum_and_then_gives_up() {
     let inbox = MemoryInbox::default();
     inbox.contents().fragment = b"earlier".into();
-    let mut end = receiver(&inbox, Padding::Keep);
+    let mut end = receiver(&inbox, plain());
     assert_eq!(end.frames(), [b"C"]);
-    let sent: Vec<_> = (0..4).map(|_| after_silence(&mut end)).collect();
-    assert_eq!(sent, [b"C", &[NAK][..], &[NAK], CANCEL]);
+    let sent: Vec<_> = (0..5).map(|_| after_silence(&mut end)).collect();
+    assert_eq!(sent, [b"C", &[NAK][..], &[NAK], &[NAK], CANCEL]);
     assert_eq!(failure(&end), Failure::TimedOut("the first block"));
     assert_eq!(inbox.contents().fragment, b"earlier");
 }
@@ -199,7 +211,7 @@ fn after_both_requests_the_first_block_may_have_either_check() {
     for check in [Check::Crc, Check::Sum] {
         let inbox = MemoryInbox::default();
         inbox.contents().fragment = b"earlier".into();
-        let mut end = receiver(&inbox, Padding::Keep);
+        let mut end = receiver(&inbox, plain());
         (0..2).for_each(|_| end.wait());
         assert_eq!(answer(&mut end, check.encode(1, &[7; 128]).repeat(2)), [ACK]);
         assert_eq!(answer(&mut end, check.encode(2, &[7; 128])), [ACK]);
@@ -251,7 +263,7 @@ fn the_sender_tries_the_sum_and_gives_up_in_the_end() {
 #[test]
 fn refusals_are_reported_at_once() {
     for refusal in ["\x18\x18no \x07access\r", "no access\r\x18\x18", "#NO#no access\r"] {
-        for mut end in [sender(b"x", false), receiver(&MemoryInbox::default(), Padding::Keep)] {
+        for mut end in [sender(b"x", false), receiver(&MemoryInbox::default(), plain())] {
             assert_eq!(answer(&mut end, refusal), b"");
             assert_eq!(failure(&end), Failure::Refused("no access".into()));
         }
@@ -268,7 +280,7 @@ fn words_and_no_start_are_a_refusal() {
 
 #[test]
 fn a_full_disk_cancels_in_place_of_the_acknowledgement() {
-    let (mut end, inbox) = receiving(Padding::Keep);
+    let (mut end, inbox) = receiving(plain());
     inbox.contents().capacity = Some(200);
     assert_eq!(answer(&mut end, block(2)), CANCEL);
     assert!(matches!(failure(&end), Failure::Store(_)));
@@ -276,7 +288,7 @@ fn a_full_disk_cancels_in_place_of_the_acknowledgement() {
 
 #[test]
 fn only_text_comes_out_behind_a_transfer() {
-    let (mut cancelled, _) = receiving(Padding::Keep);
+    let (mut cancelled, _) = receiving(plain());
     let in_flight = Check::Crc.encode(2, &[b'x'; 1024]);
     cancelled.hear(&in_flight[..9]);
     cancelled.act(|transfer, _| transfer.cancel());
@@ -299,7 +311,7 @@ fn only_text_comes_out_behind_a_transfer() {
 
 #[test]
 fn endless_junk_ends_in_a_disconnect() {
-    let (mut end, _) = receiving(Padding::Keep);
+    let (mut end, _) = receiving(plain());
     (0..600).for_each(|_| end.hear([b'x'; 256]));
     assert!(matches!(failure(&end), Failure::Protocol(_)));
     assert_eq!(end.events.last(), Some(&Event::Stuck));
@@ -307,7 +319,7 @@ fn endless_junk_ends_in_a_disconnect() {
 
 #[test]
 fn a_lost_link_keeps_the_fragment() {
-    let (mut end, _) = receiving(Padding::Keep);
+    let (mut end, _) = receiving(plain());
     end.act(|transfer, _| transfer.handle_link_lost());
     let fragment = Some("fragment.$".into());
     assert_eq!(end.events.last(), Some(&Event::Failed { failure: Failure::LinkLost, fragment }));
@@ -320,8 +332,8 @@ fn trial(seed: u64) -> Trial {
     let mut trial = Trial::new(seed, |file, inbox| {
         let has_size = seed.is_multiple_of(3);
         filled = file[..if has_size { file.len() } else { file.len() / 128 * 128 }].to_vec();
-        let padding = if has_size { Padding::Size(file.len() as u64) } else { Padding::Keep };
-        [sender(&filled, seed.is_multiple_of(2)), receiver(inbox, padding)]
+        let settings = if has_size { sized(file.len() as u64) } else { plain() };
+        [sender(&filled, seed.is_multiple_of(2)), receiver(inbox, settings)]
     });
     trial.file = filled;
     trial
@@ -356,4 +368,133 @@ fn a_cancel_at_any_point_leaves_no_stray_bytes() {
         assert!(trial.has_arrived() || trial.ends[0].outcome().unwrap().is_err(), "seed {seed}");
         assert_eq!(trial.text(), b"", "seed {seed}");
     }
+}
+
+/// Lets silence pass until the end says something. Gives that, and how long it took.
+fn next_words(end: &mut End) -> (Vec<u8>, Duration) {
+    let start = end.now;
+    let words = (0..10).map(|_| after_silence(end)).find(|words| !words.is_empty());
+    (words.unwrap(), end.now - start)
+}
+
+#[test]
+fn a_sender_that_knows_no_crc_is_asked_for_a_sum_in_time() {
+    for timeout in [TIMEOUT, 10 * TIMEOUT] {
+        let inbox = MemoryInbox::default().boxed();
+        let mut end = End::new(Receiver::new("a.bin", inbox, Settings::new(timeout)));
+        let start = end.now;
+        while end.frames().concat() != [NAK] {
+            end.wait();
+        }
+        assert!(end.now - start < Duration::from_secs(40), "{:?}", end.now - start);
+    }
+}
+
+#[test]
+fn a_block_that_keeps_coming_is_acknowledged_again_and_once() {
+    let (mut end, inbox) = receiving(plain());
+    let mut copy = || {
+        end.now += Duration::from_secs(10);
+        answer(&mut end, block(1))
+    };
+    assert_eq!([copy(), copy(), copy(), copy()], [&[][..], &[], &[ACK], &[]]);
+    assert_eq!(answer(&mut end, block(2)), [ACK]);
+    assert_eq!(inbox.contents().fragment.len(), 256);
+}
+
+#[test]
+fn a_nak_is_acted_on_within_twenty_seconds_however_often_it_comes() {
+    let mut end = sending();
+    end.hear([NAK]);
+    let (copy, wait) = next_words(&mut end);
+    assert!(copy == block(1) && wait <= Duration::from_secs(17), "{wait:?}");
+
+    let mut end = sending();
+    let start = end.now;
+    end.hear([NAK]);
+    while end.transfer.timeout() > Duration::from_secs(5) {
+        end.now += Duration::from_secs(5);
+        end.hear([NAK]);
+    }
+    assert_eq!(after_silence(&mut end), block(1));
+    assert!(end.now - start <= Duration::from_secs(17), "{:?}", end.now - start);
+}
+
+#[test]
+fn a_lone_can_cancels_unless_the_transfer_goes_on() {
+    let unstarted = [sender(b"x", false), receiver(&MemoryInbox::default(), plain())];
+    for mut end in unstarted.into_iter().chain([sending(), receiving(plain()).0]) {
+        answer(&mut end, [CAN]);
+        let (words, wait) = next_words(&mut end);
+        assert!(words == CANCEL && wait <= Duration::from_secs(40), "{words:?} {wait:?}");
+        assert!(matches!(failure(&end), Failure::Aborted(_) | Failure::Refused(_)));
+    }
+    let mut end = sending();
+    assert_eq!(answer(&mut end, [CAN, ACK]), block(2));
+    assert_eq!(end.transfer.timeout(), TIMEOUT);
+    let (mut end, _) = receiving(plain());
+    assert_eq!(answer(&mut end, [&[CAN], &block(2)[..]].concat()), [ACK]);
+    assert_eq!(after_silence(&mut end), [NAK]);
+}
+
+#[test]
+fn a_file_that_keeps_its_padding_is_not_called_checked() {
+    for (settings, verified) in [(plain(), false), (sized(100), true)] {
+        let inbox = MemoryInbox::default();
+        let mut ends = [sender(&[7; 100], false), receiver(&inbox, settings)];
+        converse(&mut ends, Duration::from_secs(1), |_, frame| vec![frame]);
+        assert_eq!(ends[1].outcome().unwrap().unwrap().verified, verified);
+    }
+}
+
+#[test]
+fn the_sum_can_be_asked_for_from_the_start() {
+    let inbox = MemoryInbox::default();
+    let mut end = receiver(&inbox, Settings { only_sum: true, ..plain() });
+    assert_eq!(end.frames(), [[NAK]]);
+    assert_eq!(answer(&mut end, Check::Sum.encode(1, &[7; 128])), [ACK]);
+}
+
+#[test]
+fn text_has_cr_lf_on_the_wire_and_local_line_ends_in_the_file() {
+    let file = b"one\ntwo\r\n".repeat(300);
+    for (settings, line_end) in
+        [(plain(), "\r\n"), (text(), if cfg!(windows) { "\r\n" } else { "\n" })]
+    {
+        for long_blocks in [false, true] {
+            let (source, inbox) = (MemorySource::boxed("a.txt", &file), MemoryInbox::default());
+            let sender = End::new(Sender::new(source, long_blocks, text()));
+            let mut ends = [sender, receiver(&inbox, settings)];
+            converse(&mut ends, Duration::from_secs(1), |_, frame| vec![frame]);
+            let stored = String::from_utf8(inbox.files().remove(0)).unwrap();
+            assert_eq!(
+                stored.trim_end_matches('\x1A'),
+                format!("one{line_end}two{line_end}").repeat(300)
+            );
+            assert_eq!(ends[0].transfer.position(), file.len() as u64);
+        }
+    }
+}
+
+#[test]
+fn no_two_copies_in_a_row_can_fall_into_the_deaf_second_of_rx() {
+    let mut end = sending();
+    let pauses = [(); 4].map(|()| {
+        end.now += Duration::from_secs(25);
+        end.hear([NAK]);
+        next_words(&mut end).1
+    });
+    assert!(
+        pauses.windows(2).all(|it| it[0].abs_diff(it[1]) > Duration::from_secs(1)),
+        "{pauses:?}"
+    );
+}
+
+#[test]
+fn a_nak_draws_no_copy_before_an_acknowledgement_has_had_its_usual_time() {
+    let mut end = sending();
+    end.now += Duration::from_secs(20);
+    assert_eq!(answer(&mut end, [ACK]), block(2));
+    end.hear([NAK]);
+    assert!(end.transfer.timeout() > Duration::from_secs(20));
 }

@@ -100,6 +100,12 @@ impl Framer {
         self.close(InFlight::Burst);
     }
 
+    /// Ends the transfer at a CA that answers no cancel of ours, which is how PoPT cancels.
+    pub fn take_bare_cancel(&mut self) {
+        self.stream.withdraw();
+        self.close(InFlight::Burst);
+    }
+
     pub fn cancel(&mut self, failure: &Failure, in_flight: InFlight) {
         let reason = match failure {
             Failure::Store(error) => &error.for_peer,
@@ -165,4 +171,16 @@ impl Framer {
     pub fn is_finished(&self) -> bool {
         self.in_flight == Some(InFlight::Nothing) && !self.stream.has_output()
     }
+}
+
+/// Adds the remedy to a failure that the peer's YappC may have caused, as PoPT's does.
+pub fn advise_plain(mut failure: Failure) -> Failure {
+    const ADVICE: &str = "YappC is broken in PoPT, so try plain YAPP: \
+                          set yappc = false in the station's entry";
+    if let Failure::Aborted(reason) | Failure::Damaged(reason) | Failure::Protocol(reason) =
+        &mut failure
+    {
+        *reason = if reason.is_empty() { ADVICE.into() } else { format!("{reason}; {ADVICE}") };
+    }
+    failure
 }

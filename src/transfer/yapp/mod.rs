@@ -33,12 +33,12 @@ pub fn first_file(mut bytes: &[u8]) -> Option<Option<Offered>> {
     }
 }
 
-/// Offers one file, and sends it in the way that the receiver chooses.
-pub fn send(source: Box<dyn Source>, timeout: Duration) -> Box<dyn Transfer> {
-    Box::new(Sender::new(source, timeout))
+/// Offers one file, and sends it in the way that the receiver chooses. `sums`: offers YappC.
+pub fn send(source: Box<dyn Source>, sums: bool, timeout: Duration) -> Box<dyn Transfer> {
+    Box::new(Sender::new(source, sums, timeout))
 }
 
-/// Takes files until the sender says that there are no more.
-pub fn receive(inbox: Box<dyn Inbox>, timeout: Duration) -> Box<dyn Transfer> {
-    Box::new(Receiver::new(inbox, timeout))
+/// Takes files until the sender says that there are no more. `sums`: takes up YappC.
+pub fn receive(inbox: Box<dyn Inbox>, sums: bool, timeout: Duration) -> Box<dyn Transfer> {
+    Box::new(Receiver::new(inbox, sums, timeout))
 }

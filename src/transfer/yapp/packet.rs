@@ -154,10 +154,11 @@ pub fn is_lead(byte: u8) -> bool {
     matches!(byte, SOH..=ACK | DLE | NAK | CAN)
 }
 
-pub fn header(name: &str, size: u64, date: u32) -> Vec<u8> {
+pub fn header(name: &str, size: u64, date: Option<u32>) -> Vec<u8> {
     let fits = |(at, c): &(usize, char)| at + c.len_utf8() <= LONGEST_NAME;
     let name: String = name.char_indices().take_while(fits).map(|(_, c)| c).collect();
-    with_length(SOH, format!("{name}\0{size}\0{date:08X}\0").as_bytes())
+    let date = date.map(|date| format!("{date:08X}\0")).unwrap_or_default();
+    with_length(SOH, format!("{name}\0{size}\0{date}").as_bytes())
 }
 
 pub fn data(bytes: &[u8], framing: Framing) -> Vec<u8> {

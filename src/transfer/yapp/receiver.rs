@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    framer::{Framer, InFlight},
+    framer::{Framer, InFlight, advise_plain},
     packet::{self, Framing, Header, Packet, Signal, is_lead},
 };
 use crate::{
@@ -30,6 +30,7 @@ pub struct Receiver {
     inbox: Box<dyn Inbox>,
     framer: Framer,
     state: State,
+    takes_sums: bool,
     sink: Option<Box<dyn Sink>>,
     size: u64,
     /// Where the next data belongs. In the overlap this is short of what the sink holds.
@@ -37,9 +38,17 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    pub fn new(inbox: Box<dyn Inbox>, timeout: Duration) -> Self {
+    pub fn new(inbox: Box<dyn Inbox>, takes_sums: bool, timeout: Duration) -> Self {
         let framer = Framer::new(timeout);
-        Self { inbox, framer, state: State::AwaitingStart, sink: None, size: 0, offset: 0 }
+        Self {
+            inbox,
+            framer,
+            state: State::AwaitingStart,
+            takes_sums,
+            sink: None,
+            size: 0,
+            offset: 0,
+        }
     }
 
     fn take(&mut self, packet: Packet) -> Result<(), Failure> {
@@ -50,6 +59,10 @@ impl Receiver {
             (_, Packet::Cancel(reason) | Packet::Refusal(reason)) => {
                 self.framer.accept_cancel();
                 self.report(Failure::Aborted(first_line(&reason)));
+            }
+            (_, Packet::Signal(Signal::CancelAccepted)) => {
+                self.framer.take_bare_cancel();
+                self.report(self.with_advice(Failure::Aborted(String::new())));
             }
             // FBB repeats SI after 20 s, and would cancel on a second RR.
             (AwaitingHeader, Packet::Signal(Signal::Start)) => {}
@@ -74,7 +87,7 @@ impl Receiver {
                     _ => Failure::Protocol("it sent something out of turn".into()),
                 };
                 self.framer.cancel(&failure, InFlight::Junk);
-                self.report(failure);
+                self.report(self.with_advice(failure));
             }
         }
         Ok(())
@@ -119,13 +132,14 @@ impl Receiver {
         let may_resume = sink.is_same_offer() && sink.held() <= size;
         let offset = if may_resume { sink.held().saturating_sub(OVERLAP) } else { 0 };
         // LinBPQ sends no date, and stalls if asked for sums.
-        let framing = if date.is_some() { Framing::Summed } else { Framing::Plain };
+        let has_sums = self.takes_sums && date.is_some();
+        let framing = if has_sums { Framing::Summed } else { Framing::Plain };
         if offset > 0 {
             self.framer.stream.send(packet::resume(offset, framing));
             self.state = State::AwaitingResume;
         } else {
             sink.truncate(0)?;
-            self.framer.signal(date.map_or(Signal::SendPlain, |_| Signal::SendSummed));
+            self.framer.signal(if has_sums { Signal::SendSummed } else { Signal::SendPlain });
             self.state = State::Receiving;
         }
         let name = sink.name().into();
@@ -182,6 +196,10 @@ impl Receiver {
         let in_flight = if has_started { InFlight::Packets } else { InFlight::Prompt };
         self.framer.cancel(&failure, in_flight);
         self.report(failure);
+    }
+
+    fn with_advice(&self, failure: Failure) -> Failure {
+        if self.framer.framing == Framing::Summed { advise_plain(failure) } else { failure }
     }
 
     fn report(&mut self, failure: Failure) {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    framer::{Framer, InFlight},
+    framer::{Framer, InFlight, advise_plain},
     packet::{self, Framing, Packet, Signal},
 };
 use crate::{
@@ -29,15 +29,25 @@ pub struct Sender {
     source: Box<dyn Source>,
     framer: Framer,
     state: State,
+    offers_sums: bool,
+    uses_sums: bool,
     resumed_from: u64,
     offset: u64,
 }
 
 impl Sender {
-    pub fn new(source: Box<dyn Source>, timeout: Duration) -> Self {
+    pub fn new(source: Box<dyn Source>, offers_sums: bool, timeout: Duration) -> Self {
         let mut framer = Framer::new(timeout);
         framer.signal(Signal::Start);
-        Self { source, framer, state: State::AwaitingReady, resumed_from: 0, offset: 0 }
+        Self {
+            source,
+            framer,
+            state: State::AwaitingReady,
+            offers_sums,
+            uses_sums: false,
+            resumed_from: 0,
+            offset: 0,
+        }
     }
 
     fn take(&mut self, packet: Packet) {
@@ -57,6 +67,15 @@ impl Sender {
                 let is_offer = state == State::AwaitingChoice;
                 let failure = if is_offer { Failure::Refused } else { Failure::Aborted };
                 self.report(failure(first_line(&reason)));
+            }
+            // Before our SI has left, it can only be the end of an earlier transfer.
+            (state, Packet::Signal(Signal::CancelAccepted))
+                if state != State::AwaitingReady || !self.framer.stream.has_output() =>
+            {
+                self.framer.take_bare_cancel();
+                let is_offer = matches!(state, State::AwaitingReady | State::AwaitingChoice);
+                let failure = if is_offer { Failure::Refused } else { Failure::Aborted };
+                self.report(self.with_advice(failure(String::new())));
             }
             (state, Packet::Stray(byte)) => {
                 self.framer.show(byte);
@@ -86,7 +105,7 @@ impl Sender {
     }
 
     fn offer(&mut self) {
-        let date = dos_time::pack(self.source.modified());
+        let date = self.offers_sums.then(|| dos_time::pack(self.source.modified()));
         self.framer.stream.withdraw();
         self.framer.stream.send(packet::header(self.source.name(), self.source.size(), date));
         self.state = State::AwaitingChoice;
@@ -99,7 +118,7 @@ impl Sender {
         }
         self.framer.stream.report(Event::Started { name, size: Some(size), resumed_from: offset });
         (self.resumed_from, self.offset) = (offset, offset);
-        self.state = State::Sending(framing);
+        (self.state, self.uses_sums) = (State::Sending(framing), framing == Framing::Summed);
     }
 
     /// Queues as many whole packets as fill a frame, or else the end of the file.
@@ -136,7 +155,11 @@ impl Sender {
         let has_answered = self.state != State::AwaitingReady;
         let in_flight = if has_answered { InFlight::Packets } else { InFlight::Prompt };
         self.framer.cancel(&failure, in_flight);
-        self.report(failure);
+        self.report(self.with_advice(failure));
+    }
+
+    fn with_advice(&self, failure: Failure) -> Failure {
+        if self.uses_sums { advise_plain(failure) } else { failure }
     }
 
     fn report(&mut self, failure: Failure) {
@@ -162,7 +185,7 @@ impl Transfer for Sender {
             self.framer.close(InFlight::Nothing);
         } else if self.state != State::AwaitingReady {
             self.abort(Failure::TimedOut("the receiver's answer"));
-        } else if self.framer.stream.may_retry() {
+        } else if self.framer.stream.may_retry_after(self.framer.stream.retry_wait()) {
             self.framer.signal(Signal::Start);
         } else {
             self.abort(self.framer.stream.no_start("the receiver to start"));

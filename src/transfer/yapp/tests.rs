@@ -27,11 +27,11 @@ const CA: &[u8] = b"\x06\x05";
 const DATE: u32 = 0x1CBF_B0D7;
 
 fn sender(file: &[u8]) -> End {
-    End::new(Sender::new(MemorySource::boxed("Test.TXT", file), TIMEOUT))
+    End::new(Sender::new(MemorySource::boxed("Test.TXT", file), true, TIMEOUT))
 }
 
 fn receiver(inbox: &MemoryInbox) -> End {
-    End::new(Receiver::new(inbox.boxed(), TIMEOUT))
+    End::new(Receiver::new(inbox.boxed(), true, TIMEOUT))
 }
 
 fn play(end: &mut End, frames: &[&[u8]]) -> Vec<Vec<u8>> {
@@ -41,7 +41,7 @@ fn play(end: &mut End, frames: &[&[u8]]) -> Vec<Vec<u8>> {
 /// A receiver that has been offered 1000 bytes, and its answer.
 fn offered(inbox: &MemoryInbox) -> (End, Vec<u8>) {
     let mut end = receiver(inbox);
-    let answer = play(&mut end, &[SI, &packet::header("Test.TXT", 1000, DATE)]).remove(1);
+    let answer = play(&mut end, &[SI, &packet::header("Test.TXT", 1000, Some(DATE))]).remove(1);
     (end, answer)
 }
 
@@ -319,5 +319,56 @@ fn a_cancelled_file_leaves_no_stray_bytes_and_can_be_completed() {
             transfer(&trial.file, &trial.inbox);
             assert!(trial.inbox.files() == [trial.file], "seed {seed}");
         }
+    }
+}
+
+#[test]
+fn a_bare_acknowledgement_of_a_cancel_is_how_popt_cancels() {
+    let header = packet::header("Test.TXT", 1000, Some(DATE));
+    let inbox = MemoryInbox::default();
+    let cases: [(End, &[&[u8]]); 5] = [
+        (sender(b"data"), &[]),
+        (sender(b"data"), &[RR]),
+        (sender(b"data"), &[RR, RF]),
+        (receiver(&inbox), &[SI]),
+        (receiver(&inbox), &[SI, &header]),
+    ];
+    for (mut end, frames) in cases {
+        play(&mut end, frames);
+        end.hear(CA);
+        assert_eq!(end.frames().concat(), b"", "{frames:?}");
+        let outcome = end.outcome();
+        assert!(
+            matches!(outcome, Some(Err(Failure::Aborted(_) | Failure::Refused(_)))),
+            "{outcome:?}"
+        );
+    }
+}
+
+#[test]
+fn a_failure_with_sums_advises_plain_yapp() {
+    let advises =
+        |end: &End| end.outcome().unwrap().unwrap_err().to_string().contains("plain YAPP");
+    for (choice, is_advised) in [(RT, true), (RF, false)] {
+        let mut end = sender(b"data");
+        play(&mut end, &[RR, choice, CA]);
+        assert_eq!(advises(&end), is_advised);
+    }
+    let (mut end, _) = offered(&MemoryInbox::default());
+    end.hear(b"\x02\x01ab");
+    assert!(advises(&end));
+}
+
+#[test]
+fn either_end_can_keep_to_plain_yapp() {
+    for (offers, takes) in [(false, true), (true, false)] {
+        let (file, inbox) = (noise(500, 1), MemoryInbox::default());
+        let sender = Sender::new(MemorySource::boxed("Test.TXT", &file), offers, TIMEOUT);
+        let mut ends = [End::new(sender), End::new(Receiver::new(inbox.boxed(), takes, TIMEOUT))];
+        converse(&mut ends, Duration::from_secs(1), |_, frame| {
+            assert_ne!(frame, RT);
+            vec![frame]
+        });
+        assert_eq!(inbox.files(), [file]);
     }
 }

@@ -9,7 +9,7 @@ mod vectors;
 use std::time::{Duration, Instant};
 
 use super::{
-    Check, Role, Settings,
+    Check, Memory, Role, Settings,
     packet::{Packet, Seq},
     quoting::QuoteSet,
 };
@@ -23,8 +23,9 @@ const CHECKS: [Check; 4] = [Check::Checksum, Check::Crc16, Check::Ccitt16, Check
 const TIMEOUT: Duration = Duration::from_secs(120);
 const TURN: Duration = Duration::from_secs(5);
 
+/// The widest window, which tries the numbering hardest.
 fn settings() -> Settings {
-    Settings::new(1200, TIMEOUT)
+    Settings { send_ahead: 7, receive_ahead: 7, ..Settings::new(1200, TIMEOUT) }
 }
 
 fn end(transfer: Box<dyn Transfer>) -> End {
@@ -33,11 +34,11 @@ fn end(transfer: Box<dyn Transfer>) -> End {
 }
 
 fn sender(role: Role, file: &[u8], settings: Settings) -> End {
-    end(super::send(role, MemorySource::boxed("a.bin", file), settings))
+    end(super::send(role, MemorySource::boxed("a.bin", file), settings, &Memory::default()))
 }
 
 fn receiver(role: Role, inbox: &MemoryInbox, settings: Settings) -> End {
-    end(super::receive(role, "a.bin", inbox.boxed(), settings))
+    end(super::receive(role, "a.bin", inbox.boxed(), settings, &Memory::default()))
 }
 
 /// A sender in this role, and a receiver in the other.

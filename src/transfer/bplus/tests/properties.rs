@@ -35,7 +35,7 @@ prop_compose! {
         frame_len in prop_oneof![1..8_usize, 8..=256_usize],
         seed in any::<u64>(),
     ) -> Setup {
-        let settings = Settings { check, block, send_ahead, ..settings() };
+        let settings = Settings { check, block, send_ahead, receive_ahead: send_ahead, ..settings() };
         Setup { role, settings, len, fragment, frame_len, seed }
     }
 }

@@ -196,6 +196,16 @@ fn play(lines: &[Line], role: Role, us: &mut End) -> (Vec<u8>, Vec<u8>) {
                 let repeat = lines[index + 1..].iter().find(|l| l.hex.starts_with(&line.hex[..8]));
                 bytes = hex(&repeat.unwrap().hex);
             }
+            // Where the recorded host sent one ACK before a packet of its own, we send two.
+            let is_turn = |asked: &Line| {
+                asked.is_packet(kind::PARAMETERS) || hex(&asked.hex).get(3..5) == Some(b"Tr")
+            };
+            if role == Role::Initiator
+                && matches!(bytes[..], [0x10, b'0'..=b'9'])
+                && is_turn(&lines[index - 1])
+            {
+                recorded.extend(&bytes);
+            }
             recorded.extend(bytes);
         } else if !us.transfer.is_finished() {
             // The recorded host's NAKs were pretence.
@@ -228,8 +238,11 @@ fn replay(name: &str, lines: &[Line], role: Role) {
     } else {
         Job::Receive(Receiver::new(file_name, inbox.boxed(), text))
     };
-    let mut us =
-        End::new(FileTransfer::new(Connection::new(role, offer(lines, role), settings()), job));
+    let mut us = End::new(FileTransfer::new(
+        Connection::new(role, offer(lines, role), settings()),
+        job,
+        &Memory::default(),
+    ));
 
     let (ours, recorded) = play(lines, role, &mut us);
     us.act(|transfer, _| transfer.handle_link_lost());

@@ -20,12 +20,12 @@ fn plain_offer(digit: u8) -> Vec<u8> {
 
 /// A host that has sent `TD` as packet 3.
 fn offering(source: Box<dyn Source>) -> End {
-    let mut host = end(send(Role::Initiator, source, settings()));
+    let mut host = end(send(Role::Initiator, source, settings(), &Memory::default()));
     for line in [IDENTITY.to_vec(), plain_offer(b'2')] {
         host.frames();
         host.hear(line);
     }
-    assert_eq!(said(&mut host), [b"\x102", &classic(b"3TDBa.bin")[..]].concat());
+    assert_eq!(said(&mut host), [b"\x102\x102", &classic(b"3TDBa.bin")[..]].concat());
     host
 }
 
@@ -83,7 +83,7 @@ fn a_download_to_disk_resumes_after_a_lost_link() {
     let (file, dir) = (noise(20_000, 2), tempfile::tempdir().unwrap());
     let ends = || {
         let inbox = Box::new(Downloads::new(dir.path(), "N0CALL".parse().unwrap()));
-        let terminal = end(receive(Role::Responder, "", inbox, settings()));
+        let terminal = end(receive(Role::Responder, "", inbox, settings(), &Memory::default()));
         [sender(Role::Initiator, &file, settings()), terminal]
     };
     let mut frames = 0..30;
@@ -107,7 +107,7 @@ fn the_size_and_date_reach_the_inbox() {
 #[test]
 fn text_travels_with_cr_lf_when_the_host_asks() {
     let mut terminal = negotiated(sender(Role::Responder, b"a\nb\r\n", settings()));
-    let expected = [b"\x103".into(), classic(b"4Na\r\nb\r\n"), classic(b"5TC")].concat();
+    let expected = [b"\x103\x103".into(), classic(b"4Na\r\nb\r\n"), classic(b"5TC")].concat();
     assert_eq!(answer(&mut terminal, &[b"3TUAx"]), expected);
 
     let (file, inbox) = (b"line\n".repeat(900), inbox_holding(b"line\n"));
@@ -118,7 +118,7 @@ fn text_travels_with_cr_lf_when_the_host_asks() {
 #[test]
 fn a_host_gets_only_the_chosen_file() {
     let mut terminal = negotiated(sender(Role::Responder, b"chosen", settings()));
-    let expected = [b"\x103".into(), classic(b"4Nchosen"), classic(b"5TC")].concat();
+    let expected = [b"\x103\x103".into(), classic(b"4Nchosen"), classic(b"5TC")].concat();
     assert_eq!(answer(&mut terminal, &[b"3TUB../../etc/passwd"]), expected);
 }
 
@@ -133,7 +133,7 @@ fn a_request_that_we_cannot_serve_gets_its_failure_code() {
             b"3TDBa",
             b"4FNready to upload, not to download",
         ),
-        (receiving(), b"3TDIa", b"4FN"),
+        (receiving(), b"3TDXa", b"4FN"),
         (receiving(), b"3Ndata", b"4FN"),
         (receiving(), b"3Z", b"4FN"),
     ];
@@ -188,16 +188,21 @@ fn a_host_that_missed_tr_cannot_append_to_the_fragment() {
 }
 
 #[test]
-fn a_wrong_size_discards_a_resumed_file_and_leaves_a_fresh_one_unverified() {
+fn a_binary_file_of_the_wrong_size_has_failed() {
     let inbox = inbox_holding(b"old");
     let mut terminal = negotiated(receiver(Role::Responder, &inbox, settings()));
     answer(&mut terminal, &[b"3TDBa", b"5TIB\09", b"6Nx", b"7TC"]);
     assert!(matches!(failure(&terminal), Failure::Damaged(_)));
     assert_eq!((inbox.files().len(), inbox.contents().fragment.len()), (0, 0));
 
-    let mut terminal = negotiated(receiver(Role::Responder, &inbox, settings()));
-    answer(&mut terminal, &[b"3TDBa", b"4TIB\09", b"5Nx", b"6TC"]);
-    assert!(!terminal.outcome().unwrap().unwrap().verified);
+    for info in [b"4TIB\09000".as_slice(), b"4TIB\x002"] {
+        let inbox = MemoryInbox::default();
+        let mut terminal = negotiated(receiver(Role::Responder, &inbox, settings()));
+        let answers = answer(&mut terminal, &[b"3TDBa", info, b"5Nabc", b"6TC"]);
+        assert!(answers.ends_with(&classic(b"7FE")));
+        assert!(failure(&terminal).to_string().contains("3 bytes came"));
+        assert_eq!((inbox.files().len(), inbox.contents().fragment.len()), (0, 3));
+    }
 }
 
 #[test]
@@ -394,14 +399,18 @@ fn terminal_mode_shows_text_and_answers_the_interrogation() {
 #[test]
 fn an_unasked_enq_starts_a_download() {
     let inbox = MemoryInbox::default();
-    run([sender(Role::Initiator, b"abc", settings()), end(answer_enq(inbox.boxed(), settings()))]);
+    run([
+        sender(Role::Initiator, b"abc", settings()),
+        end(answer_enq(inbox.boxed(), settings(), &Memory::default())),
+    ]);
     assert_eq!(inbox.files(), [b"abc"]);
 }
 
 #[test]
 fn a_probe_ends_quietly_in_silence_or_amid_text() {
     for text in ["", "menu"] {
-        let mut terminal = end(answer_enq(MemoryInbox::default().boxed(), settings()));
+        let mut terminal =
+            end(answer_enq(MemoryInbox::default().boxed(), settings(), &Memory::default()));
         terminal.hear(b"\x05");
         assert_eq!(said(&mut terminal), IDENTITY);
         if text.is_empty() {
@@ -414,4 +423,69 @@ fn a_probe_ends_quietly_in_silence_or_amid_text() {
         assert!(terminal.transfer.is_finished());
         assert_eq!((terminal.outcome(), terminal.text()), (None, text.into()));
     }
+}
+
+#[test]
+fn an_image_is_taken_as_binary() {
+    let inbox = MemoryInbox::default();
+    let mut terminal = negotiated(receiver(Role::Responder, &inbox, settings()));
+    answer(&mut terminal, &[b"3TDIa", b"4Na\r\n", b"5TC"]);
+    assert_eq!(inbox.files(), [b"a\r\n"]);
+
+    let mut terminal = negotiated(sender(Role::Responder, b"a\n", settings()));
+    assert!(
+        answer(&mut terminal, &[b"3TUIa"])
+            .ends_with(&[classic(b"4Na\n"), classic(b"5TC")].concat())
+    );
+}
+
+/// A peer whose timer has run out reads nothing but ACKs until two in a row are the same.
+#[test]
+fn a_peer_whose_enqs_cross_our_ack_is_back_in_step_before_our_packet() {
+    let mut host = sender(Role::Initiator, b"abcdef", settings());
+    for line in [IDENTITY.to_vec(), plain_offer(b'2')] {
+        host.frames();
+        host.hear(line);
+    }
+    assert!(said(&mut host).starts_with(b"\x102\x102\x10B3TD"));
+    host.hear(b"\x05\x05");
+    assert_eq!(said(&mut host), b"\x103\x103");
+    assert!(answer(&mut host, &[b"4Tr1 1 "]).starts_with(b"\x104\x104\x10B5Tf"));
+
+    let mut terminal = negotiated(sender(Role::Responder, b"abc", settings()));
+    assert!(answer(&mut terminal, &[b"3TUBa"]).starts_with(b"\x103\x103\x10B4N"));
+}
+
+#[test]
+fn no_more_is_outstanding_than_the_air_carries_in_fourteen_seconds() {
+    for (baud, most) in [(300, 512), (1200, 2048), (2400, 4096), (9600, 16384)] {
+        let Settings { block, send_ahead, .. } = Settings::new(baud, TIMEOUT);
+        assert_eq!(block * (usize::from(send_ahead) + 1), most, "{baud}");
+    }
+}
+
+#[test]
+fn a_terminal_that_overruns_any_window_gets_one_only_if_eight_packets_fit() {
+    for (baud, receive_ahead) in [(300, 0), (1200, 0), (4800, 0), (9600, 7)] {
+        let settings = Settings::chosen(&Default::default(), baud, TIMEOUT, true);
+        assert_eq!(settings.receive_ahead, receive_ahead, "{baud}");
+    }
+}
+
+#[test]
+fn a_request_that_follows_the_last_file_at_once_is_left_for_the_next_transfer() {
+    let (inbox, memory) = (MemoryInbox::default(), Memory::default());
+    let next = || end(receive(Role::Responder, "", inbox.boxed(), settings(), &memory));
+    let mut first = negotiated(next());
+    first.hear([&b"3TDBa"[..], b"4Nx", b"5TC", b"6TDBb"].map(classic).concat());
+    assert_eq!(said(&mut first), b"\x103\x104\x105");
+    let mut second = next();
+    second.hear(first.text());
+    assert_eq!(answer(&mut second, &[b"7Ny", b"8TC"]), b"\x106\x107\x108");
+    assert_eq!(inbox.files(), [b"x", b"y"]);
+
+    let mut third = next();
+    third.hear(b"\x05");
+    third.frames();
+    assert_eq!(answer(&mut third, &[b"1TDBc"]), b"\x101");
 }

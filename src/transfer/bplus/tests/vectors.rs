@@ -5,12 +5,12 @@ use std::time::SystemTime;
 use super::*;
 use crate::transfer::bplus::{
     failure::Complaint,
-    line_ends::{FromWire, ToWire},
     message::{Info, Message},
     parameters::{Parameters, Resume},
     parser::{Parser, Token},
     terminal,
 };
+use crate::transfer::line_ends::{FromWire, ToWire};
 
 fn tokens(wire: &[u8], check: Check) -> Vec<Token> {
     let mut parser = Parser::default();
@@ -65,7 +65,8 @@ fn quote_sets_hold_the_bytes_that_they_name() {
 
 #[test]
 fn an_offer_is_sent_with_the_checksum_and_everything_quoted() {
-    let offer = Settings { block: 512, send_ahead: 1, check: Check::Crc16, ..settings() };
+    let offer =
+        Settings { block: 512, send_ahead: 1, receive_ahead: 1, check: Check::Crc16, ..settings() };
     let mut host = sender(Role::Initiator, b"", offer);
     assert_eq!(said(&mut host), b"\x05");
     host.hear(b"\x10++\x100");

@@ -1,4 +1,4 @@
-//! Line ends in ASCII transfers: CR LF on the wire, and this system's own in a file.
+//! Line ends in text transfers: CR LF on the wire, and this system's own in a file.
 
 const LOCAL: &[u8] = if cfg!(windows) { b"\r\n" } else { b"\n" };
 
