@@ -76,7 +76,7 @@ struct How {
     /// With B Plus, be the initiator
     #[arg(long)]
     host: bool,
-    /// The file is text: B Plus converts its line ends, and XMODEM drops its padding
+    /// The file is text: B Plus and XMODEM convert its line ends, and XMODEM drops its padding
     #[arg(long)]
     text: bool,
 }
@@ -86,6 +86,9 @@ struct Storing {
     /// With XMODEM, the file's true size, to which the padding is cut
     #[arg(long, value_name = "BYTES")]
     size: Option<u64>,
+    /// With XMODEM, ask for checksums from the start, for a sender that knows no CRC
+    #[arg(long)]
+    checksum: bool,
     /// Replace a file of the same name instead of numbering the new one
     #[arg(long)]
     overwrite: bool,
@@ -103,6 +106,7 @@ impl How {
             commands: Some(self.commands.clone()).filter(|commands| !commands.is_empty()),
             host: self.host,
             text: self.text,
+            checksum: storing.checksum,
             size: storing.size,
             overwrite: storing.overwrite,
             idle: None,
@@ -131,7 +135,8 @@ pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
     if args.overwrite {
         check_distinct(names)?;
     }
-    let options = args.how.options(&Storing { overwrite: args.overwrite, size: None });
+    let options =
+        args.how.options(&Storing { overwrite: args.overwrite, size: None, checksum: false });
     let request = |path| Request::Send { path, options: options.clone() };
     let requests = args.files.into_iter().map(request).collect();
     run(globals, &config, args.how.batch(Some(args.dest), requests)).await

@@ -74,6 +74,7 @@ pub fn transfer_options(mut text: &str) -> Result<(TransferOptions, &str), Strin
         match (word, Protocol::from_str(word.trim_start_matches("--"), true)) {
             ("--no-command", _) => options.commands = Some(vec![String::new()]),
             ("--text", _) => options.text = true,
+            ("--checksum", _) => options.checksum = true,
             ("--host", _) => options.host = true,
             ("--size", _) => {
                 let size;

@@ -1,11 +1,15 @@
 //! The transfer that has the link: its frames, its progress and its outcome.
 
-use std::{collections::VecDeque, time::Instant};
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
 use super::{
     api::{SessionEvent, TransferInfo},
     attempt::{Attempt, Conclusion},
     context::Context,
+    remote::WayOut,
     text_io::TextIo,
 };
 use crate::{
@@ -16,6 +20,8 @@ use crate::{
 pub struct ActiveTransfer {
     pub transfer: Box<dyn Transfer>,
     pub attempt: Attempt,
+    /// Set if a caller's command has started it.
+    pub way_out: Option<WayOut>,
     /// The failure that a cancel of our own is reported as.
     cancelled_for: Option<Failure>,
     progress: u64,
@@ -42,6 +48,7 @@ impl ActiveTransfer {
     pub fn new(transfer: Box<dyn Transfer>, attempt: Attempt, tells_new_name: bool) -> Self {
         Self {
             transfer: Box::new(NodeWatch::new(transfer, attempt.info.direction)),
+            way_out: None,
             cancelled_for: None,
             senders_name: tells_new_name.then(|| attempt.info.name.clone()),
             attempt,
@@ -55,6 +62,12 @@ impl ActiveTransfer {
     /// Whether all that is left is to swallow the remains of a failure.
     pub fn has_failed(&self) -> bool {
         self.succeeded == Some(false)
+    }
+
+    /// The silence that ends a `receive`, if it is only listening for one more file.
+    pub fn idle_limit(&self) -> Option<Duration> {
+        let job = self.attempt.unstarted_job()?;
+        job.options.idle.filter(|_| job.takes_several() && self.transfer.awaits_peer())
     }
 
     /// Ends it because the peer talks and gets no further.

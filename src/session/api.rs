@@ -113,8 +113,11 @@ pub struct TransferOptions {
     pub commands: Option<Vec<String>>,
     /// With B Plus, be the initiator.
     pub host: bool,
-    /// The file is text: B Plus converts its line ends, and XMODEM drops its padding.
+    /// The file is text: B Plus converts its line ends. XMODEM does so when it sends, and drops
+    /// the padding when it receives.
     pub text: bool,
+    /// Ask an XMODEM sender for checksums from the start.
+    pub checksum: bool,
     /// The file's true size, which XMODEM does not carry.
     pub size: Option<u64>,
     /// Replace a file of the same name instead of numbering the new one. In an upload, that is

@@ -20,6 +20,7 @@ pub struct Attempt {
     /// Not set: it is the peer that wants the transfer.
     pub job: Option<Box<Job>>,
     pub info: TransferInfo,
+    pub is_text: bool,
     started: Option<Instant>,
     /// YAPP can bring several files, each with its report.
     has_reported: bool,
@@ -36,12 +37,16 @@ impl Attempt {
     pub fn for_job(job: Job) -> Self {
         let direction = if job.is_upload() { Direction::Send } else { Direction::Receive };
         let attempt = Self::for_peer(direction, job.protocol(), job.name());
-        Self { job: Some(Box::new(job)), ..attempt }
+        Self { is_text: job.options.text, job: Some(Box::new(job)), ..attempt }
     }
 
     pub fn for_peer(direction: Direction, protocol: Protocol, name: String) -> Self {
         let info = TransferInfo { direction, protocol, name, size: None, resumed_from: 0 };
-        Self { job: None, info, started: None, has_reported: false }
+        Self { job: None, info, is_text: false, started: None, has_reported: false }
+    }
+
+    pub fn with_text(self, is_text: bool) -> Self {
+        Self { is_text, ..self }
     }
 
     pub fn start(&mut self, info: TransferInfo, now: Instant) {

@@ -103,7 +103,11 @@ impl Gate {
         match (receiving, self.uploads(cx).filter(|_| self.is_at_server(cx))) {
             _ if opening.is_probe() && !is_automatic(self.rights) => Admission::Refuse(unasked()),
             (Some(_), _) if self.awaits_login() => Admission::Refuse(log_in_first()),
-            (Some(options), _) => take(self.downloads(cx).overwrite(options.overwrite)),
+            // The operator has asked for it, so this is not automatic #BIN#.
+            (Some(options), _) => Admission::Take(
+                Box::new(self.downloads(cx).overwrite(options.overwrite)),
+                Resume::IfPossible,
+            ),
             (_, Some(uploads)) if is_automatic(self.rights) => take(uploads),
             _ if is_automatic(self.rights) => take(self.downloads(cx)),
             _ if is_automatic(self.at_best()) && !self.is_attended => {

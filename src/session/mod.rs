@@ -57,7 +57,7 @@ use self::{
     peer_info::PeerInfo,
     plan::Step,
     question::{Lapse, Question, attempt_at},
-    remote::{Action, Shell},
+    remote::{Action, Exit, Shell, WayOut},
     side::Side,
     text_io::TextIo,
     text_queue::{Cause, TextQueue},
@@ -309,6 +309,9 @@ impl Session {
             Mode::Transfer(ActiveTransfer { transfer, .. }) if transfer.is_pausing() => {
                 return Some((self.silence.pause_ends(transfer.timeout()), None));
             }
+            Mode::Transfer(active) if let Some(idle) = active.idle_limit() => {
+                (refusal.unwrap_or(idle), 5 * usual)
+            }
             Mode::Transfer(active) => (refusal.unwrap_or(active.transfer.timeout()), usual),
             Mode::Asking(question) if question.is_put => return None,
             Mode::Asking(_) | Mode::Expecting(_) => (refusal.unwrap_or(usual), usual),
@@ -340,6 +343,9 @@ impl Session {
             return self.heed(outlook.verdict, cx);
         }
         match &mut self.mode {
+            Mode::Transfer(active) if active.idle_limit().is_some() => {
+                self.heed(Verdict::Fail(Failure::TimedOut("a file")), cx)
+            }
             Mode::Transfer(active) if is_silent => active.transfer.handle_silence(cx.now),
             Mode::Transfer(active) => active.give_up(cx.now),
             Mode::Expecting(_) | Mode::Asking(_) => {
@@ -372,7 +378,7 @@ impl Session {
                 self.interpret_text(cx);
             } else if let Some(bytes) = self.unread.pop_front() {
                 match &mut self.mode {
-                    Mode::Transfer(active) => active.transfer.handle_frame(cx.now, &bytes),
+                    Mode::Transfer(_) => self.hear_in_transfer(&bytes, cx),
                     Mode::Asking(_) => self.hear_while_asking(bytes, cx),
                     Mode::Text | Mode::Expecting(_) => self.hear_text(&bytes, cx),
                 }
@@ -385,8 +391,13 @@ impl Session {
     // The peer's text.
 
     /// Takes text up to the start of a transfer, and leaves the rest unread.
-    fn hear_text(&mut self, bytes: &[u8], cx: &Context) {
-        let signal = Opening::signal_ending(self.io.reader.last_byte(), bytes);
+    fn hear_text(&mut self, mut bytes: &[u8], cx: &Context) {
+        let (before, is_open) = (self.io.reader.last_byte(), self.peer.bplus_memory.is_set());
+        if is_open && let Some(end) = Opening::end_of_sequel(before, bytes) {
+            self.put_back([bytes[end..].to_vec()]);
+            bytes = &bytes[..end];
+        }
+        let signal = Opening::signal_ending(before, bytes, is_open);
         let (mut text, signal_bytes) =
             bytes.split_at(signal.as_ref().map_or(bytes.len(), |it| it.1));
         while !text.is_empty() && self.mode.takes_text() {
@@ -545,15 +556,20 @@ impl Session {
             {
                 self.io.reply("*** busy".into());
             }
-            Action::Send { protocol, source } => {
+            Action::Send { protocol, source, is_text } => {
                 let attempt = Attempt::for_peer(Direction::Send, protocol, source.name().into());
-                self.send(attempt, source, cx);
+                self.send(attempt.with_text(is_text), source, cx);
+                self.show_way_out();
             }
-            Action::Receive { protocol, inbox, name } => {
-                self.receive(Attempt::for_peer(Direction::Receive, protocol, name), inbox, cx);
+            Action::Receive { protocol, inbox, name, is_text } => {
+                let attempt = Attempt::for_peer(Direction::Receive, protocol, name);
+                self.receive(attempt.with_text(is_text), inbox, cx);
+                self.show_way_out();
             }
-            Action::AskOperator { protocol, name } => {
-                self.mode = Mode::Asking(Question::about_command(protocol, name, &mut self.io));
+            Action::AskOperator { protocol, name, is_text } => {
+                let mut question = Question::about_command(protocol, name, &mut self.io);
+                question.attempt.is_text = is_text;
+                self.mode = Mode::Asking(question);
             }
             Action::StopOutput => {
                 self.io.queue.drop_text();
@@ -564,6 +580,16 @@ impl Session {
                 self.io.queue.drop_text();
                 self.stage = Stage::Leaving;
             }
+        }
+    }
+
+    /// Tells a caller whose command has given the link to a protocol how to get it back.
+    fn show_way_out(&mut self) {
+        if let Mode::Transfer(active) = &mut self.mode
+            && active.transfer.awaits_peer()
+        {
+            active.way_out = Some(WayOut::default());
+            self.io.reply(remote::HINT.into());
         }
     }
 
@@ -745,6 +771,7 @@ impl Session {
             (None, true) => {
                 let inbox = Box::new(inbox.named(&attempt.info.name));
                 self.receive(attempt, inbox, cx);
+                self.show_way_out();
             }
             (None, false) => {
                 self.io.reply("*** the operator has declined".into());
@@ -807,12 +834,13 @@ impl Session {
             timeout: self.peer.settings.timeout,
             // The station that is given a command is the host.
             is_host: options.is_none_or(|options| options.host),
-            is_text: options.is_some_and(|options| options.text),
+            is_text: attempt.is_text,
             size: options.and_then(|options| options.size),
             idle: options.and_then(|options| options.idle),
             bplus: self.peer.settings.bplus,
             bplus_memory: self.peer.bplus_memory.clone(),
-            xmodem_checksum: self.peer.settings.xmodem_checksum,
+            xmodem_checksum: self.peer.settings.xmodem_checksum
+                || options.is_some_and(|options| options.checksum),
             yappc: self.peer.settings.yappc,
         }
     }
@@ -828,6 +856,23 @@ impl Session {
         self.io.dialogue.forget();
         self.mode =
             Mode::Transfer(ActiveTransfer::new(transfer, attempt, is_upload && !wants_silence));
+    }
+
+    fn hear_in_transfer(&mut self, frame: &[u8], cx: &Context) {
+        let Mode::Transfer(ActiveTransfer { transfer, way_out, .. }) = &mut self.mode else {
+            return;
+        };
+        let way_out = way_out.as_mut().filter(|_| transfer.awaits_peer());
+        let Some((exit, rest)) = way_out.and_then(|it| it.hear(frame)) else {
+            return transfer.handle_frame(cx.now, frame);
+        };
+        self.put_back([rest.to_vec()]);
+        match exit {
+            Exit::ToPrompt => self.io.reply("*** cancelled".into()),
+            Exit::ByCommand(line) => self.put_back([line]),
+        }
+        // The caller is not in the protocol, so its cancel would only be junk on the screen.
+        self.heed(Verdict::Fail(Failure::Cancelled), cx);
     }
 
     /// Passes on what the transfer has to tell, and ends it when it is over.

@@ -4,10 +4,13 @@ use super::bbs_login;
 use crate::{
     callsign::Callsign,
     config::{Node, PeerSettings, Software, UNKNOWN},
-    transfer::bin::{
-        Dialect, LONGEST_ELEMENT,
-        extension::{Flags, Terms},
-        is_station_prompt,
+    transfer::{
+        bin::{
+            Dialect, LONGEST_ELEMENT,
+            extension::{Flags, Terms},
+            is_station_prompt,
+        },
+        bplus,
     },
 };
 
@@ -32,10 +35,10 @@ pub struct PeerInfo {
     pub has_our_name: bool,
     /// The line with which the operator has asked for the challenge for the `bbs_password`.
     pub login_request: Option<String>,
+    pub bplus_memory: bplus::Memory,
     /// What names itself next may be believed.
     is_open: bool,
     knows_us: bool,
-    pub bplus_memory: crate::transfer::bplus::Memory,
     longest_frame: usize,
     /// From the line that hashbin sends before an offer.
     terms: Option<Terms>,
@@ -58,7 +61,7 @@ impl PeerInfo {
             login_request: None,
             is_open: true,
             knows_us: false,
-            bplus_memory: Default::default(),
+            bplus_memory: bplus::Memory::default(),
             longest_frame: 0,
             terms: None,
         }

@@ -238,9 +238,11 @@ fn usual_commands(job: &Job, peer: &PeerInfo) -> Result<Vec<String>, StoreError>
     let (spec, is_upload) = (Spec::of(job.protocol()), job.is_upload());
     let ours = if is_upload { &spec.upload } else { &spec.download };
     if let Some(command) = ours.as_ref().filter(|_| peer.may_be_hashbin()) {
-        let option =
-            if is_upload && job.options.overwrite && peer.flags.options { "-o " } else { "" };
-        return Ok(vec![format!("//{} {option}{{}}", command.names[0].to_uppercase())]);
+        let option = |is_wanted, word| if is_wanted && peer.flags.options { word } else { "" };
+        let overwrite = option(is_upload && job.options.overwrite, "-o ");
+        let converts = if is_upload { spec.has_text_mode } else { spec.converts_fetched_text };
+        let text = option(converts && job.options.text, "-t ");
+        return Ok(vec![format!("//{} {overwrite}{text}{{}}", command.names[0].to_uppercase())]);
     }
     let commands = peer.software.commands(job.protocol()).ok_or_else(|| {
         StoreError::refusal(format!(

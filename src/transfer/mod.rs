@@ -90,6 +90,11 @@ pub trait Transfer: Send {
         false
     }
 
+    /// Whether the peer has yet to begin its first packet, so that it may not be in the protocol.
+    fn awaits_peer(&self) -> bool {
+        false
+    }
+
     /// How far into the file the frames pulled or received so far reach.
     fn position(&self) -> u64;
 

@@ -221,6 +221,10 @@ impl Transfer for NodeWatch {
         self.suspect.is_none() && self.transfer.is_pausing()
     }
 
+    fn awaits_peer(&self) -> bool {
+        self.transfer.awaits_peer()
+    }
+
     fn position(&self) -> u64 {
         self.transfer.position()
     }

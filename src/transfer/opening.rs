@@ -23,20 +23,32 @@ pub enum Opening {
     Signal {
         protocol: Protocol,
         unasked: &'static Unasked,
+        bytes: &'static [u8],
         is_invited: bool,
     },
 }
 
 impl Opening {
     /// The signal at the end of `frame`, which may have begun with the byte `before` it.
-    /// Also returns how much of the frame is text.
-    pub fn signal_ending(before: Option<u8>, frame: &[u8]) -> Option<(Self, usize)> {
-        let bytes = [before.as_slice(), frame].concat();
+    /// Also returns how much of the frame is text. `is_open`: a sequel counts as a signal.
+    pub fn signal_ending(before: Option<u8>, frame: &[u8], is_open: bool) -> Option<(Self, usize)> {
+        let heard = [before.as_slice(), frame].concat();
         Spec::all().find_map(|(protocol, spec)| {
-            let unasked = spec.unasked.as_ref().filter(|_| bytes.ends_with(spec.signal))?;
-            let text_len = frame.len().saturating_sub(spec.signal.len());
-            Some((Self::Signal { protocol, unasked, is_invited: false }, text_len))
+            let unasked = spec.unasked.as_ref()?;
+            let sequel = unasked.sequel.as_ref().filter(|_| is_open).map(|it| &it[..]);
+            let bytes = sequel.into_iter().chain([spec.signal]).find(|it| heard.ends_with(it))?;
+            let text_len = frame.len().saturating_sub(bytes.len());
+            Some((Self::Signal { protocol, unasked, bytes, is_invited: false }, text_len))
         })
+    }
+
+    /// How much of `frame` there is up to the end of the first sequel, behind which data follows.
+    pub fn end_of_sequel(before: Option<u8>, frame: &[u8]) -> Option<usize> {
+        let sequels: Vec<_> =
+            Spec::all().filter_map(|(_, it)| it.unasked.as_ref()?.sequel).collect();
+        let heard = [before.as_slice(), frame].concat();
+        let at = heard.windows(2).position(|pair| sequels.iter().any(|it| it == pair))?;
+        Some(at + 2 - before.as_slice().len())
     }
 
     pub fn protocol(&self) -> Protocol {
@@ -80,9 +92,9 @@ impl Opening {
             Self::Line { offer, data } => {
                 Box::new(Receiver::accept(offer, &data, &mut *inbox, resume, setup.dialect.clone()))
             }
-            Self::Signal { protocol, unasked, is_invited } => {
+            Self::Signal { unasked, bytes, is_invited, .. } => {
                 let mut transfer = (unasked.answer)(inbox, setup);
-                transfer.handle_frame(now, Spec::of(protocol).signal);
+                transfer.handle_frame(now, bytes);
                 if is_invited {
                     // Its own invitation would be a second one.
                     transfer.poll_frame(FrameSize { preferred: usize::MAX, limit: usize::MAX });

@@ -19,6 +19,10 @@ pub struct Spec {
     pub resumes: bool,
     /// The sender shows a line that comes between the file and the verdict.
     pub takes_text_before_verdict: bool,
+    /// It can carry a file as text, converting the line ends.
+    pub has_text_mode: bool,
+    /// That also holds for a file that the operator fetches.
+    pub converts_fetched_text: bool,
     /// The remote commands of our own file station.
     pub download: Option<RemoteCommand>,
     pub upload: Option<RemoteCommand>,
@@ -46,6 +50,8 @@ pub enum FirstSpeaker {
 pub struct Unasked {
     /// Makes the receiver, which is then fed the signal.
     pub answer: fn(Box<dyn Inbox>, &Setup) -> Box<dyn Transfer>,
+    /// What starts a further file without the signal, once the protocol has been opened.
+    pub sequel: Option<[u8; 2]>,
     /// Not set: the signal may be a probe with no file behind it.
     pub invitation: Option<Invitation>,
 }
@@ -127,6 +133,8 @@ const BIN: Spec = Spec {
     unasked: None,
     resumes: true,
     takes_text_before_verdict: true,
+    has_text_mode: false,
+    converts_fetched_text: false,
     download: command(&["RPrg", "BGet"], "downloads by AutoBIN"),
     upload: command(&["WPrg", "BPut"], "uploads by AutoBIN"),
     send: Some(|source, setup| Ok(Box::new(bin::Sender::new(source, setup.dialect.clone())?))),
@@ -138,6 +146,7 @@ const YAPP: Spec = Spec {
     signal: &yapp::START,
     unasked: Some(Unasked {
         answer: |inbox, setup| yapp::receive(inbox, setup.yappc, setup.timeout),
+        sequel: None,
         invitation: Some(Invitation {
             bytes: &yapp::READY,
             describe: |bytes| match yapp::first_file(bytes) {
@@ -148,6 +157,8 @@ const YAPP: Spec = Spec {
     }),
     resumes: true,
     takes_text_before_verdict: false,
+    has_text_mode: false,
+    converts_fetched_text: false,
     download: command(&["RYapp", "YGet"], "downloads by YAPP"),
     upload: command(&["WYapp", "YPut"], "uploads by YAPP"),
     send: Some(|source, setup| Ok(yapp::send(source, setup.yappc, setup.timeout))),
@@ -159,10 +170,13 @@ const BPLUS: Spec = Spec {
     signal: &[bplus::ENQ],
     unasked: Some(Unasked {
         answer: |inbox, setup| bplus::answer_enq(inbox, setup.bplus(), &setup.bplus_memory),
+        sequel: Some(bplus::LEAD_IN),
         invitation: None,
     }),
     resumes: true,
     takes_text_before_verdict: false,
+    has_text_mode: true,
+    converts_fetched_text: true,
     download: command(&["RBPlus"], "downloads by B Plus"),
     upload: command(&["WBPlus"], "uploads by B Plus"),
     send: Some(|source, setup| {
@@ -179,6 +193,8 @@ const XMODEM: Spec = Spec {
     unasked: None,
     resumes: false,
     takes_text_before_verdict: false,
+    has_text_mode: true,
+    converts_fetched_text: false,
     download: command(&["RXmodem"], "downloads by XMODEM"),
     upload: command(&["WXmodem"], "uploads by XMODEM"),
     send: Some(|source, setup| Ok(xmodem::send(source, false, setup.xmodem()))),
@@ -197,6 +213,8 @@ const UUENCODE: Spec = Spec {
     unasked: None,
     resumes: false,
     takes_text_before_verdict: false,
+    has_text_mode: false,
+    converts_fetched_text: false,
     download: None,
     upload: None,
     send: None,
@@ -218,6 +236,8 @@ impl Setup {
         xmodem::Settings {
             start_timeout: self.idle.unwrap_or(self.timeout),
             text: self.is_text,
+            // Scripts rely on `get --text` to drop the padding and change nothing else.
+            keeps_line_ends: !self.is_host,
             size: self.size,
             only_sum: self.xmodem_checksum,
             ..xmodem::Settings::new(self.timeout)

@@ -13,17 +13,20 @@ pub enum Action {
     Send {
         protocol: Protocol,
         source: Box<dyn Source>,
+        is_text: bool,
     },
     Receive {
         protocol: Protocol,
         inbox: Box<dyn Inbox>,
         /// Safe to show. Empty if the offer is to name the file.
         name: String,
+        is_text: bool,
     },
     /// The same, if the operator agrees.
     AskOperator {
         protocol: Protocol,
         name: String,
+        is_text: bool,
     },
     /// Drops the text that has not been sent yet.
     StopOutput,

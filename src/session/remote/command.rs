@@ -118,9 +118,13 @@ pub(super) fn table() -> impl Iterator<Item = Row> {
         let row = |command, remote: &Option<RemoteCommand>, argument| {
             remote.as_ref().map(|remote| row(command, remote.names, argument, remote.purpose))
         };
-        let upload = if spec.first == FirstSpeaker::Sender { "[-o] [file]" } else { "[-o] file" };
+        let (download, upload) = match spec.first {
+            _ if spec.has_text_mode => ("[-t] file", "[-o] [-t] file"),
+            FirstSpeaker::Sender => ("file", "[-o] [file]"),
+            FirstSpeaker::Receiver | FirstSpeaker::Host => ("file", "[-o] file"),
+        };
         [
-            row(Command::Download(protocol), &spec.download, "file"),
+            row(Command::Download(protocol), &spec.download, download),
             row(Command::Upload(protocol), &spec.upload, upload),
         ]
     });

@@ -10,5 +10,7 @@ mod shell;
 #[cfg(test)]
 mod tests;
 mod text_upload;
+mod way_out;
 
 pub use self::{action::Action, shell::Shell};
+pub use way_out::{Exit, HINT, WayOut};

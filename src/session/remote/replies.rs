@@ -37,6 +37,9 @@ pub(super) fn help(topic: &str) -> Result<Vec<String>, StoreError> {
     if row.argument.contains("-o") {
         lines.push("Option: -o replaces your own earlier upload".into());
     }
+    if row.argument.contains("-t") {
+        lines.push("Option: -t converts the line ends of a text".into());
+    }
     Ok(lines)
 }
 

@@ -6,6 +6,7 @@ use super::{
     loop_guard::LoopGuard,
     replies,
     text_upload::{Progress, TextUpload},
+    way_out::without_signals,
 };
 use crate::{
     callsign::Callsign,
@@ -117,6 +118,7 @@ impl Shell {
     ///
     /// An endless line may be cut short, so long as it stays longer than `max_line`.
     pub fn handle_line(&mut self, line: &str, gate: &mut Gate, cx: &Context) -> Vec<Action> {
+        let line = without_signals(line);
         let is_marked = line.trim_start().starts_with("//");
         let took_bare = gate.is_at_server(cx) && self.guard.takes_bare_commands();
         if self.has_left || line.trim().is_empty() || !(is_marked || took_bare) {
@@ -227,7 +229,9 @@ impl Shell {
             Command::Read => read(self.file(argument, station)?)?,
             Command::Write => self.write(argument, gate, cx)?,
             Command::Download(protocol) => {
-                vec![Action::Send { protocol, source: self.file(argument, station)? }]
+                let (name, Options { is_text, .. }) =
+                    split_options(argument, false, Spec::of(protocol).has_text_mode);
+                vec![Action::Send { protocol, source: self.file(name, station)?, is_text }]
             }
             Command::Upload(protocol) => upload(protocol, argument, gate, cx)?,
             Command::Abort => vec![Action::StopOutput],
@@ -275,7 +279,7 @@ impl Shell {
         gate: &Gate,
         cx: &Context,
     ) -> Result<Vec<Action>, StoreError> {
-        let (name, overwrite) = split_option(argument);
+        let (name, Options { overwrite, .. }) = split_options(argument, true, false);
         let mut inbox = gate.upload_place(name, overwrite, cx)?;
         if required(name)?.eq_ignore_ascii_case("off") {
             return Err(StoreError::refusal("no text is being stored"));
@@ -323,25 +327,42 @@ fn upload(
     gate: &Gate,
     cx: &Context,
 ) -> Result<Vec<Action>, StoreError> {
-    let (name, overwrite) = split_option(argument);
+    let (name, Options { overwrite, is_text }) =
+        split_options(argument, true, Spec::of(protocol).has_text_mode);
     let name = safe_name(name.as_bytes(), "");
     let has_offer = Spec::of(protocol).first == FirstSpeaker::Sender;
     let action = match gate.admit_upload(&name, overwrite, cx) {
         Admission::Refuse(error) => return Err(error),
         _ if name.is_empty() && !has_offer => return Err(missing_name()),
-        Admission::Take(inbox, _) => Some(Action::Receive { protocol, inbox, name }),
+        Admission::Take(inbox, _) => Some(Action::Receive { protocol, inbox, name, is_text }),
         // An offer says more about the file, so the question waits for it.
-        Admission::AskOperator => (!has_offer).then_some(Action::AskOperator { protocol, name }),
+        Admission::AskOperator => {
+            (!has_offer).then_some(Action::AskOperator { protocol, name, is_text })
+        }
     };
-    let ready = has_offer.then(|| Action::Say("Ready: send the file".into()));
+    // The session speaks for a transfer that takes the link at once.
+    let takes_link = action.is_some() && Spec::of(protocol).receive.is_some();
+    let ready = (!takes_link).then(|| Action::Say("Ready: send the file".into()));
     Ok(ready.into_iter().chain(action).collect())
 }
 
-/// The name in the argument of an upload, and whether `-o` stands before it.
-fn split_option(argument: &str) -> (&str, bool) {
-    match argument.split_once(' ').unwrap_or((argument, "")) {
-        ("-o" | "-O", name) => (name.trim(), true),
-        _ => (argument, false),
+#[derive(Default)]
+struct Options {
+    overwrite: bool,
+    is_text: bool,
+}
+
+/// The name in an argument, and the options before it. One that the command lacks is in the name.
+fn split_options(mut argument: &str, has_overwrite: bool, has_text: bool) -> (&str, Options) {
+    let mut options = Options::default();
+    loop {
+        let (word, rest) = argument.split_once(' ').unwrap_or((argument, ""));
+        match word {
+            "-o" | "-O" if has_overwrite && !options.overwrite => options.overwrite = true,
+            "-t" | "-T" if has_text && !options.is_text => options.is_text = true,
+            _ => return (argument, options),
+        }
+        argument = rest.trim();
     }
 }
 

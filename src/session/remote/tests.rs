@@ -109,9 +109,9 @@ fn describe(actions: Vec<Action>) -> Vec<String> {
     let describe = |action| match action {
         Action::Say(line) => line,
         Action::SendText(source) => format!("(text {})", source.name()),
-        Action::Send { protocol, source } => format!("(send {protocol} {})", source.name()),
+        Action::Send { protocol, source, .. } => format!("(send {protocol} {})", source.name()),
         Action::Receive { protocol, name, .. } => format!("(receive {protocol} {name})"),
-        Action::AskOperator { protocol, name } => format!("(ask {protocol} {name})"),
+        Action::AskOperator { protocol, name, .. } => format!("(ask {protocol} {name})"),
         Action::StopOutput => "(stop)".into(),
         Action::DisconnectAfterDelivery => "(finish)".into(),
         Action::DisconnectNow => "(hang up)".into(),

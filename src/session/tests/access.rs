@@ -110,11 +110,14 @@ fn the_operator_is_asked_about_a_caller_without_write_access() {
 
 #[test]
 fn the_operator_is_asked_before_a_protocol_that_we_would_start() {
-    for (accept, expected) in [(true, "C"), (false, "*** the operator has declined\r")] {
+    for (accept, expected) in [
+        (true, &["Ready: start your transfer, or leave with ABORT or ctrl-X\r", "C"][..]),
+        (false, &["*** the operator has declined\r"]),
+    ] {
         let mut script = Script::new(Part::ServingConsole, "");
         assert_eq!(script.hear("//WXMODEM a.txt\r"), NOTHING);
         assert!(script.was_asked());
-        assert_eq!(script.request(Request::Answer { accept }), [expected]);
+        assert_eq!(script.request(Request::Answer { accept }), expected);
     }
 }
 

@@ -3,6 +3,7 @@
 mod access;
 mod dialogue;
 mod integrity;
+mod protocols;
 mod sevenplus;
 mod text;
 mod transfers;

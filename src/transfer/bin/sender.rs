@@ -100,7 +100,10 @@ impl Sender {
                     self.outbox.report(Event::Text(line));
                 }
             },
-            _ if line.starts_with(b"#ABORT#") => {
+            // An operator may type anything behind the word. Only a mailbox gives a reason there.
+            _ if line.trim_ascii_end() == b"#ABORT#"
+                || self.dialect.software.is_bbs && line.starts_with(b"#ABORT#") =>
+            {
                 self.handle_abort(refusal_in(&printable(&line)).unwrap_or_default());
             }
             State::AwaitingVerdict => self.handle_closing_line(line),

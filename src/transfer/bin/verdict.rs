@@ -1,18 +1,21 @@
 //! The lines that follow a transfer. They are meant for people, and every program has its own.
 
 use super::{Dialect, extension};
-use crate::{config::SuccessMessage, text::printable};
+use crate::{
+    config::{SuccessMessage, pattern},
+    text::printable,
+};
 
-const BAD: [&str; 7] = [
-    "bin-rx failed",
-    "crc check failed",
-    "crc error",
-    "crc-error",
-    "crc-fehler",
-    "invalid crc",
-    "not successful",
-];
-const GOOD: [&str; 3] = ["crc check ok", "autobin-receive finished", "autobin-empfang ok"];
+/// Each is a whole line in some program's wording, since an operator may use the same words.
+/// Paxon puts its prompt before them.
+const BAD: &str = concat!(
+    r"(?i)^(?:BIN-RX FAILED(?::.*)?|CRC check failed|CRC[ -](?:error|Fehler)(?:, no file stored)?",
+    r"|invalid CRC(?:: computed \d+, expected \d+)?",
+    r"|(?:.*>:? *)?AutoBIN-(?:receive not successful|Empfang CRC-Fehler))$",
+);
+const GOOD: &str = r"(?i)^(?:CRC check OK|(?:.*>:? *)?AutoBIN-(?:receive finished|Empfang ok))$";
+/// The CRC, a rate or both may follow.
+const RECEIVED: &str = r"^(?:\S*> *)?BIN-RX OK(?: *[#(]?\d.*)?$";
 
 /// What a receiver says about our file.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -24,21 +27,21 @@ pub enum Verdict {
 /// The verdict in a line, on a file whose CRC is `crc`.
 pub fn parse(line: &[u8], crc: u16) -> Option<Verdict> {
     let text = printable(line);
-    let lower = text.to_ascii_lowercase();
+    let words = text.trim_matches(['*', ' ', '.', '!']);
     if extension::stored_name(&text).is_some() {
         // A file may be called anything.
         return None;
     }
-    if BAD.iter().any(|words| lower.contains(words)) {
+    if pattern(BAD).is_match(words) {
         return Some(Verdict::Bad(format!("it says \"{}\"", text.trim_matches(['*', ' ']))));
     }
-    match stated_crc(line, "BIN-RX OK") {
+    match stated_crc(line, "BIN-RX OK").filter(|_| pattern(RECEIVED).is_match(words)) {
         // FBB states its own CRC and compares nothing.
         Some(Some(theirs)) if theirs != crc => {
             Some(Verdict::Bad(format!("its CRC is {theirs} and ours is {crc}")))
         }
         Some(_) => Some(Verdict::Good),
-        None => (line.starts_with(extension::RECEIVED) || GOOD.iter().any(|w| lower.contains(w)))
+        None => (line.starts_with(extension::RECEIVED) || pattern(GOOD).is_match(words))
             .then_some(Verdict::Good),
     }
 }

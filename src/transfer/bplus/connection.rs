@@ -134,6 +134,11 @@ impl Connection {
         }
     }
 
+    /// Whether nothing but text is passing, in either role.
+    pub fn awaits_peer(&self) -> bool {
+        matches!(self.phase, Phase::Calling | Phase::Terminal) && self.parser.is_idle()
+    }
+
     pub fn is_open(&self) -> bool {
         self.phase == Phase::Open
     }
@@ -168,6 +173,13 @@ impl Connection {
         let output = self.window.take_output(most)?;
         (self.has_spoken, self.undelivered) = (true, true);
         Some(output)
+    }
+
+    /// Whether these bytes would end in a good packet or an acknowledgement.
+    pub fn is_completed_by(&self, bytes: &[u8]) -> bool {
+        let mut parser = self.parser.clone();
+        let last = bytes.iter().fold(None, |_, &byte| parser.push(byte, self.window.terms.check));
+        matches!(last, Some(Token::Packet(_) | Token::Ack(_)))
     }
 
     pub fn handle_delivered(&mut self) {

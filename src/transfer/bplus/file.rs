@@ -188,6 +188,10 @@ impl Transfer for FileTransfer {
         }
     }
 
+    fn is_completed_by(&self, bytes: &[u8]) -> bool {
+        self.connection.is_completed_by(bytes)
+    }
+
     fn handle_delivered(&mut self, _now: Instant) {
         self.connection.handle_delivered();
     }
@@ -250,6 +254,10 @@ impl Transfer for FileTransfer {
     fn timeout(&self) -> Duration {
         let timeout = self.connection.timeout();
         if self.is_probed() || self.cancelled_late { timeout.min(SHORT_WAIT) } else { timeout }
+    }
+
+    fn awaits_peer(&self) -> bool {
+        self.job.is_some() && self.connection.awaits_peer()
     }
 
     fn position(&self) -> u64 {

@@ -9,6 +9,11 @@ use super::{packet::Seq, parameters::Terms};
 pub struct Memory(Arc<Mutex<Option<(Terms, Seq)>>>);
 
 impl Memory {
+    /// Whether a host has opened B Plus on this link, and so may send a request with no ENQ.
+    pub fn is_set(&self) -> bool {
+        self.get().is_some()
+    }
+
     pub(super) fn get(&self) -> Option<(Terms, Seq)> {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -40,6 +40,9 @@ use self::{
 use super::Transfer;
 use crate::store::{Inbox, Source};
 
+/// How a packet starts.
+pub const LEAD_IN: [u8; 2] = [packet::DLE, b'B'];
+
 /// Which end we are. Either may send the file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {

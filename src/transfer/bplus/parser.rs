@@ -34,7 +34,7 @@ pub struct Identity {
     pub seq: Seq,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 enum State {
     #[default]
     Between,
@@ -47,7 +47,7 @@ enum State {
     },
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Parser {
     state: State,
     /// How many DLEs came just before the next byte.

@@ -194,6 +194,10 @@ impl Transfer for Receiver {
         }
     }
 
+    fn awaits_peer(&self) -> bool {
+        self.state == State::AwaitingBegin
+    }
+
     fn position(&self) -> u64 {
         self.position
     }

@@ -37,6 +37,8 @@ pub struct Settings {
     pub start_timeout: Duration,
     /// Line ends are CR LF on the wire, and the Ctrl-Zs at the end are padding.
     pub text: bool,
+    /// A receiver of text leaves them so.
+    pub keeps_line_ends: bool,
     /// The bytes on the wire before the padding, which the data must reach.
     pub size: Option<u64>,
     /// A receiver never asks for a CRC.
@@ -45,6 +47,13 @@ pub struct Settings {
 
 impl Settings {
     pub fn new(timeout: Duration) -> Self {
-        Self { timeout, start_timeout: timeout, text: false, size: None, only_sum: false }
+        Self {
+            timeout,
+            start_timeout: timeout,
+            text: false,
+            keeps_line_ends: false,
+            size: None,
+            only_sum: false,
+        }
     }
 }

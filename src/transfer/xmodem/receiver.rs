@@ -73,7 +73,7 @@ impl Receiver {
         let mut receiver = Self {
             sink: None,
             settings,
-            line_ends: settings.text.then(FromWire::default),
+            line_ends: (settings.text && !settings.keeps_line_ends).then(FromWire::default),
             stream: ByteStream::new(settings.timeout),
             state: State::BetweenBlocks,
             check: None,
@@ -394,7 +394,7 @@ impl Transfer for Receiver {
 
     fn is_completed_by(&self, bytes: &[u8]) -> bool {
         let begun: &[u8] = if let State::InBlock(block) = &self.state { block } else { &[] };
-        let (block, check) = ([begun, bytes].concat(), self.check.unwrap_or(Check::Crc));
+        let (block, check) = ([begun, bytes].concat(), self.expected_check());
         matches!(block[..], [lead @ (SOH | STX), ..] if block.len() == check.block_len(lead))
             && check.verify(&block).is_some()
     }
@@ -444,6 +444,10 @@ impl Transfer for Receiver {
             _ if self.has_lone_can => ROUND_TRIP.min(self.retry_wait()),
             _ => self.retry_wait().min(self.stream.time_left()),
         }
+    }
+
+    fn awaits_peer(&self) -> bool {
+        !self.has_started() && matches!(self.state, State::BetweenBlocks)
     }
 
     fn position(&self) -> u64 {

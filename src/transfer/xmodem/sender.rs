@@ -330,6 +330,10 @@ impl Transfer for Sender {
         }
     }
 
+    fn awaits_peer(&self) -> bool {
+        matches!(self.state, State::AwaitingRequest { .. })
+    }
+
     fn position(&self) -> u64 {
         if self.stream.has_output() { self.offset } else { self.file.position() }
     }

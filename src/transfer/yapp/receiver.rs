@@ -269,6 +269,10 @@ impl Transfer for Receiver {
         })
     }
 
+    fn awaits_peer(&self) -> bool {
+        self.state == State::AwaitingStart && !self.framer.is_closed()
+    }
+
     fn position(&self) -> u64 {
         self.offset
     }

@@ -232,6 +232,10 @@ impl Transfer for Sender {
         })
     }
 
+    fn awaits_peer(&self) -> bool {
+        self.state == State::AwaitingReady && !self.framer.is_closed()
+    }
+
     fn position(&self) -> u64 {
         self.offset
     }
