@@ -7,6 +7,9 @@ use crate::config::pattern;
 /// `sx` starts at any `C` or `G`, and some terminals obey a `//` anywhere, so this has neither.
 pub const HINT: &str = "Ready: start your transfer, or leave with ABORT or ctrl-X";
 
+const SOH: u8 = 0x01;
+const STX: u8 = 0x02;
+const DLE: u8 = 0x10;
 const CAN: u8 = 0x18;
 const BACKSPACE: u8 = 0x08;
 /// No command that leads out is longer.
@@ -34,6 +37,11 @@ impl WayOut {
             return Some((Exit::ToPrompt, &[]));
         }
         for (at, &byte) in frame.iter().enumerate() {
+            // From here on it may be the file. Whether it was, the protocol knows by the next frame.
+            if begins_packet(&frame[at..]) {
+                self.line.clear();
+                break;
+            }
             if !matches!(byte, b'\r' | b'\n') {
                 self.line.extend((self.line.len() <= LONGEST_LINE).then_some(byte));
                 continue;
@@ -50,6 +58,11 @@ impl WayOut {
         }
         None
     }
+}
+
+/// Whether a packet that carries a name or data starts so, in XMODEM, YAPP or B Plus.
+fn begins_packet(bytes: &[u8]) -> bool {
+    matches!(bytes, [SOH | STX, ..] | [DLE, b'B', ..])
 }
 
 /// A line without the calls, answers and cancels that came after their transfer had ended. They

@@ -78,6 +78,31 @@ fn the_way_out_is_data_once_a_packet_has_begun() {
 }
 
 #[test]
+fn a_first_packet_that_holds_commands_is_data() {
+    let data = format!("{:128}", "while 1:\n    break\n//QUIT\r");
+    let sum = data.bytes().fold(0, u8::wrapping_add);
+    let block = [b"\x01\x01\xFE", data.as_bytes(), &[sum]].concat();
+    for cut in [1, 20, 256] {
+        let mut script = Script::serving(&format!("{WRITABLE}\nxmodem_checksum = true"));
+        script.hear("WXMODEM b\r");
+        let answer: String = block.chunks(cut).flat_map(|frame| script.hear(frame)).collect();
+        assert_eq!(answer, "\x06", "cut every {cut}");
+    }
+
+    // These senders do not wait for our answers.
+    let yapp = [b"\x05\x01\x01\x06b\x00128\x00\x02\x80", data.as_bytes(), b"\x03\x01"].concat();
+    let packets = [(2, b'N', data.as_bytes()), (3, b'T', b"C")];
+    let packets = packets.map(|(number, kind, body)| forge(Check::Checksum, number, kind, body));
+    for (start, frame) in [("WYAPP", yapp), ("WBPLUS", [b"\x100", &packets.concat()[..]].concat())]
+    {
+        let mut script = server();
+        script.hear(format!("{start} b\r"));
+        assert!(!script.hear(frame).concat().contains("*** cancelled"), "{start}");
+        assert!(!script.session.wants_disconnect(), "{start}");
+    }
+}
+
+#[test]
 fn a_late_signal_does_not_swallow_the_next_command() {
     let cancel = "\x18\x18\x18\x08\x08\x08";
     for signal in ["\x05", "\x05\x05", "\x10++\x100", "\x103", "\x15", "\x06\x01", cancel] {
