@@ -10,6 +10,8 @@
 mod callsign;
 mod cli;
 mod client;
+#[allow(dead_code, unused_imports, clippy::all)]
+mod compress;
 mod config;
 mod console;
 #[cfg(fuzzing)]

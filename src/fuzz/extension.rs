@@ -10,6 +10,7 @@ use super::{
     seeds, transfers,
 };
 use crate::{
+    compress::brotli,
     config::{PeerSettings, UNKNOWN},
     link::FrameSize,
     store::memory::{MemoryInbox, MemorySource},
@@ -71,13 +72,12 @@ fn run(input: &[u8]) {
 }
 
 fn seeds() -> Vec<Vec<u8>> {
-    let in_two_streams =
-        FILE.chunks(FILE.len() / 2 + 1).map(|half| extension::compress(half, false));
+    let in_two_streams = FILE.chunks(FILE.len() / 2 + 1).map(|half| brotli::compress(half, false));
     let cases = [
         (0, false, FILE.clone()),
-        (0, true, extension::compress(&FILE, true)),
+        (0, true, brotli::compress(&FILE, true)),
         (0, true, in_two_streams.flatten().collect()),
-        (3, true, extension::compress(&[0; 400_000], false)),
+        (3, true, brotli::compress(&[0; 400_000], false)),
     ];
     let seed = |(size, compressed, data): (u8, bool, Vec<u8>)| {
         let terms = Terms { compressed, digest: digest(&FILE) };

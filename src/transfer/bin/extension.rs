@@ -1,16 +1,11 @@
 //! hashbin's extension to #BIN#: compression and a strong digest. `docs/extension.md` specifies it.
 
-use brotli::{BrotliDecompressStream, BrotliResult, BrotliState, enc::StandardAlloc};
-
 /// Starts every line of the extension.
 pub const PREFIX: &[u8] = b"#HB1#";
 /// The receiver's line before `#OK#`: it takes the terms.
 pub const AGREED: &[u8] = b"#HB1#GO";
 /// The receiver's verdict, when its success message does not give one.
 pub const RECEIVED: &[u8] = b"#HB1#OK";
-
-/// The size of brotli's window, as a power of two. It bounds the receiver's memory.
-const WINDOW_BITS: u8 = 18;
 
 /// The first half of a SHA-256.
 pub type Digest = [u8; 16];
@@ -70,75 +65,5 @@ impl Terms {
     pub fn line(&self) -> Vec<u8> {
         let method = if self.compressed { "br" } else { "raw" };
         [PREFIX, format!("{method}#{}\r", hex::encode(self.digest)).as_bytes()].concat()
-    }
-}
-
-/// Makes one brotli stream of a block. `thorough` is some fifty times slower and a tenth smaller.
-pub fn compress(mut block: &[u8], thorough: bool) -> Vec<u8> {
-    let parameters = brotli::enc::BrotliEncoderParams {
-        quality: if thorough { 11 } else { 5 },
-        lgwin: WINDOW_BITS.into(),
-        size_hint: block.len(),
-        ..Default::default()
-    };
-    let mut stream = Vec::new();
-    brotli::BrotliCompress(&mut block, &mut stream, &parameters)
-        .expect("reading a slice and writing a vector cannot fail");
-    stream
-}
-
-/// The compressed data makes no sense.
-#[derive(Debug, PartialEq, Eq)]
-pub struct Corrupt;
-
-/// Expands brotli streams that follow one another.
-#[derive(Default)]
-pub struct Expander {
-    stream: Option<Box<BrotliState<StandardAlloc, StandardAlloc, StandardAlloc>>>,
-}
-
-impl Expander {
-    /// The most that one call returns, however well the data compresses.
-    const PIECE: usize = 16 * 1024;
-
-    /// Takes bytes off `input` and returns the next piece of the file. Once that is empty and
-    /// `input` is too, more input is needed.
-    pub fn expand(&mut self, input: &mut &[u8]) -> Result<Vec<u8>, Corrupt> {
-        let stream = match (&mut self.stream, input.first()) {
-            (Some(stream), _) => stream,
-            (None, None) => return Ok(Vec::new()),
-            // RFC 7932, 9.1: these three bits are the window size less 17.
-            (None, Some(first)) if first & 1 == 1 && 17 + (first >> 1 & 7) > WINDOW_BITS => {
-                return Err(Corrupt);
-            }
-            (stream @ None, Some(_)) => {
-                let heap = StandardAlloc::default;
-                stream.insert(Box::new(BrotliState::new_strict(heap(), heap(), heap())))
-            }
-        };
-        let mut piece = vec![0; Self::PIECE];
-        let (mut unread, mut read, mut room, mut written) = (input.len(), 0, piece.len(), 0);
-        let result = BrotliDecompressStream(
-            &mut unread,
-            &mut read,
-            input,
-            &mut room,
-            &mut written,
-            &mut piece,
-            &mut 0,
-            stream,
-        );
-        *input = input.get(read..).unwrap_or_default();
-        piece.truncate(written);
-        match result {
-            BrotliResult::ResultFailure => return Err(Corrupt),
-            BrotliResult::ResultSuccess => self.stream = None,
-            BrotliResult::NeedsMoreInput | BrotliResult::NeedsMoreOutput => {}
-        }
-        Ok(piece)
-    }
-
-    pub fn is_between_streams(&self) -> bool {
-        self.stream.is_none()
     }
 }

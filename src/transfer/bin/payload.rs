@@ -7,10 +7,11 @@ use sha2::{Digest as _, Sha256};
 use super::{
     Offer, crc,
     element::{ABORT, safe_length},
-    extension::{self, Digest, Expander, Terms},
+    extension::{Digest, Terms},
     offer::Checksum,
 };
 use crate::{
+    compress::brotli::{self, Expander},
     store::{Sink, Source, StoreError},
     transfer::Failure,
 };
@@ -144,7 +145,7 @@ impl Outgoing {
         self.end += plain.len() as u64;
         self.block.drain(..std::mem::take(&mut self.sent));
         if self.terms.is_some_and(|terms| terms.compressed) {
-            self.block.extend(extension::compress(&plain, self.source.size() <= THOROUGH_UP_TO));
+            self.block.extend(brotli::compress(&plain, self.source.size() <= THOROUGH_UP_TO));
         } else {
             self.block.extend(plain);
         }
@@ -158,7 +159,7 @@ fn compresses(source: &mut dyn Source) -> Result<bool, StoreError> {
     let last = source.size().saturating_sub(SAMPLE as u64);
     for offset in [0, last / 2, last] {
         let sample = source.read(offset, SAMPLE)?;
-        if extension::compress(&sample, false).len() < sample.len() * 97 / 100 {
+        if brotli::compress(&sample, false).len() < sample.len() * 97 / 100 {
             return Ok(true);
         }
     }

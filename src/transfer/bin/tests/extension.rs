@@ -4,6 +4,7 @@ use super::{
     super::extension::{self, Terms},
     *,
 };
+use crate::compress::brotli;
 use crate::transfer::{
     Failure,
     testing::{converse, noise},
@@ -76,7 +77,7 @@ fn the_digest_catches_what_the_crc_misses() {
 fn expansion_stops_at_the_announced_size() {
     let inbox = MemoryInbox::default();
     let mut ends = pair(&[0; 100_000], &inbox);
-    ends[1].hear(extension::compress(&vec![0; 10_000_000], false));
+    ends[1].hear(brotli::compress(&vec![0; 10_000_000], false));
     assert!(matches!(ends[1].outcome(), Some(Err(Failure::Damaged(_)))));
     assert!(inbox.contents().fragment.len() <= 100_000);
 }
@@ -84,7 +85,7 @@ fn expansion_stops_at_the_announced_size() {
 #[test]
 fn a_stream_with_a_large_window_is_refused() {
     let window_of_16_mib = [0x0F, 0x00, 0x80, b'x', 0x03];
-    assert!(extension::Expander::default().expand(&mut &window_of_16_mib[..]).is_err());
+    assert!(brotli::Expander::default().expand(&mut &window_of_16_mib[..]).is_err());
 }
 
 #[test]

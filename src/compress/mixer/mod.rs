@@ -1,0 +1,29 @@
+//! The method `mix1`: a primed context mixer that drives an arithmetic coder.
+//!
+//! It is frozen. A change to any number in this folder, or to the primer, makes another method,
+//! which needs another name. `docs/compression.md` has a section for each file.
+
+mod coder;
+mod contexts;
+mod counters;
+mod histories;
+mod logistic;
+mod matcher;
+mod model;
+mod network;
+
+pub use coder::{decode, encode, salvage};
+pub use model::Model;
+
+/// What both ends learn before any block: sample documents, with a form feed between them.
+pub static PRIMER: &[u8] = include_bytes!("primer.txt");
+
+/// A model that has learnt the primer and awaits a new document.
+pub fn primed() -> Model {
+    let mut model = Model::new();
+    for document in PRIMER.split(|&byte| byte == 0x0C) {
+        model.learn(document);
+        model.begin_document();
+    }
+    model
+}
