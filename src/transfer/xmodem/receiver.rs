@@ -55,6 +55,9 @@ pub struct Receiver {
     requests: u32,
     /// Of our latest ACK.
     round_trip: Option<RoundTrip>,
+    /// The latest block began after that ACK should have arrived. Its end, which may be many
+    /// frames later, says nothing about that.
+    began_after_ack: bool,
     expected: u8,
     /// The data bytes of all good blocks, with the padding.
     received: u64,
@@ -80,6 +83,7 @@ impl Receiver {
             asked_for_sum: false,
             requests: 0,
             round_trip: None,
+            began_after_ack: false,
             expected: 1,
             received: 0,
             errors: 0,
@@ -152,14 +156,17 @@ impl Receiver {
             _ if self.cans >= 2 => self.take_cancel(bytes),
             State::AfterEot if has_started && byte != CAN => self.state = State::Skipping(0),
             State::ConfirmingEot if byte == EOT && !self.stream.has_output() => self.commit()?,
-            _ => self.take_at_boundary(byte)?,
+            _ => self.take_at_boundary(now, byte)?,
         }
         Ok(())
     }
 
-    fn take_at_boundary(&mut self, byte: u8) -> Result<(), Failure> {
+    fn take_at_boundary(&mut self, now: Instant, byte: u8) -> Result<(), Failure> {
         match byte {
-            SOH | STX => self.state = State::InBlock(vec![byte]),
+            SOH | STX => {
+                self.began_after_ack = self.round_trip.is_some_and(|it| it.is_over(now));
+                self.state = State::InBlock(vec![byte]);
+            }
             EOT if self.size().is_some_and(|size| self.received >= size) => self.commit()?,
             EOT => self.state = State::AfterEot,
             CAN => self.has_lone_can = true,
@@ -235,8 +242,8 @@ impl Receiver {
             self.saw_duplicate = true;
             self.count_error()?;
             self.state = State::AfterDuplicate;
-            // It was sent after our ACK should have arrived, so the sender has missed that.
-            if self.round_trip.is_some_and(|it| it.is_over(now)) {
+            // Then it has not crossed our ACK: the sender has missed that.
+            if self.began_after_ack {
                 self.acknowledge(now);
             }
             Ok(())

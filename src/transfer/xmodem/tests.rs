@@ -186,6 +186,19 @@ fn a_duplicate_is_acknowledged_only_if_nothing_follows() {
 }
 
 #[test]
+fn a_duplicate_is_judged_by_when_it_began() {
+    for (begins, ends, expected) in [(15, 25, &[][..]), (25, 35, &[ACK])] {
+        let (mut end, _) = receiving(plain());
+        let (acknowledged, copy) = (end.now, block(1));
+        end.now = acknowledged + Duration::from_secs(begins);
+        end.hear(&copy[..64]);
+        end.now = acknowledged + Duration::from_secs(ends);
+        assert_eq!(answer(&mut end, &copy[64..]), expected, "begun at {begins} s");
+        assert_eq!(answer(&mut end, block(2)), [ACK]);
+    }
+}
+
+#[test]
 fn a_skipped_block_and_ymodem_are_refused() {
     let (mut end, _) = receiving(plain());
     assert_eq!(answer(&mut end, block(3)), CANCEL);
