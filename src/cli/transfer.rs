@@ -83,7 +83,7 @@ struct How {
 
 #[derive(Debug, clap::Args)]
 struct Storing {
-    /// With XMODEM, the file's true size, to which the padding is cut
+    /// With XMODEM, the file's size as sent: what follows is dropped as padding, and less fails
     #[arg(long, value_name = "BYTES")]
     size: Option<u64>,
     /// With XMODEM, ask for checksums from the start, for a sender that knows no CRC

@@ -297,8 +297,9 @@ impl Receiver {
             sink.truncate(sink.held() - padding as u64)?;
         }
         if let Some(sink) = self.sink.take() {
-            // Every block has passed its check, but only these say where the file ends.
-            let (verified, size) = (text || size.is_some(), sink.held());
+            // Every block has passed its check, but only a size says where the file ends: a
+            // sender of text may pad with anything.
+            let (verified, size) = (size.is_some(), sink.held());
             let path = Some(sink.commit()?);
             self.stream.report(Event::Done(Success { size, path, verified }));
         }

@@ -451,8 +451,8 @@ fn a_lone_can_cancels_unless_the_transfer_goes_on() {
 }
 
 #[test]
-fn a_file_that_keeps_its_padding_is_not_called_checked() {
-    for (settings, verified) in [(plain(), false), (sized(100), true)] {
+fn a_file_whose_end_is_not_known_is_not_called_checked() {
+    for (settings, verified) in [(plain(), false), (text(), false), (sized(100), true)] {
         let inbox = MemoryInbox::default();
         let mut ends = [sender(&[7; 100], false), receiver(&inbox, settings)];
         converse(&mut ends, Duration::from_secs(1), |_, frame| vec![frame]);
