@@ -12,12 +12,17 @@ use super::{Source, StoreError, name::local_name};
 /// More than a burst takes.
 const READ_AHEAD: usize = 64 * 1024;
 
-/// Opens a regular file for sending.
+/// Opens a regular file for reading.
 pub fn open_file(path: &Path) -> Result<Box<dyn Source>, StoreError> {
     // Asked before opening, because opening a FIFO waits for a writer.
-    if !fs::metadata(path).map_err(|error| unreadable(path, &error))?.is_file() {
+    let metadata = fs::metadata(path).map_err(|error| unreadable(path, &error))?;
+    if !metadata.is_file() {
+        let remedy = if metadata.is_dir() { "; name the files in that folder" } else { "" };
         return Err(StoreError {
-            for_operator: format!("cannot send {}: it is not a regular file", path.display()),
+            for_operator: format!(
+                "cannot read {}: it is not a regular file{remedy}",
+                path.display()
+            ),
             for_peer: "not a file".into(),
         });
     }

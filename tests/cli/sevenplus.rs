@@ -62,6 +62,7 @@ fn what_cannot_be_used_is_named() {
         ("encode empty", "an empty file"),
         ("decode 0", "0 holds no 7PLUS"),
         ("decode missing", "cannot read missing"),
+        ("decode .", "cannot read .: it is not a regular file; name the files"),
         ("correct 0 0", "no 7PLUS error report"),
     ] {
         assert!(home.run(&format!("7plus {arguments}"), 2).err.contains(complaint), "{arguments}");
