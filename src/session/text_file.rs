@@ -48,7 +48,7 @@ impl TextFile {
             let is_unended = !matches!(std::mem::replace(&mut self.last, b'\r'), b'\r' | b'\n');
             return Ok(is_unended.then(|| vec![b'\r']));
         }
-        let saved = self.saved.get_or_insert_with(|| SavedText::of(&bytes));
+        let saved = self.saved.get_or_insert_with(|| SavedText::of(&bytes, charset));
         let mark = if self.offset == 0 { saved.start } else { 0 };
         let (len, lines) = saved.take(&bytes[mark..], bytes.len() < Self::PIECE);
         self.offset += (mark + len) as u64;

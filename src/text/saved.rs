@@ -12,6 +12,9 @@ pub struct SavedText {
     high_byte: Option<usize>,
     /// For the lines that are not UTF-8. Each is judged alone, since an old editor may have added it.
     code_page: Charset,
+    /// The code page that a file from DOS is taken to have.
+    dos: Charset,
+    is_from_dos: bool,
     /// The length of the byte-order mark.
     pub start: usize,
 }
@@ -20,7 +23,9 @@ impl SavedText {
     /// How much of a file's start is enough to judge it by.
     pub const SAMPLE: usize = 8 * 1024;
 
-    pub fn of(sample: &[u8]) -> Self {
+    /// `reader` is the set of the station that the text is for. What is kept for a station with
+    /// a DOS code page is likely to be in that one, and then goes out unchanged.
+    pub fn of(sample: &[u8], reader: Charset) -> Self {
         let pairs = sample.as_chunks::<2>().0;
         let zeros = |at: usize| pairs.iter().filter(|pair| pair[at] == 0).count();
         let is_high = |at: usize| zeros(at) > pairs.len() / 10 + 4 * zeros(1 - at);
@@ -31,12 +36,16 @@ impl SavedText {
             // Spaces and line ends give it away in any script.
             _ => ((0..2).find(|&at| is_high(at)), 0),
         };
-        Self { high_byte, code_page: Charset::Windows1252, start }
+        let (code_page, dos) = match reader {
+            Charset::Cp437 | Charset::Cp850 => (reader, reader),
+            _ => (Charset::Windows1252, Charset::Cp437),
+        };
+        Self { high_byte, code_page, dos, is_from_dos: false, start }
     }
 
     /// Whether a file that starts like this is no text.
     pub fn is_binary(sample: &[u8]) -> bool {
-        let saved = Self::of(sample);
+        let saved = Self::of(sample, Charset::Auto);
         let (_, text) = saved.take(&sample[saved.start..], false);
         // Besides white space, old text files hold bells, backspaces, Ctrl-Z and colour codes.
         text.iter().any(|byte| matches!(byte, 0..=6 | 0x0e..=0x19))
@@ -62,8 +71,13 @@ impl SavedText {
 
     /// Takes from a line of text what it tells of the file's code page.
     pub fn learn_from(&mut self, line: &[u8]) {
-        if !is_mostly_utf8(line) && is_from_dos(line) {
-            self.code_page = Charset::Cp437;
+        if self.is_from_dos || is_mostly_utf8(line) {
+            return;
+        }
+        if is_from_dos(line) {
+            (self.code_page, self.is_from_dos) = (self.dos, true);
+        } else if is_from_windows(line, self.dos) {
+            self.code_page = Charset::Windows1252;
         }
     }
 
@@ -104,4 +118,18 @@ fn is_from_dos(line: &[u8]) -> bool {
     };
     let is_unused = |byte| matches!(byte, &(0x81 | 0x8D | 0x8F | 0x90 | 0x9D));
     line.iter().any(is_unused) || line.windows(3).any(is_telling)
+}
+
+/// Whether a line has, inside a word, a small letter of Windows-1252 that in the code page `dos`
+/// would be a symbol, a capital or Greek.
+fn is_from_windows(line: &[u8], dos: Charset) -> bool {
+    let is_telling = |byte: u8| match byte {
+        0xDF | 0xE0 | 0xE8 | 0xE9 | 0xF1 | 0xF3 | 0xF6 | 0xFC => true,
+        0xE4 | 0xE5 | 0xE7 => dos == Charset::Cp437,
+        _ => false,
+    };
+    line.array_windows().any(|&[before, byte, after]| {
+        let goes_on = after.is_ascii_lowercase() || after != byte && is_telling(after);
+        before.is_ascii_alphabetic() && is_telling(byte) && goes_on
+    })
 }

@@ -64,6 +64,27 @@ fn files_are_read_as_people_save_them() {
 }
 
 #[test]
+fn a_station_with_a_dos_code_page_gets_such_files_unchanged_and_others_recoded() {
+    let unchanged: [&[u8]; 4] = [
+        b"Gru\xe1, 20 \xf8C, 5 m\xfd\r",
+        b"\x8eh, \x99l, \x9abel\r",
+        b"\xb3 caf\x82 \xb3\r",
+        b"\xcd\xcd\xcd K\x9bbenhavn, S\xc6o Paulo, \x9d\r",
+    ];
+    let windows = (&b"Gr\xfc\xdfe, caf\xe9\r"[..], &b"Gr\x81\xe1e, caf\x82\r"[..]);
+    for charset in ["cp437", "cp850"] {
+        let toml = format!("[default]\ncharset = '{charset}'");
+        for (file, expected) in unchanged.map(|it| (it, it)).into_iter().chain([windows]) {
+            assert_eq!(Script::calling(&toml).type_out(file), expected, "{charset}");
+            let mut server = Script::serving(&toml);
+            fs::write(server.dir.path().join("t.txt"), file).unwrap();
+            server.handle(Input::Frame(b"READ t.txt\r".into()));
+            assert!(server.raw_frames().concat().starts_with(expected), "{charset}");
+        }
+    }
+}
+
+#[test]
 fn read_still_refuses_what_is_no_text() {
     let mut server = Script::serving("");
     let counting: Vec<_> = (1..500).flat_map(u16::to_le_bytes).collect();
