@@ -11,6 +11,7 @@ mod message;
 mod name;
 mod part;
 mod reader;
+mod repair_budget;
 mod report;
 mod spotter;
 #[cfg(test)]

@@ -7,13 +7,12 @@ use super::{
     correction::OpenCorrection,
     line::{self, DATA_LEN, Data, HIGH_BITS, LEN, Line},
     message, part,
+    repair_budget::RepairBudget,
     report::{OpenReport, Report},
 };
 
 /// How many other lines, such as a pager's, may come in a row before a message counts as cut off.
 const MOST_STRAYS: usize = 600;
-/// Each attempt tries 15,000 lines.
-const MOST_REPAIRS: usize = 64;
 
 /// What has been read to its end.
 #[derive(Debug, PartialEq, Eq)]
@@ -40,7 +39,7 @@ enum Open {
 pub struct Reader {
     open: Option<Open>,
     strays: usize,
-    attempts: usize,
+    budget: RepairBudget,
     repaired: usize,
     found: VecDeque<Found>,
 }
@@ -60,6 +59,7 @@ impl Reader {
         if line.is_empty() {
             return false;
         }
+        self.budget.earn(line.len());
         let is_ours = self.begin(line) || self.carry_on(line);
         self.strays = if is_ours { 0 } else { self.strays + 1 };
         if self.strays > MOST_STRAYS {
@@ -83,7 +83,7 @@ impl Reader {
 
     fn begin(&mut self, line: &[u8]) -> bool {
         let is_like_start = holds(line, b"go_7+.") || holds(line, b" (7PLUS v");
-        let start = is_like_start.then(|| read_or_repair(line, part::read_start)).flatten();
+        let start = is_like_start.then(|| self.read_or_repair(line, part::read_start)).flatten();
         let title = position(line, b"7PLUS ").map_or(&[][..], |at| &line[at..]);
         let open = if let Some((version, part)) = start {
             Some(Open::Part { assembly: Assembly::empty(version), part, is_mixed: false })
@@ -110,7 +110,8 @@ impl Reader {
         let check = message::announced_check(line);
         let is_taken = match open {
             _ if is_like_stop || line.starts_with(b" stop_") => {
-                self.finish(read_or_repair(line, part::read_stop), None);
+                let stop = self.read_or_repair(line, part::read_stop);
+                self.finish(stop, None);
                 true
             }
             Open::Part { assembly, part: 1, .. }
@@ -148,17 +149,23 @@ impl Reader {
     }
 
     fn repair(&mut self, line: &[u8]) -> Option<(u32, Data)> {
-        self.attempts += usize::from(line.len().abs_diff(LEN) <= 1);
-        let code =
-            (self.attempts <= MOST_REPAIRS).then(|| line::repair(line, line::read_code))??;
+        let code = self.budget.repair_code(line)?;
         self.repaired += 1;
         Some(code)
+    }
+
+    /// A pager's prompt has no line end, so a line counts from its own.
+    fn read_or_repair<T: PartialEq>(
+        &mut self,
+        line: &[u8],
+        read: fn(&Line) -> Option<T>,
+    ) -> Option<T> {
+        line.last_chunk().and_then(read).or_else(|| self.budget.repair_heading(line, read))
     }
 
     /// Ends the open message, by its stop line or by its check if it has come to one.
     fn finish(&mut self, stop: Option<(String, u32)>, check: Option<u32>) {
         let repaired = std::mem::take(&mut self.repaired);
-        self.attempts = 0;
         let spoilt = |what: &str, name: &str, why: &str| {
             Found::Spoilt(format!("{what} {name} is lost: {why}; get it again"))
         };
@@ -198,11 +205,6 @@ impl Reader {
             }
         });
     }
-}
-
-/// A pager's prompt has no line end, so a line counts from its own.
-fn read_or_repair<T: PartialEq>(line: &[u8], read: fn(&Line) -> Option<T>) -> Option<T> {
-    line.last_chunk().and_then(read).or_else(|| line::repair(line, read))
 }
 
 fn why_lost(start: &[u8]) -> &'static str {

@@ -181,6 +181,21 @@ fn one_wrong_byte_is_repaired_in_start_code_and_stop_lines() {
 }
 
 #[test]
+fn repair_has_a_budget_which_sound_text_restores() {
+    let good = lines(&vector("single/test.7pl"));
+    for row in [0, 2, 3] {
+        let mut bad = good.clone();
+        bad[row].insert(35, b'x');
+        let whole = |text: &[u8]| pieces(text).iter().filter(|it| it.is_complete()).count();
+        let flood = bad.concat().repeat(200);
+        let repaired = whole(&flood);
+        assert!((64..110).contains(&repaired), "row {row}: {repaired}");
+        let later = [flood, good.concat().repeat(10), bad.concat()].concat();
+        assert_eq!(whole(&later), repaired + 11, "row {row}");
+    }
+}
+
+#[test]
 fn worse_damage_leaves_a_gap() {
     let mut rng = fastrand::Rng::with_seed(1);
     for _ in 0..30 {
