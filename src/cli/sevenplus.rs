@@ -18,7 +18,7 @@ use crate::{
     config::Protocol,
     store::{self, Downloads, Inbox, Offered, Source},
     text::printable,
-    transfer::sevenplus::{self, Assembly, Found, Held, Message, Reader, Version},
+    transfer::sevenplus::{self, Assembly, Found, Held, Loss, Message, Reader, Version},
 };
 
 /// Several times the text of the largest file.
@@ -105,8 +105,8 @@ impl Desk {
                         Err(error) => problem = cannot("correct from", path, error),
                     }
                 }
-                Found::Spoilt(sentence) => problem = cannot("use", report_path, sentence),
-                Found::Lines { .. } => {}
+                Found::SpoiltReport(sentence) => problem = cannot("use", report_path, sentence),
+                Found::Lines { .. } | Found::Lost(_) => {}
             }
         }
         Err(problem)
@@ -115,7 +115,7 @@ impl Desk {
     fn decode(&mut self, paths: &[PathBuf]) -> Result<(), Fault> {
         // `None` stands for lines that contradict each other.
         let mut files: BTreeMap<Version, Option<Assembly>> = BTreeMap::new();
-        let mut is_any_lost = false;
+        let mut losses = Vec::new();
         for path in paths {
             let all = find_in(path)?;
             if all.is_empty() {
@@ -141,15 +141,18 @@ impl Desk {
                         "{} holds an error report, which `7plus correct` answers",
                         path.display()
                     )),
-                    Found::Spoilt(sentence) => {
-                        is_any_lost = true;
-                        self.note(format!("{}: {sentence}", path.display()));
+                    Found::SpoiltReport(sentence) => {
+                        self.note(format!("{}: {sentence}", path.display()))
+                    }
+                    Found::Lost(loss) => {
+                        self.note(format!("{}: {}", path.display(), loss.sentence));
+                        losses.push((path, loss));
                     }
                 }
             }
         }
         if files.is_empty() {
-            let exit = if is_any_lost { Exit::Failed } else { Exit::Usage };
+            let exit = if losses.is_empty() { Exit::Usage } else { Exit::Failed };
             return Err(Fault::new(exit, "there is no usable 7PLUS part in what was given"));
         }
         let names: Vec<_> = files.keys().map(|version| version.name.clone()).collect();
@@ -157,6 +160,15 @@ impl Desk {
             self.note(format!("{} versions of {} are kept apart", same.len(), same[0]));
         }
         let mut result = Ok(());
+        // A file of which other lines have come is made without the lost ones, or says what it lacks.
+        losses.retain(|(_, loss)| !files.keys().any(|version| loss.is_of(version)));
+        losses.dedup_by(|(_, one), (_, other)| one.name == other.name);
+        for (path, Loss { name, .. }) in losses {
+            let name = if name.is_empty() { "a file" } else { &name };
+            let fault =
+                failed(format!("nothing of {name} in {} is usable; get it again", path.display()));
+            result = Err(output::complain(self.json, fault));
+        }
         for (Version { name, .. }, assembly) in files {
             let mixed = || {
                 failed(format!(

@@ -89,7 +89,10 @@ fn read(text: &[u8]) -> Option<Assembly> {
                 }
             }
             Found::Report(report) => assert_printable(&report.version.name),
-            Found::Spoilt(sentence) => assert_printable(&sentence),
+            Found::Lost(loss) => {
+                [loss.name, loss.sentence].iter().for_each(|it| assert_printable(it))
+            }
+            Found::SpoiltReport(sentence) => assert_printable(&sentence),
         }
     }
     known

@@ -7,7 +7,7 @@ use crate::{
     link::CloseReason,
     store::local_name,
     text::{Text, duration},
-    transfer::{Direction, Failure, Success},
+    transfer::{Direction, Failure, Success, sevenplus::short_name},
 };
 
 /// Something that has happened to a conversation.
@@ -194,6 +194,17 @@ pub struct TransferReport {
     pub elapsed: Duration,
     /// It answers a [`Request::Send`] or a [`Request::Fetch`], each of which gets one report.
     pub requested: bool,
+}
+
+impl TransferInfo {
+    /// Whether two reports are about one file. Only the first part of 7PLUS has its long name.
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        if [self.protocol, other.protocol] != [Protocol::SevenPlus; 2] {
+            return self.name == other.name;
+        }
+        short_name(&self.name) == short_name(&other.name)
+            && self.size.zip(other.size).is_none_or(|(ours, theirs)| ours == theirs)
+    }
 }
 
 impl TransferReport {

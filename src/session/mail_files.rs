@@ -1,7 +1,7 @@
 //! Files that come as 7PLUS in the text: their parts are kept, and the whole one is stored.
 
 use std::{
-    collections::{BTreeSet, VecDeque},
+    collections::{BTreeMap, VecDeque},
     path::PathBuf,
     time::Duration,
 };
@@ -16,8 +16,8 @@ use crate::{
     config::Protocol,
     store::{Inbox, Offered, StoreError},
     transfer::{
-        Direction, Success,
-        sevenplus::{Assembly, Found, Held, Version},
+        Direction, Failure, Success,
+        sevenplus::{Assembly, Found, Held, Loss, Version},
     },
 };
 
@@ -27,11 +27,25 @@ const MOST_OPEN: usize = 100;
 #[derive(Default)]
 pub struct MailFiles {
     /// Those that this link has left in fragments.
-    unfinished: BTreeSet<Version>,
+    unfinished: BTreeMap<Version, Lack>,
+    /// The latest files that it has stored. A piece of one that comes again is of no account.
+    stored: VecDeque<Version>,
+    /// The pieces that were of no use, one for each file of which nothing else has come.
+    losses: Vec<Loss>,
+    /// A `receive` has been in force, which fails if the link ends with a file incomplete.
+    is_receiving: bool,
     /// Whole files that wait for the operator's word, each with its name.
     waiting: VecDeque<(Version, String)>,
     /// The operator has been asked about the first.
     is_asked: bool,
+}
+
+/// How a file stood after its latest piece.
+#[derive(Default)]
+struct Lack {
+    name: String,
+    what: String,
+    fragment: Option<PathBuf>,
 }
 
 /// The parts of a session that storing takes.
@@ -46,6 +60,7 @@ pub struct Place<'a> {
 impl MailFiles {
     /// Sees to all that has been caught. `may_ask`: no other file has the operator's attention.
     pub fn advance(&mut self, may_ask: bool, place: &mut Place) {
+        self.is_receiving |= place.receiving.is_some();
         while let Some(found) = place.io.catcher.poll() {
             let notice = match found {
                 Found::Lines { what, assembly, repaired } => {
@@ -57,7 +72,7 @@ impl MailFiles {
                         Ok(None) => continue,
                         // Only a `receive` is there to take files, and so fails without them.
                         Err(error) if place.receiving.is_some() => {
-                            report(&version.name, &version, Err((error, None)), place.io);
+                            fail(&version.name, Some(version.size), error.into(), None, place.io);
                             continue;
                         }
                         Err(error) => format!("{what} is not kept: {error}"),
@@ -67,7 +82,11 @@ impl MailFiles {
                     "this is an error report on {}; save it, and answer with `hashbin 7plus correct`",
                     report.version.name
                 ),
-                Found::Spoilt(sentence) => sentence,
+                Found::SpoiltReport(sentence) => sentence,
+                Found::Lost(loss) => {
+                    self.note_loss(&loss);
+                    loss.sentence
+                }
             };
             place.io.notify(format!("7PLUS: {notice}"));
         }
@@ -89,7 +108,7 @@ impl MailFiles {
                     self.store(held, &mut place.gate.downloads(place.cx), place.io)
                 }
                 Ok(held) => leave(held, place.io),
-                Err(error) => report(&name, &version, Err((error, None)), place.io),
+                Err(error) => fail(&name, Some(version.size), error.into(), None, place.io),
             }
         }
     }
@@ -102,6 +121,29 @@ impl MailFiles {
             self.is_asked = true;
             self.answer(false, place);
         }
+        if self.is_receiving {
+            self.fail_incomplete(place.io);
+        }
+    }
+
+    fn note_loss(&mut self, loss: &Loss) {
+        let is_known = self.unfinished.keys().chain(&self.stored).any(|it| loss.is_of(it))
+            || self.losses.iter().any(|it| (&it.name, it.size) == (&loss.name, loss.size));
+        if !is_known && self.losses.len() < MOST_OPEN {
+            self.losses.push(loss.clone());
+        }
+    }
+
+    fn fail_incomplete(&mut self, io: &mut TextIo) {
+        for (version, Lack { name, what, fragment }) in std::mem::take(&mut self.unfinished) {
+            if !what.is_empty() && !self.stored.contains(&version) {
+                let failure = Failure::Incomplete(format!("it lacks {what}"));
+                fail(&name, Some(version.size), failure, fragment, io);
+            }
+        }
+        for Loss { name, size, sentence } in std::mem::take(&mut self.losses) {
+            fail(&name, size, Failure::Incomplete(sentence), None, io);
+        }
     }
 
     /// Keeps the lines, and returns what is to be said of a file that is not yet whole.
@@ -112,7 +154,7 @@ impl MailFiles {
             Admission::Refuse(error) => return Err(error),
         };
         let version = lines.version.clone();
-        if self.unfinished.len() >= MOST_OPEN && !self.unfinished.contains(&version) {
+        if self.unfinished.len() >= MOST_OPEN && !self.unfinished.contains_key(&version) {
             let reason = format!("{MOST_OPEN} files are unfinished on this link");
             return Err(StoreError::refusal(reason).with_remedy("call again for more"));
         }
@@ -120,7 +162,8 @@ impl MailFiles {
         let whole = Offered { size: Some(version.size.into()), ..Held::offer(&version) };
         place.gate.downloads(place.cx).open(&whole)?.keep();
         let mut held = open(&version, place)?;
-        self.unfinished.insert(version.clone());
+        self.unfinished.insert(version.clone(), Lack::default());
+        self.losses.retain(|loss| !loss.is_of(&version));
         if let Some(conflict) = held.add(lines)? {
             let name = &version.name;
             place.io.notify(format!("7PLUS: {name}: {conflict}, so the earlier parts are dropped"));
@@ -128,7 +171,7 @@ impl MailFiles {
             self.waiting.retain(|(other, _)| *other != version);
         }
         match inbox {
-            _ if !held.assembly.is_complete() => return Ok(Some(state_of(held))),
+            _ if !held.assembly.is_complete() => return Ok(Some(self.keep(held))),
             Some(mut inbox) => self.store(held, &mut *inbox, place.io),
             None if self.waiting.iter().any(|(other, _)| *other == version) => {}
             None => self.waiting.push_back((version, held.assembly.name())),
@@ -136,29 +179,39 @@ impl MailFiles {
         Ok(None)
     }
 
+    /// Leaves an unfinished file in its fragment, and returns what is to be said of it.
+    fn keep(&mut self, held: Held) -> String {
+        let Held { assembly, .. } = &held;
+        let (version, can_report) = (assembly.version.clone(), assembly.report().is_some());
+        let lack = Lack { name: assembly.name(), what: assembly.lack(), fragment: held.keep() };
+        let mut state = format!("the file lacks {}", lack.what);
+        if let Some(path) = lack.fragment.as_ref().filter(|_| can_report) {
+            state +=
+                &format!("; `hashbin 7plus decode '{}'` writes the error report", path.display());
+        }
+        self.unfinished.insert(version, lack);
+        state
+    }
+
     fn store(&mut self, held: Held, inbox: &mut dyn Inbox, io: &mut TextIo) {
         let (name, version) = (held.assembly.name(), held.assembly.version.clone());
-        let result = held.store(inbox);
-        if result.is_ok() {
-            self.unfinished.remove(&version);
+        let size = Some(version.size);
+        match held.store(inbox) {
+            Ok(path) => {
+                let success =
+                    Success { size: version.size.into(), path: Some(path), verified: false };
+                report(&name, size, Ok(success), None, io);
+                self.unfinished.remove(&version);
+                self.stored.truncate(MOST_OPEN);
+                self.stored.push_front(version);
+            }
+            Err((error, fragment)) => fail(&name, size, error.into(), fragment, io),
         }
-        report(&name, &version, result, io);
     }
 }
 
 fn open(version: &Version, place: &Place) -> Result<Held, StoreError> {
     Held::open(&mut place.gate.place_for_parts(place.cx), version)
-}
-
-fn state_of(held: Held) -> String {
-    let (lack, can_report) = (held.assembly.lack(), held.assembly.report().is_some());
-    match held.keep().filter(|_| can_report) {
-        Some(path) => format!(
-            "the file lacks {lack}; `hashbin 7plus decode '{}'` writes the error report",
-            path.display()
-        ),
-        None => format!("the file lacks {lack}"),
-    }
 }
 
 fn leave(held: Held, io: &mut TextIo) {
@@ -168,22 +221,28 @@ fn leave(held: Held, io: &mut TextIo) {
     io.notify(format!("7PLUS: {name} is not stored{}", how.unwrap_or_default()));
 }
 
-fn report(
+fn fail(
     name: &str,
-    version: &Version,
-    result: Result<PathBuf, (StoreError, Option<PathBuf>)>,
+    size: Option<u32>,
+    failure: Failure,
+    fragment: Option<PathBuf>,
     io: &mut TextIo,
 ) {
-    let size = version.size.into();
-    let (outcome, fragment) = match result {
-        Ok(path) => (Ok(Success { size, path: Some(path), verified: false }), None),
-        Err((error, fragment)) => (Err(error.into()), fragment),
-    };
+    report(name, size, Err(failure), fragment, io);
+}
+
+fn report(
+    name: &str,
+    size: Option<u32>,
+    outcome: Result<Success, Failure>,
+    fragment: Option<PathBuf>,
+    io: &mut TextIo,
+) {
     let info = TransferInfo {
         direction: Direction::Receive,
         protocol: Protocol::SevenPlus,
         name: name.into(),
-        size: Some(size),
+        size: size.map(u64::from),
         resumed_from: 0,
     };
     io.events.push_back(SessionEvent::Finished(TransferReport {

@@ -64,7 +64,7 @@ impl Outcome {
     /// A file that was not asked for by name stays a failure until it has come after all.
     fn record(&mut self, report: TransferReport) {
         self.reports.retain(|old| {
-            old.requested || old.outcome.is_ok() || old.info.name != report.info.name
+            old.requested || old.outcome.is_ok() || !old.info.is_same_file(&report.info)
         });
         self.reports.push(report);
     }

@@ -175,6 +175,8 @@ pub enum Failure {
     TimedOut(&'static str),
     #[error("the file arrived damaged{}", reason(.0))]
     Damaged(String),
+    #[error("the file is incomplete: {0}")]
+    Incomplete(String),
     #[error("the other station could not complete the file: {0}")]
     Rejected(String),
     #[error("the other station broke the protocol{}", reason(.0))]

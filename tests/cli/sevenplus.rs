@@ -55,6 +55,19 @@ fn two_versions_make_no_file() {
 }
 
 #[test]
+fn a_lost_file_fails_a_decode_unless_it_came_again() {
+    let home = home_with(&["capture/session.log", "single/test.7pl"]);
+    let whole = vector("single/test.7pl");
+    let stripped: Vec<_> = whole.iter().map(|byte| byte & 0x7F).collect();
+    for spoilt in [&whole[..150], &whole[100..], &stripped] {
+        home.write("spoilt", spoilt);
+        assert!(home.run("7plus decode 0 spoilt", 1).err.contains("nothing of TEST"));
+        assert_eq!(home.read(SAMPLE), vector("parts/Sample Data.bin"));
+        home.run("7plus decode spoilt 1", 0);
+    }
+}
+
+#[test]
 fn what_cannot_be_used_is_named() {
     let home = home_with(&["single/test.txt"]);
     home.write("empty", "");
@@ -78,4 +91,14 @@ fn receive_decodes_what_a_file_station_types_out() {
     let printed = crate::program::Running::start(receive.arg("READ mail")).finish(0);
     assert!(printed.out.contains("700 bytes by 7PLUS"), "{}", printed.out);
     assert_eq!(home.read(&format!("in/{SAMPLE}")), vector("parts/Sample Data.bin"));
+}
+
+#[test]
+fn receive_fails_while_a_file_lacks_a_part() {
+    let home = Home::on(&Channel::new(), "");
+    home.write("served/mail", vector("parts/sample_d.p01"));
+    let _server = home.serve("");
+    let mut receive = home.command("receive N0SERV --idle 1 --dir in --command");
+    let printed = crate::program::Running::start(receive.arg("READ mail")).finish(1);
+    assert!(printed.err.contains("it lacks parts 2-3 of 3; the part so far"), "{}", printed.err);
 }

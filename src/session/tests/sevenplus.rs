@@ -56,6 +56,31 @@ fn parts_are_kept_across_calls_and_versions_apart() {
 }
 
 #[test]
+fn receive_fails_for_each_file_that_is_incomplete_when_the_link_ends() {
+    let [one, two, three] = [1, 2, 3].map(|it| vector(&format!("parts/sample_d.p0{it}")));
+    let (one, two, three, cut) = (&one[..], &two[..], &three[..], &two[..210]);
+    for (mail, reason) in [
+        (&[one, three][..], Some("it lacks part 2 of 3")),
+        (&[cut, one, three], Some("it lacks part 2 of 3")),
+        (&[cut], Some("its last line is missing")),
+        (&[cut, one, two, three], None),
+        (&[one, two, three, one, cut], None),
+    ] {
+        let mut script = Script::new(RECEIVER, "");
+        mail.iter().for_each(|part| _ = script.hear(part));
+        script.wait();
+        script.close(CloseReason::Local);
+        let failures = script.events.iter().filter_map(|event| match event {
+            SessionEvent::Finished(report) => report.outcome.clone().err(),
+            _ => None,
+        });
+        let failures: Vec<_> = failures.map(|it| it.to_string()).collect();
+        assert_eq!(failures.len(), reason.iter().len(), "{failures:?}");
+        assert!(reason.is_none_or(|it| failures[0].contains(it)), "{failures:?}");
+    }
+}
+
+#[test]
 fn the_console_asks_unless_the_station_has_auto_bin() {
     for accept in [true, false] {
         let mut script = Script::new(Part::CallingConsole, "");

@@ -342,6 +342,27 @@ fn retries_resume_after_the_link_has_failed() {
 }
 
 #[test]
+fn a_receive_calls_again_for_the_7plus_part_that_was_missing() {
+    in_virtual_time(async {
+        let (world, file) = (World::clean(), noise(100, 1));
+        let parts = crate::transfer::sevenplus::encode("A long name.bin", None, &file, 1).unwrap();
+        let _server = world.serve("");
+        world.write(SERVER, "mail", &parts[1].text);
+        let watch = |event: &Event, _: &Station| {
+            if let Event::Closed { .. } = event {
+                world.write(SERVER, "mail", &parts[0].text);
+            }
+        };
+        let commands = Some(vec!["READ mail".into()]);
+        let options = TransferOptions { commands, ..by(Protocol::Bin) };
+        let requests = vec![Request::ReceiveAll { options }];
+        let outcome = world.visit(&world.config(CLIENT, ""), requests, 1, watch).await;
+        assert!(outcome.is_success(), "{outcome:#?}");
+        assert!(world.read(CLIENT, "A long name.bin") == Some(file));
+    });
+}
+
+#[test]
 fn a_file_that_changes_while_it_is_sent_is_aborted() {
     in_virtual_time(async {
         let world = World::new(9600, Conditions::default(), 1);

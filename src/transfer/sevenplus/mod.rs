@@ -7,6 +7,7 @@ mod assembly;
 mod correction;
 mod held;
 mod line;
+mod loss;
 mod message;
 mod name;
 mod part;
@@ -25,7 +26,9 @@ pub use self::{
     correction::correct,
     held::Held,
     line::could_be_code,
+    loss::Loss,
     message::Message,
+    name::short as short_name,
     part::encode,
     reader::{Found, Reader},
     spotter::Spotter,

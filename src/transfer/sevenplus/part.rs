@@ -93,6 +93,12 @@ pub fn read_start(line: &Line) -> Option<(Version, u32)> {
     adds_up.then_some((version, part))
 }
 
+/// The name and the size that a start line seems to give, though it has failed its checks.
+pub fn guess_file(line: &[u8]) -> (String, Option<u32>) {
+    let name = name::word(line.get(19..31).unwrap_or_default().trim_ascii());
+    (name, line.get(32..39).and_then(|size| str::from_utf8(size).ok()?.parse().ok()))
+}
+
 pub fn read_name(line: &Line) -> Option<Vec<u8>> {
     let name = line::read_text(line)?.strip_prefix(b"/")?.split(|&byte| byte == b'/').next()?;
     Some(name.to_vec()).filter(|name| !name.is_empty())

@@ -6,6 +6,7 @@ use super::{
     assembly::Assembly,
     correction::OpenCorrection,
     line::{self, DATA_LEN, Data, HIGH_BITS, LEN, Line},
+    loss::Loss,
     message, part,
     repair_budget::RepairBudget,
     report::{OpenReport, Report},
@@ -25,8 +26,10 @@ pub enum Found {
         repaired: usize,
     },
     Report(Report),
-    /// A sentence about something that is of no use.
-    Spoilt(String),
+    /// A part or a correction that is of no use.
+    Lost(Loss),
+    /// A sentence about an error report that is of no use.
+    SpoiltReport(String),
 }
 
 enum Open {
@@ -38,6 +41,8 @@ enum Open {
 #[derive(Default)]
 pub struct Reader {
     open: Option<Open>,
+    /// A part has been lost at its first line, and its last is still to come.
+    is_amid_lost: bool,
     strays: usize,
     budget: RepairBudget,
     repaired: usize,
@@ -97,16 +102,19 @@ impl Reader {
             return false;
         };
         self.close();
-        if open.is_none() {
-            self.found.push_back(Found::Spoilt(format!("a part is lost: {}", why_lost(line))));
+        self.is_amid_lost = open.is_none();
+        if self.is_amid_lost {
+            let (name, size) = part::guess_file(line);
+            let sentence = format!("a part is lost: {}", why_lost(line));
+            self.found.push_back(Found::Lost(Loss { name, size, sentence }));
         }
         self.open = open;
         true
     }
 
     fn carry_on(&mut self, line: &[u8]) -> bool {
-        let Some(open) = &mut self.open else { return false };
         let is_like_stop = holds(line, b"stop_7+.") || holds(line, b" \xB0\xB1\xB2\xDB");
+        let Some(open) = &mut self.open else { return is_like_stop && self.take_lone_stop(line) };
         let check = message::announced_check(line);
         let is_taken = match open {
             _ if is_like_stop || line.starts_with(b" stop_") => {
@@ -129,6 +137,18 @@ impl Reader {
             Open::Report(report) => return report.take(line).is_some(),
         };
         is_taken || self.take_code(line)
+    }
+
+    /// Takes the last line of a part that was never opened.
+    fn take_lone_stop(&mut self, line: &[u8]) -> bool {
+        let is_told = std::mem::take(&mut self.is_amid_lost);
+        let Some((label, _)) = line.last_chunk().and_then(part::read_stop) else { return false };
+        if !is_told {
+            let name = label.split('.').next().unwrap_or_default().into();
+            let sentence = format!("part {label} is lost: its first line is missing; get it again");
+            self.found.push_back(Found::Lost(Loss { name, size: None, sentence }));
+        }
+        true
     }
 
     fn take_code(&mut self, line: &[u8]) -> bool {
@@ -166,8 +186,11 @@ impl Reader {
     /// Ends the open message, by its stop line or by its check if it has come to one.
     fn finish(&mut self, stop: Option<(String, u32)>, check: Option<u32>) {
         let repaired = std::mem::take(&mut self.repaired);
-        let spoilt = |what: &str, name: &str, why: &str| {
-            Found::Spoilt(format!("{what} {name} is lost: {why}; get it again"))
+        let tell = |what: &str, name: &str, why: &str| {
+            format!("{what} {name} is lost: {why}; get it again")
+        };
+        let loss = |what: &str, name: &str, size, why: &str| {
+            Found::Lost(Loss { name: name.into(), size, sentence: tell(what, name, why) })
         };
         let damaged = "it is damaged or cut short";
         let Some(open) = self.open.take() else { return };
@@ -175,7 +198,8 @@ impl Reader {
             Open::Part { mut assembly, part, is_mixed } => {
                 let version = &mut assembly.version;
                 let what = format!("part {part} of {}", version.parts());
-                let lost = |why| spoilt(&format!("{what} of"), &version.name, why);
+                let lost =
+                    |why| loss(&format!("{what} of"), &version.name, Some(version.size), why);
                 match stop {
                     // Without the date, there is no telling which version it belongs to.
                     None => lost("its last line is missing or damaged"),
@@ -191,7 +215,7 @@ impl Reader {
                 }
             }
             Open::Correction(open) => {
-                let lost = spoilt("a correction of", open.name(), damaged);
+                let lost = loss("a correction of", open.name(), None, damaged);
                 let what = "a correction".into();
                 open.finish(check).map_or(lost, |assembly| Found::Lines {
                     what,
@@ -200,7 +224,7 @@ impl Reader {
                 })
             }
             Open::Report(open) => {
-                let lost = spoilt("an error report on", open.name(), damaged);
+                let lost = Found::SpoiltReport(tell("an error report on", open.name(), damaged));
                 open.finish(check).map_or(lost, Found::Report)
             }
         });

@@ -50,7 +50,7 @@ fn report_in(text: &[u8]) -> Report {
 
 fn complaint(text: &[u8]) -> String {
     match &Reader::read_all(text)[..] {
-        [Found::Spoilt(sentence)] => sentence.clone(),
+        [Found::Lost(Loss { sentence, .. }) | Found::SpoiltReport(sentence)] => sentence.clone(),
         other => panic!("{other:?}"),
     }
 }
@@ -159,6 +159,7 @@ fn a_part_that_cannot_be_placed_is_dropped_with_the_reason() {
         (two[..6].concat(), "last line is missing"),
         ([&one[..4], &two[3..]].concat().concat(), "runs into another"),
         ([&two[..4], &other[2..]].concat().concat(), "runs into another"),
+        (two[1..].concat(), "first line is missing"),
         (stripped, "bit 7"),
         (recoded, "character set"),
     ] {
