@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     config::Protocol,
-    store::{Inbox, Offered, StoreError},
+    store::{self, Inbox, Offered, StoreError},
     transfer::{
         Direction, Failure, Success,
         sevenplus::{Assembly, Found, Held, Loss, Version},
@@ -23,6 +23,10 @@ use crate::{
 
 /// How many files may be unfinished or unanswered on one link, since nobody has agreed to them.
 const MOST_OPEN: usize = 100;
+/// The bytes of parts that the folder takes with no word from the operator. The largest file fits.
+const MOST_UNAPPROVED: u64 = 16 << 20;
+/// What the smallest fragment counts as, so that their number is bounded too.
+const LEAST_CHARGE: u64 = 16 << 10;
 
 #[derive(Default)]
 pub struct MailFiles {
@@ -104,10 +108,18 @@ impl MailFiles {
             && let Some((version, name)) = self.waiting.pop_front()
         {
             match open(&version, place) {
+                // A part that has come since may have brought another name.
                 Ok(held) if accept => {
-                    self.store(held, &mut place.gate.downloads(place.cx), place.io)
+                    let mut inbox = place.gate.downloads(place.cx).named(&name);
+                    self.store(held, &name, &mut inbox, place.io);
                 }
-                Ok(held) => leave(held, place.io),
+                Ok(held) => {
+                    held.discard();
+                    self.unfinished.remove(&version);
+                    place
+                        .io
+                        .notify(format!("7PLUS: {name} is declined, and its parts are deleted"));
+                }
                 Err(error) => fail(&name, Some(version.size), error.into(), None, place.io),
             }
         }
@@ -117,9 +129,11 @@ impl MailFiles {
     pub fn close(&mut self, place: &mut Place) {
         place.io.catcher.close();
         self.advance(false, place);
-        while !self.waiting.is_empty() {
-            self.is_asked = true;
-            self.answer(false, place);
+        for (version, name) in std::mem::take(&mut self.waiting) {
+            let fragment = open(&version, place).ok().and_then(Held::keep);
+            let how =
+                fragment.map(|path| format!("; `hashbin 7plus decode '{}'` would", path.display()));
+            place.io.notify(format!("7PLUS: {name} is not stored{}", how.unwrap_or_default()));
         }
         if self.is_receiving {
             self.fail_incomplete(place.io);
@@ -150,7 +164,7 @@ impl MailFiles {
     fn take(&mut self, lines: Assembly, place: &mut Place) -> Result<Option<String>, StoreError> {
         let inbox = match place.gate.admit_mail(place.receiving, place.cx) {
             Admission::Take(inbox, _) => Some(inbox),
-            Admission::AskOperator => None,
+            Admission::AskOperator => check_room(&lines, place.cx).map(|()| None)?,
             Admission::Refuse(error) => return Err(error),
         };
         let version = lines.version.clone();
@@ -170,11 +184,12 @@ impl MailFiles {
             self.is_asked &= self.waiting.front().is_none_or(|(first, _)| *first != version);
             self.waiting.retain(|(other, _)| *other != version);
         }
+        let name = held.assembly.name();
         match inbox {
             _ if !held.assembly.is_complete() => return Ok(Some(self.keep(held))),
-            Some(mut inbox) => self.store(held, &mut *inbox, place.io),
+            Some(mut inbox) => self.store(held, &name, &mut *inbox, place.io),
             None if self.waiting.iter().any(|(other, _)| *other == version) => {}
-            None => self.waiting.push_back((version, held.assembly.name())),
+            None => self.waiting.push_back((version, name)),
         }
         Ok(None)
     }
@@ -193,19 +208,19 @@ impl MailFiles {
         state
     }
 
-    fn store(&mut self, held: Held, inbox: &mut dyn Inbox, io: &mut TextIo) {
-        let (name, version) = (held.assembly.name(), held.assembly.version.clone());
+    fn store(&mut self, held: Held, name: &str, inbox: &mut dyn Inbox, io: &mut TextIo) {
+        let version = held.assembly.version.clone();
         let size = Some(version.size);
         match held.store(inbox) {
             Ok(path) => {
                 let success =
                     Success { size: version.size.into(), path: Some(path), verified: false };
-                report(&name, size, Ok(success), None, io);
+                report(name, size, Ok(success), None, io);
                 self.unfinished.remove(&version);
                 self.stored.truncate(MOST_OPEN);
                 self.stored.push_front(version);
             }
-            Err((error, fragment)) => fail(&name, size, error.into(), fragment, io),
+            Err((error, fragment)) => fail(name, size, error.into(), fragment, io),
         }
     }
 }
@@ -214,11 +229,18 @@ fn open(version: &Version, place: &Place) -> Result<Held, StoreError> {
     Held::open(&mut place.gate.place_for_parts(place.cx), version)
 }
 
-fn leave(held: Held, io: &mut TextIo) {
-    let name = held.assembly.name();
-    let how =
-        held.keep().map(|path| format!("; `hashbin 7plus decode '{}'` would", path.display()));
-    io.notify(format!("7PLUS: {name} is not stored{}", how.unwrap_or_default()));
+/// Refuses lines that nobody has agreed to once the folder holds its fill of parts. It is the
+/// folder that counts, since a caller can come again under any callsign.
+fn check_room(lines: &Assembly, cx: &Context) -> Result<(), StoreError> {
+    let fragments = store::fragments(&cx.config.station.dir)?;
+    let parts = fragments.iter().filter(|it| it.name.as_deref().is_some_and(Held::is_name));
+    let held: u64 = parts.map(|it| it.held.max(LEAST_CHARGE)).sum();
+    if held + Held::room_for(lines).max(LEAST_CHARGE) <= MOST_UNAPPROVED {
+        return Ok(());
+    }
+    let reason = format!("the parts of unfinished files fill their {} MiB", MOST_UNAPPROVED >> 20);
+    Err(StoreError::refusal(reason)
+        .with_remedy("decode or delete the .$pl files, or use `receive`"))
 }
 
 fn fail(

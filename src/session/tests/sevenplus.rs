@@ -88,11 +88,49 @@ fn the_console_asks_unless_the_station_has_auto_bin() {
         assert!(script.was_asked() && !script.has_sample());
         assert_eq!(script.request(Request::Answer { accept }), NOTHING);
         assert_eq!(script.has_sample(), accept);
-        assert_eq!(script.notices().contains("is not stored; `hashbin 7plus decode"), !accept);
+        assert_eq!(script.stored().len(), usize::from(accept), "{:?}", script.stored());
     }
+    let mut script = Script::new(Part::CallingConsole, "");
+    script.read_mail(&["capture/session.log"]);
+    script.close(CloseReason::Remote);
+    assert!(!script.has_sample());
+    assert!(script.notices().contains("is not stored; `hashbin 7plus decode"));
+
     let mut script = Script::new(Part::CallingConsole, "[default]\nauto_bin = true");
     script.read_mail(&["capture/session.log"]);
     assert!(!script.was_asked() && script.has_sample());
+}
+
+#[test]
+fn a_file_is_stored_under_the_name_that_was_approved() {
+    let part = encode("harmless.txt.exe", None, b"theirs", 1).unwrap().remove(0).text;
+    let mut script = Script::new(Part::Console, "");
+    script.hear([&part[..70], &part[140..]].concat());
+    let offer = SessionEvent::Offer { name: "harmless.exe".into(), size: Some(6) };
+    assert!(script.events.contains(&offer), "{:?}", script.events);
+    script.hear(part);
+    script.request(Request::Answer { accept: true });
+    assert_eq!(script.stored(), ["harmless.exe"]);
+    assert_eq!(script.last_report().info.name, "harmless.exe");
+}
+
+#[test]
+fn parts_that_nobody_has_approved_are_bounded_across_calls() {
+    let mut first = Script::new(Part::Console, "");
+    first.hear(&encode("big", None, &[0; 63], 1).unwrap()[1].text);
+    first.close(CloseReason::Remote);
+    let fragment = store::fragments(first.dir.path()).unwrap().remove(0).path;
+    fs::File::options().write(true).open(fragment).unwrap().set_len(16 << 20).unwrap();
+    let before = first.stored();
+
+    let mut script = Script::new(Part::Console, "");
+    (script.cx.config, script.dir) = (first.cx.config, first.dir);
+    script.read_mail(&["capture/session.log"]);
+    assert!(script.notices().contains("delete the .$pl files"), "{}", script.notices());
+    assert_eq!(script.stored(), before);
+    script = script.call_again();
+    script.read_mail(&["capture/session.log"]);
+    assert!(script.has_sample());
 }
 
 #[test]

@@ -15,7 +15,7 @@ use super::{
     version::Version,
 };
 use crate::{
-    config::Protocol,
+    config::{Protocol, pattern},
     store::{Inbox, Offered, Sink, StoreError},
 };
 
@@ -33,6 +33,16 @@ impl Held {
         let stem = version.stem().to_lowercase().replace(|c: char| !c.is_alphanumeric(), "_");
         let name = format!("{stem}-{}.7pl", hex::encode(&digest[..4]));
         Offered { protocol: Protocol::SevenPlus, name: name.into(), size: None, modified: None }
+    }
+
+    /// Whether [`offer`](Self::offer) gives such names.
+    pub fn is_name(name: &str) -> bool {
+        pattern(r"-[0-9a-f]{8}\.7pl$").is_match(name)
+    }
+
+    /// The most by which these lines make a fragment grow.
+    pub fn room_for(lines: &Assembly) -> u64 {
+        part::write(lines).iter().map(|part| part.text.len() as u64).sum()
     }
 
     pub fn open(inbox: &mut dyn Inbox, version: &Version) -> Result<Self, StoreError> {
@@ -67,6 +77,10 @@ impl Held {
     /// Leaves the fragment for later, and says where it is.
     pub fn keep(self) -> Option<PathBuf> {
         self.fragment.keep()
+    }
+
+    pub fn discard(self) {
+        self.fragment.discard();
     }
 
     /// Stores the finished file. The fragment goes only if that has worked.
