@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     link::FrameSize,
-    transfer::{Direction, Event, Failure, NodeWatch, Spec, Success, Transfer, bin::extension},
+    transfer::{Direction, Event, Failure, Spec, Success, Transfer, bin::extension},
 };
 
 pub struct ActiveTransfer {
@@ -47,7 +47,7 @@ pub enum News {
 impl ActiveTransfer {
     pub fn new(transfer: Box<dyn Transfer>, attempt: Attempt, tells_new_name: bool) -> Self {
         Self {
-            transfer: Box::new(NodeWatch::new(transfer, attempt.info.direction)),
+            transfer,
             way_out: None,
             cancelled_for: None,
             senders_name: tells_new_name.then(|| attempt.info.name.clone()),

@@ -19,6 +19,8 @@ pub struct Context {
     pub channel_busy: Duration,
     /// Of this session's link.
     pub round_trip: Option<Duration>,
+    /// We have called this peer over digipeaters.
+    pub has_digipeaters: bool,
     pub interrupt: Interrupt,
     pub config: Arc<Config>,
     /// The served folder, if there is one.
@@ -32,6 +34,7 @@ impl Context {
             now,
             channel_busy: Duration::ZERO,
             round_trip: None,
+            has_digipeaters: false,
             interrupt: Interrupt::default(),
             config: Arc::new(config),
             files,

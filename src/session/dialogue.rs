@@ -177,6 +177,7 @@ impl Dialogue {
     }
 
     fn take_line(&mut self, text: String, peer: &mut PeerInfo) -> Said {
+        peer.judge_path(&text, self.was_spoken_to);
         let (was_mailbox, is_introduction) = (peer.software.is_bbs, peer.recognise(&text));
         self.is_amid_greeting |= is_introduction && !self.has_known_prompt;
         let meaning = self.meaning_of(&text, peer).or(is_introduction.then_some(Meaning::Greeting));

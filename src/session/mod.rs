@@ -74,7 +74,7 @@ use crate::{
     link::{CloseReason, FrameSize},
     store::{self, Downloads, Inbox, Source, StoreError},
     transfer::{
-        Failure, Opening, Setup, Spec, Transfer,
+        Failure, NodeWatch, Opening, Setup, Spec, Transfer,
         bin::{Dialect, Offer, Resume},
     },
 };
@@ -200,7 +200,10 @@ impl Session {
         }
         let gate = Gate::for_caller(self.peer.call, &self.peer.settings, self.unasked_offers);
         match (arrival, gate.check_entry()) {
-            (Arrival::Outgoing, _) => self.jobs.do_next(plan::route(&self.peer)),
+            (Arrival::Outgoing, _) => {
+                self.peer.note_called(cx.has_digipeaters);
+                self.jobs.do_next(plan::route(&self.peer));
+            }
             (Arrival::OneTooMany, _) => self.reject("too many callers, try again later"),
             // An operator may still want a word with it.
             (Arrival::Incoming, Err(error)) if !gate.is_attended() => self.reject(&error.for_peer),
@@ -846,7 +849,7 @@ impl Session {
     }
 
     /// Gives the link to a transfer.
-    fn begin(&mut self, transfer: Box<dyn Transfer>, attempt: Attempt) {
+    fn begin(&mut self, mut transfer: Box<dyn Transfer>, attempt: Attempt) {
         let wants_silence = self.peer.software.is_bbs
             || self.peer.settings.success_message == Some(SuccessMessage::Off)
                 && !self.peer.software.is_hashbin();
@@ -854,6 +857,9 @@ impl Session {
             self.side.shell().is_some() && attempt.job.as_ref().is_none_or(|job| !job.is_single());
         self.io.reader.break_line();
         self.io.dialogue.forget();
+        if self.peer.may_be_behind_node() {
+            transfer = Box::new(NodeWatch::new(transfer, attempt.info.direction));
+        }
         self.mode =
             Mode::Transfer(ActiveTransfer::new(transfer, attempt, is_upload && !wants_silence));
     }

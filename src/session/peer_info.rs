@@ -14,6 +14,15 @@ use crate::{
     },
 };
 
+/// Whether a node can be between us and the peer, known to us or not.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Path {
+    MayHaveNode,
+    /// We have called the station itself, and its first line will tell.
+    Unheard,
+    Direct,
+}
+
 pub struct PeerInfo {
     pub call: Callsign,
     pub settings: PeerSettings,
@@ -26,6 +35,7 @@ pub struct PeerInfo {
     pub node: Option<&'static Node>,
     /// A node has connected us onwards.
     is_beyond_node: bool,
+    path: Path,
     /// We are talking to the station of our entry, and not to a node before it or a station beyond.
     is_reached: bool,
     /// The entry's script is running, which knows best whom it logs in to.
@@ -56,6 +66,7 @@ impl PeerInfo {
             is_file_station: false,
             node: None,
             is_beyond_node: false,
+            path: Path::MayHaveNode,
             has_our_answer: false,
             has_our_name: false,
             login_request: None,
@@ -82,6 +93,26 @@ impl PeerInfo {
             self.is_file_station |= is_station_prompt(line);
         }
         announced.is_some()
+    }
+
+    /// The link is one that we have made. A digipeater may be a node, as FlexNet's are.
+    pub fn note_called(&mut self, has_digipeaters: bool) {
+        if !has_digipeaters && !self.is_behind_node() && !self.is_following_script {
+            self.path = Path::Unheard;
+        }
+    }
+
+    /// Only a hashbin that greets us unasked rules a node out. Any other program may connect us
+    /// onwards, and any words of ours may have been a command to a node that we do not know.
+    pub fn judge_path(&mut self, line: &str, was_spoken_to: bool) {
+        if self.path == Path::Unheard {
+            let is_hashbin = Software::announced_by(line).is_some_and(Software::is_hashbin);
+            self.path = if is_hashbin && !was_spoken_to { Path::Direct } else { Path::MayHaveNode };
+        }
+    }
+
+    pub fn may_be_behind_node(&self) -> bool {
+        self.path != Path::Direct
     }
 
     /// Starts afresh, since a node has connected us to another station. `words` may name it.

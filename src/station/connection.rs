@@ -26,6 +26,7 @@ pub struct Connection {
     pub link: Callsign,
     /// The path of a call that waits for the TNC.
     pub to_call: Option<Vec<Callsign>>,
+    pub has_digipeaters: bool,
     pub is_disconnecting: bool,
     pub status: Option<LinkStatus>,
     whereabouts: Whereabouts,
@@ -55,6 +56,7 @@ impl Connection {
             peer,
             link,
             to_call: None,
+            has_digipeaters: false,
             is_disconnecting: false,
             status: None,
             whereabouts: Whereabouts::AtHand(Box::new(session)),
@@ -114,6 +116,7 @@ impl Connection {
         }));
         let mut cx = cx.clone();
         cx.interrupt = self.interrupt.clone();
+        cx.has_digipeaters = self.has_digipeaters;
         cx.round_trip = self.status.and_then(|status| status.round_trip);
         Some(Work::Turn { id: self.id, session, inputs, cx })
     }

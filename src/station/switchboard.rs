@@ -230,7 +230,8 @@ impl Switchboard {
             }));
         } else {
             let connection = self.connections.add(peer, link, self.options.unasked_offers);
-            connection.to_call = Some(via.unwrap_or(settings.via));
+            let via = via.unwrap_or(settings.via);
+            (connection.has_digipeaters, connection.to_call) = (!via.is_empty(), Some(via));
         }
     }
 

@@ -102,7 +102,7 @@ fn a_late_challenge_is_answered_while_xmodem_waits_to_start() {
     assert!(script.hear(challenge).concat().contains("//AUTH "));
 }
 
-/// A client and a server, once the one that receives has had `frames` frames of the file.
+/// A client and a server behind a node, once the one that receives has had `frames` frames of the file.
 fn amid_transfer(protocol: Protocol, is_upload: bool, file: &[u8], frames: usize) -> Script {
     let toml = "[default]\naccess = 'write'\nextension = false";
     let (mut client, mut server) = (Script::calling(toml), Script::serving(toml));
@@ -111,7 +111,7 @@ fn amid_transfer(protocol: Protocol, is_upload: bool, file: &[u8], frames: usize
         true => Request::Send { path: client.dir.path().join("f.bin"), options: by(protocol) },
         false => Request::Fetch { name: Some("f.bin".into()), options: by(protocol) },
     });
-    client.handle(Input::Frame(server.greeting.clone().into()));
+    client.handle(Input::Frame(format!("Welcome to the test node.\r{}", server.greeting).into()));
     let (mut full_frames, size) = (0, FrameSize { preferred: 128, limit: 128 });
     for _ in 0..1000 {
         for is_clients_turn in [true, false] {
@@ -173,4 +173,35 @@ fn a_nodes_report_ends_every_protocol_and_stays_out_of_the_fragment() {
             );
         }
     }
+}
+
+#[test]
+fn a_nodes_words_end_a_transfer_only_where_a_node_can_be() {
+    const HASHBIN: &str = "[hashbin-9-O]\rN0PEER:/>\r";
+    let is_heeded = |mut script: Script, greeting: &str| {
+        script.hear(greeting);
+        let path = script.dir.path().join("up");
+        fs::write(&path, "123456789").unwrap();
+        let options = TransferOptions { commands: Some(Vec::new()), ..by(Protocol::Bin) };
+        let mut said = script.request(Request::Send { path, options });
+        while !said.concat().contains("#BIN#") {
+            said = script.wait();
+        }
+        script.handle(Input::Frame(b"#OK#\r".into()));
+        script.hear("*** reconnected to N0NODE\r");
+        script.session.wants_disconnect()
+    };
+    assert!(!is_heeded(Script::calling(""), HASHBIN));
+
+    assert!(is_heeded(Script::calling(""), FBB), "a mailbox may have a gateway");
+    assert!(is_heeded(Script::calling(""), &format!("Verbunden\r{HASHBIN}")));
+    assert!(is_heeded(Script::new(Part::Console, ""), HASHBIN), "a caller may come by any way");
+    let mut by_hand = Script::calling("");
+    by_hand.request(Request::Say("FILES".into()));
+    assert!(is_heeded(by_hand, HASHBIN));
+    let mut digipeated = Script::calling("");
+    digipeated.cx.has_digipeaters = true;
+    digipeated.session = Session::new(call("N0PEER"), UnaskedOffers::Refuse, &digipeated.cx);
+    digipeated.handle(Input::Connected(Arrival::Outgoing));
+    assert!(is_heeded(digipeated, HASHBIN));
 }
