@@ -342,6 +342,34 @@ fn retries_resume_after_the_link_has_failed() {
 }
 
 #[test]
+fn a_receive_calls_again_and_resumes_after_the_link_has_failed() {
+    in_virtual_time(async {
+        let (world, file) = (World::clean(), noise(20_000, 1));
+        let _server = world.serve("");
+        world.write(SERVER, "f", &file);
+        let (mut calls, mut starts) = (0, Vec::new());
+        let watch = |event: &Event, _: &Station| match event {
+            Event::Connected { .. } => calls += 1,
+            Event::Session { event: SessionEvent::Progress(5120), .. } if calls == 1 => {
+                world.channel.set_conditions(Conditions::lossy(1.0));
+            }
+            Event::Session { event: SessionEvent::Started(info), .. } => {
+                starts.push(info.resumed_from)
+            }
+            Event::Closed { .. } => world.channel.set_conditions(Conditions::default()),
+            _ => {}
+        };
+        let options =
+            TransferOptions { commands: Some(vec!["RPRG f".into()]), ..by(Protocol::Bin) };
+        let requests = vec![Request::ReceiveAll { options }];
+        let outcome = world.visit(&world.config(CLIENT, ""), requests, 1, watch).await;
+        assert!(outcome.is_success(), "{outcome:#?}");
+        assert_eq!((calls, starts), (2, vec![0, 5120]));
+        assert!(world.read(CLIENT, "f") == Some(file));
+    });
+}
+
+#[test]
 fn a_receive_calls_again_for_the_7plus_part_that_was_missing() {
     in_virtual_time(async {
         let (world, file) = (World::clean(), noise(100, 1));
