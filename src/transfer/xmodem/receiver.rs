@@ -266,7 +266,7 @@ impl Receiver {
     fn store(&mut self, data: &[u8]) -> Result<(), Failure> {
         let room = self.size().map_or(u64::MAX, |size| size.saturating_sub(self.received));
         // Old senders fill the last block with anything, but a further block can only be padding.
-        if room == 0 && data.iter().any(|byte| ![PAD, 0].contains(byte)) {
+        if room == 0 && !data.iter().all(is_padding) {
             return Err(Failure::Damaged("it is longer than the size given".into()));
         }
         if let Some(sink) = &mut self.sink {
@@ -296,10 +296,10 @@ impl Receiver {
             let padding = tail.iter().rev().take_while(|byte| **byte == PAD).count();
             sink.truncate(sink.held() - padding as u64)?;
         }
+        // Every block has passed its check, so all that is in doubt is where the file ends.
+        let verified = size.is_some() || !self.may_hold_padding()?;
         if let Some(sink) = self.sink.take() {
-            // Every block has passed its check, but only a size says where the file ends: a
-            // sender of text may pad with anything.
-            let (verified, size) = (size.is_some(), sink.held());
+            let size = sink.held();
             let path = Some(sink.commit()?);
             self.stream.report(Event::Done(Success { size, path, verified }));
         }
@@ -308,6 +308,13 @@ impl Receiver {
         let in_flight = if may_repeat { InFlight::Answers } else { InFlight::Nothing };
         self.state = State::Ended(Drain::new(in_flight));
         Ok(())
+    }
+
+    fn may_hold_padding(&mut self) -> Result<bool, StoreError> {
+        let Some(sink) = &mut self.sink else { return Ok(false) };
+        // Behind the Ctrl-Z that ends a text, a sender may leave anything.
+        let len = if self.settings.text { SHORT } else { 1 };
+        Ok(sink.read(sink.held().saturating_sub(len as u64), len)?.iter().any(is_padding))
     }
 
     fn take_silence(&mut self, now: Instant) -> Result<(), Failure> {
@@ -386,6 +393,10 @@ impl Receiver {
         self.stream.report_failure(failure, self.sink.take());
         self.state = State::Ended(Drain::new(in_flight));
     }
+}
+
+fn is_padding(byte: &u8) -> bool {
+    matches!(*byte, PAD | 0)
 }
 
 impl Transfer for Receiver {

@@ -451,12 +451,21 @@ fn a_lone_can_cancels_unless_the_transfer_goes_on() {
 }
 
 #[test]
-fn a_file_whose_end_is_not_known_is_not_called_checked() {
-    for (settings, verified) in [(plain(), false), (text(), false), (sized(100), true)] {
+fn a_file_that_keeps_its_padding_is_not_called_checked() {
+    let filled = |end: &[u8]| [&[b'a'; 128][end.len()..], end].concat();
+    for (file, settings, verified) in [
+        (vec![7; 100], plain(), false),
+        (vec![7; 100], sized(100), true),
+        (vec![7; 100], text(), true),
+        (filled(b""), plain(), true),
+        (filled(b"\0\0"), plain(), false),
+        (filled(b"\0\0"), text(), false),
+        (filled(b"\x1Ajunk"), text(), false),
+    ] {
         let inbox = MemoryInbox::default();
-        let mut ends = [sender(&[7; 100], false), receiver(&inbox, settings)];
+        let mut ends = [sender(&file, false), receiver(&inbox, settings)];
         converse(&mut ends, Duration::from_secs(1), |_, frame| vec![frame]);
-        assert_eq!(ends[1].outcome().unwrap().unwrap().verified, verified);
+        assert_eq!(ends[1].outcome().unwrap().unwrap().verified, verified, "{file:?} {settings:?}");
     }
 }
 
