@@ -20,6 +20,7 @@ pub mod fuzz;
 mod fuzz;
 mod link;
 mod monitor;
+mod outgoing;
 mod secret;
 mod session;
 mod sim;

@@ -5,7 +5,7 @@ use clap::{Parser, Subcommand};
 use super::{
     console, demo, ls, monitor,
     options::{Globals, Uploads},
-    sevenplus, transfer,
+    send, sevenplus, transfer,
 };
 
 /// A packet-radio terminal and file station
@@ -31,9 +31,11 @@ pub enum Command {
         after_help = "Examples:\n  hashbin demo\n  hashbin demo photo.jpg\n  hashbin demo --console"
     )]
     Demo(demo::Args),
-    /// Connect, send files, and disconnect
-    #[command(after_help = "Example:\n  hashbin --call N0CALL send N0CALL-2 photo.jpg --retries 3")]
-    Send(transfer::SendArgs),
+    /// Connect, send files or folders, and disconnect
+    #[command(
+        after_help = "Example:\n  hashbin --call N0CALL send N0CALL-2 forms photo.jpg --fit 20kB\n  uptime | hashbin --call N0CALL send N0CALL-2 - --name uptime.txt"
+    )]
+    Send(send::SendArgs),
     /// Connect, fetch files, and disconnect
     #[command(after_help = "Example:\n  hashbin --call N0CALL get N0BBS news.txt --via N0DIGI")]
     Get(transfer::GetArgs),

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::{
     callsign::Callsign,
     link::CloseReason,
-    session::{Direction, SessionEvent, TransferInfo},
+    session::{Direction, Estimate, SessionEvent, TransferInfo},
     station::Event,
 };
 
@@ -54,6 +54,13 @@ fn session_event(peer: Callsign, event: &SessionEvent) -> Option<String> {
     Some(match event {
         SessionEvent::Notice(message) => {
             line("notice", json!({ "peer": peer.to_string(), "message": message }))
+        }
+        SessionEvent::Estimate(Estimate { bytes, time, .. }) => {
+            let seconds = time.as_secs();
+            line(
+                "estimate",
+                json!({ "peer": peer.to_string(), "bytes": bytes, "seconds": seconds }),
+            )
         }
         SessionEvent::Started(info) => line("started", transfer(peer, info)),
         SessionEvent::Finished(report) => {

@@ -8,7 +8,7 @@ use super::{
     options::{Globals, Via},
     output,
     report::Reporter,
-    transfer,
+    signals, transfer,
 };
 use crate::{
     callsign::Callsign,
@@ -51,7 +51,7 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
         Event::Session { event: SessionEvent::File(file), .. } => files.push(file.clone()),
         _ => reporter.report(event),
     };
-    let result = transfer::run_batch(&config, batch, watch).await;
+    let result = transfer::run_batch(&config, batch, signals::interrupts(), watch).await;
     files.sort_by_cached_key(|file| (file.size.is_some(), file.name.to_lowercase()));
     files.iter().for_each(|file| {
         output::out(if globals.json { as_json(args.dest, file) } else { as_text(file) })

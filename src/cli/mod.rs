@@ -24,6 +24,7 @@ mod progress;
 mod report;
 mod runtime;
 mod scratch;
+mod send;
 mod serve;
 mod sevenplus;
 mod signals;
@@ -52,7 +53,7 @@ pub fn main() -> ExitCode {
 fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
     match command {
         Command::Demo(args) => demo::run(globals, args),
-        Command::Send(args) => block_on(globals.json, transfer::send(globals, args)),
+        Command::Send(args) => block_on(globals.json, send::send(globals, args)),
         Command::Ls(args) => block_on(globals.json, ls::run(globals, args)),
         Command::Get(args) => block_on(globals.json, transfer::get(globals, args)),
         Command::Receive(args) => block_on(globals.json, transfer::receive(globals, args)),

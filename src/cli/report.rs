@@ -31,6 +31,7 @@ pub fn sentence(event: &Event) -> Option<String> {
         Event::Crashed { .. } => Event::CRASH.into(),
         Event::Session { peer, event } => match event {
             SessionEvent::Notice(notice) => format!("{peer}: {notice}"),
+            SessionEvent::Estimate(estimate) => estimate.to_string(),
             SessionEvent::Started(info) => started(*peer, info),
             SessionEvent::Finished(report) => finished(*peer, report),
             _ => return None,

@@ -1,6 +1,6 @@
-//! `send`, `get` and `receive`.
+//! `get` and `receive`, and what they share with `send`.
 
-use std::{collections::HashMap, path::PathBuf, time::Duration};
+use std::{collections::HashMap, time::Duration};
 
 use super::{
     fault::{Exit, Fault},
@@ -13,24 +13,10 @@ use crate::{
     callsign::Callsign,
     config::{Config, Protocol},
     session::{Request, TransferOptions, is_pattern},
-    station::{Batch, Disk, Event},
+    station::{Batch, Disk, Event, Interrupts},
     store,
     tnc::Tnc,
 };
-
-#[derive(Debug, clap::Args)]
-pub struct SendArgs {
-    /// The station to call
-    dest: Callsign,
-    /// The files to send
-    #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
-    /// Ask a hashbin to replace our own earlier upload of that name, instead of numbering the new
-    #[arg(long)]
-    overwrite: bool,
-    #[command(flatten)]
-    how: How,
-}
 
 #[derive(Debug, clap::Args)]
 pub struct GetArgs {
@@ -59,7 +45,7 @@ pub struct ReceiveArgs {
 }
 
 #[derive(Debug, clap::Args)]
-struct How {
+pub struct How {
     /// Up to eight digipeaters
     #[arg(long, value_name = "A,B")]
     via: Option<Via>,
@@ -81,8 +67,8 @@ struct How {
     text: bool,
 }
 
-#[derive(Debug, clap::Args)]
-struct Storing {
+#[derive(Debug, Default, clap::Args)]
+pub struct Storing {
     /// With XMODEM, the file's size as sent: what follows is dropped as padding, and less fails
     #[arg(long, value_name = "BYTES")]
     size: Option<u64>,
@@ -100,7 +86,7 @@ pub fn one_line(text: &str) -> Result<String, &'static str> {
 }
 
 impl How {
-    fn options(&self, storing: &Storing) -> TransferOptions {
+    pub fn options(&self, storing: &Storing) -> TransferOptions {
         TransferOptions {
             protocol: self.protocol,
             commands: Some(self.commands.clone()).filter(|commands| !commands.is_empty()),
@@ -109,11 +95,11 @@ impl How {
             checksum: storing.checksum,
             size: storing.size,
             overwrite: storing.overwrite,
-            idle: None,
+            ..TransferOptions::default()
         }
     }
 
-    fn batch(self, peer: Option<Callsign>, requests: Vec<Request>) -> Batch {
+    pub fn batch(self, peer: Option<Callsign>, requests: Vec<Request>) -> Batch {
         Batch {
             peer,
             via: self.via.map(|via| via.0),
@@ -123,23 +109,6 @@ impl How {
             disk: Disk::Threads,
         }
     }
-}
-
-pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
-    let config = settings(globals, Some(args.dest))?;
-    let mut names = Vec::new();
-    for path in &args.files {
-        let file = store::open_file(path).map_err(Fault::usage)?;
-        names.push((path.display().to_string(), store::safe_name(file.name().as_bytes(), "file")));
-    }
-    if args.overwrite {
-        check_distinct(names)?;
-    }
-    let options =
-        args.how.options(&Storing { overwrite: args.overwrite, size: None, checksum: false });
-    let request = |path| Request::Send { path, options: options.clone() };
-    let requests = args.files.into_iter().map(request).collect();
-    run(globals, &config, args.how.batch(Some(args.dest), requests)).await
 }
 
 pub async fn get(globals: &Globals, args: GetArgs) -> Result<(), Fault> {
@@ -161,7 +130,7 @@ pub async fn get(globals: &Globals, args: GetArgs) -> Result<(), Fault> {
         false => Request::Fetch { name: Some(name), options: options.clone() },
     };
     let requests = args.names.into_iter().map(request).collect();
-    run(globals, &config, args.how.batch(Some(args.dest), requests)).await
+    run(globals, &config, args.how.batch(Some(args.dest), requests), signals::interrupts()).await
 }
 
 pub async fn receive(globals: &Globals, args: ReceiveArgs) -> Result<(), Fault> {
@@ -169,11 +138,12 @@ pub async fn receive(globals: &Globals, args: ReceiveArgs) -> Result<(), Fault> 
     store::check_writable(&config.station.dir).map_err(Fault::usage)?;
     let idle = Some(Duration::from_secs(args.idle.into()));
     let options = TransferOptions { idle, ..args.how.options(&args.storing) };
-    run(globals, &config, args.how.batch(args.dest, vec![Request::ReceiveAll { options }])).await
+    let batch = args.how.batch(args.dest, vec![Request::ReceiveAll { options }]);
+    run(globals, &config, batch, signals::interrupts()).await
 }
 
 /// Refuses files that would overwrite each other. Each comes as given, and as it would be stored.
-fn check_distinct(files: impl IntoIterator<Item = (String, String)>) -> Result<(), Fault> {
+pub fn check_distinct(files: impl IntoIterator<Item = (String, String)>) -> Result<(), Fault> {
     let mut taken = HashMap::new();
     for (given, stored) in files {
         if let Some(first) = taken.insert(stored.clone(), given.clone()).filter(|it| *it != given) {
@@ -195,7 +165,12 @@ pub fn settings(globals: &Globals, dest: Option<Callsign>) -> Result<Config, Fau
     Ok(config)
 }
 
-async fn run(globals: &Globals, config: &Config, batch: Batch) -> Result<(), Fault> {
+pub async fn run(
+    globals: &Globals,
+    config: &Config,
+    batch: Batch,
+    interrupts: Interrupts,
+) -> Result<(), Fault> {
     let mut reporter = Reporter::new(globals.json);
     let own = own_call(config)?;
     let opening =
@@ -206,18 +181,18 @@ async fn run(globals: &Globals, config: &Config, batch: Batch) -> Result<(), Fau
         }
         reporter.report(event);
     };
-    run_batch(config, Batch { trace: globals.trace, ..batch }, watch).await
+    run_batch(config, Batch { trace: globals.trace, ..batch }, interrupts, watch).await
 }
 
 /// Runs a batch on the TNC of the settings, and turns its outcome into the exit code.
 pub async fn run_batch(
     config: &Config,
     batch: Batch,
+    mut interrupts: Interrupts,
     mut watch: impl FnMut(&Event),
 ) -> Result<(), Fault> {
     let open_tnc = || Tnc::open(&config.station.tnc, config.station.tnc_settings(), false);
-    let outcome =
-        batch.run(config, open_tnc, &mut signals::interrupts(), |event, _| watch(event)).await;
+    let outcome = batch.run(config, open_tnc, &mut interrupts, |event, _| watch(event)).await;
     match outcome.no_link {
         _ if outcome.is_success() => Ok(()),
         Some(_) if outcome.was_interrupted => Err(Fault::new(Exit::Failed, "cancelled")),

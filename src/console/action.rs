@@ -8,6 +8,7 @@ use super::commands::{PREFIX, Spec, Verb};
 use crate::{
     callsign::{Callsign, parse_path},
     config::Protocol,
+    outgoing::parse_size,
     session::{Request, TransferOptions},
 };
 
@@ -20,6 +21,7 @@ pub enum Action {
     Disconnect,
     /// For the link of the current tab.
     Request(Request),
+    Send(Sending),
     Unproto {
         to: Callsign,
         via: Vec<Callsign>,
@@ -37,6 +39,15 @@ pub enum Action {
     Status,
     Quit,
     View(ViewAction),
+}
+
+/// The arguments of `:send`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Sending {
+    /// As typed, since only the disk can tell one name with spaces from several.
+    pub names: String,
+    pub fit: Option<u64>,
+    pub options: TransferOptions,
 }
 
 /// What the full screen and line mode each do in their own way.
@@ -66,9 +77,10 @@ pub fn first_word(text: &str) -> (&str, &str) {
     text.split_once(' ').map_or((text, ""), |(word, rest)| (word, rest.trim_start()))
 }
 
-/// Reads the protocol and the flags that may stand before a file name, and returns the rest.
-pub fn transfer_options(mut text: &str) -> Result<(TransferOptions, &str), String> {
-    let mut options = TransferOptions::default();
+/// Reads the protocol and the flags that may stand before a file name. Returns them, the size
+/// for `--fit`, and the rest.
+pub fn transfer_options(mut text: &str) -> Result<(TransferOptions, Option<u64>, &str), String> {
+    let (mut options, mut fit) = (TransferOptions::default(), None);
     loop {
         let (word, mut rest) = first_word(text);
         match (word, Protocol::from_str(word.trim_start_matches("--"), true)) {
@@ -81,12 +93,17 @@ pub fn transfer_options(mut text: &str) -> Result<(TransferOptions, &str), Strin
                 (size, rest) = first_word(rest);
                 options.size = Some(size.parse().map_err(|_| "write --size BYTES, in digits")?);
             }
+            ("--fit", _) => {
+                let size;
+                (size, rest) = first_word(rest);
+                fit = Some(parse_size(size).map_err(|advice| format!("after --fit, {advice}"))?);
+            }
             (_, Ok(protocol)) if options.protocol.is_none() => options.protocol = Some(protocol),
             _ if word.starts_with("--") => {
-                let flags = "--no-command, --text, --size or --host";
+                let flags = "--no-command, --text, --size, --fit or --host";
                 return Err(format!("{word} is not an option: try {flags}"));
             }
-            _ => return Ok((options, text)),
+            _ => return Ok((options, fit, text)),
         }
         text = rest;
     }
@@ -148,7 +165,7 @@ impl Action {
                 let route = route(address)?.filter(|_| !text.is_empty());
                 route.map(|(to, via)| Self::Unproto { to, via, text: text.to_owned() })
             }
-            Verb::Get | Verb::Send | Verb::Receive => transfer(verb, arguments)?.map(Self::Request),
+            Verb::Get | Verb::Send | Verb::Receive => transfer(verb, arguments)?,
             Verb::Text => given.map(|file| Self::Request(Request::SendText(local_path(file)))),
             Verb::Find => given.map(|text| Self::View(ViewAction::Find(text.to_owned()))),
             Verb::Wait => Some(Self::View(ViewAction::Wait(given.map(str::to_owned)))),
@@ -186,15 +203,16 @@ fn route(text: &str) -> Result<Option<(Callsign, Vec<Callsign>)>, String> {
     Ok(Some((call, parse_path(path)?)))
 }
 
-fn transfer(verb: Verb, arguments: &str) -> Result<Option<Request>, String> {
-    let (mut options, name) = transfer_options(arguments)?;
-    let name = Some(unquote(name).to_owned()).filter(|name| !name.is_empty());
+fn transfer(verb: Verb, arguments: &str) -> Result<Option<Action>, String> {
+    let (mut options, fit, names) = transfer_options(arguments)?;
+    let name = Some(unquote(names).to_owned()).filter(|name| !name.is_empty());
     Ok(match verb {
-        Verb::Send => name.map(|name| Request::Send { path: local_path(&name), options }),
-        Verb::Get => name.is_some().then_some(Request::Fetch { name, options }),
+        Verb::Send => name.map(|_| Action::Send(Sending { names: names.into(), fit, options })),
+        _ if fit.is_some() => return Err("--fit is only for :send".into()),
+        Verb::Get => name.is_some().then_some(Action::Request(Request::Fetch { name, options })),
         _ => {
             options.commands = Some(vec![String::new()]);
-            Some(Request::Fetch { name, options })
+            Some(Action::Request(Request::Fetch { name, options }))
         }
     })
 }
@@ -241,8 +259,9 @@ mod tests {
             ..TransferOptions::default()
         };
         for line in [":send bplus --host my notes.txt", ":s --host --bplus 'my notes.txt'"] {
-            let request = Request::Send { path: "my notes.txt".into(), options: options.clone() };
-            assert_eq!(parse(line), Ok(Action::Request(request)));
+            let Ok(Action::Send(sending)) = parse(line) else { panic!("not a send") };
+            assert_eq!(local_path(&sending.names), PathBuf::from("my notes.txt"));
+            assert_eq!((sending.options, sending.fit), (options.clone(), None));
         }
     }
 
@@ -272,6 +291,8 @@ mod tests {
             (":D thanks", "write :disconnect"),
             (":send --zmodem a", "try --no-command"),
             (":get --size a.zip", "write --size BYTES"),
+            (":send --fit a.jpg", "write a size from 1kB"),
+            (":get --fit 20k a.jpg", "only for :send"),
             (":c toolongcall", "is not a callsign"),
             (":xyz", "write ::xyz to send it"),
         ] {

@@ -51,7 +51,7 @@ pub const COMMANDS: &[Spec] = &[
     spec(Verb::Connect, "connect", "CALL [via DIGI...]", "call a station, in a tab of its own"),
     spec(Verb::Disconnect, "disconnect", "", "end the link once all is sent; twice: now"),
     spec(Verb::Get, "get", "[PROTOCOL] NAME", "ask for a file, or resume it"),
-    spec(Verb::Send, "send", "[PROTOCOL] FILE", "send a file"),
+    spec(Verb::Send, "send", "[PROTOCOL] FILE...", "send files, folders, or patterns with * and ?"),
     spec(Verb::Receive, "receive", "[PROTOCOL] [NAME]", "take a file that you asked for by hand"),
     spec(Verb::Abort, "abort", "", "stop the transfer and keep its fragment"),
     spec(Verb::Yes, "yes", "", "accept the file on offer"),
@@ -76,7 +76,7 @@ const NOTES: &[&str] = &[
     "A command may be cut short, as in :c N0BBS. Any other line goes to the station;",
     "start it with :: to send one colon.",
     "PROTOCOL is bin, bplus, xmodem, xmodem-1k, yapp or uuencode. Before the name may",
-    "come --no-command (you started the other side), --text, --size BYTES or --host.",
+    "come --no-command (you started it), --text, --size BYTES, --host or --fit 20kB.",
 ];
 
 impl Spec {

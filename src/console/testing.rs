@@ -50,7 +50,13 @@ pub fn closed(peer: &str, reason: CloseReason) -> Event {
 
 pub fn status(peer: &str, unacknowledged: usize) -> Event {
     let round_trip = Some(Duration::from_millis(2400));
-    let status = LinkStatus { state: LinkState::Connected, unacknowledged, retries: 1, round_trip };
+    let status = LinkStatus {
+        state: LinkState::Connected,
+        unacknowledged,
+        retries: 1,
+        round_trip,
+        digipeaters: 0,
+    };
     Event::Status { peer: call(peer), status }
 }
 

@@ -281,7 +281,7 @@ impl Call {
                 SessionEvent::Said(line) | SessionEvent::Notice(line) => assert_printable(&line),
                 SessionEvent::Offer { name, .. } => assert_printable(&name),
                 SessionEvent::File(file) => assert_printable(&file.name),
-                SessionEvent::Listed => {}
+                SessionEvent::Estimate(_) | SessionEvent::Listed => {}
                 SessionEvent::Started(info) => {
                     assert_printable(&info.name);
                     self.is_transferring = true;

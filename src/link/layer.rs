@@ -173,6 +173,7 @@ pub struct LinkStatus {
     pub retries: u8,
     /// From the end of our transmission to the answer, smoothed.
     pub round_trip: Option<Duration>,
+    pub digipeaters: usize,
 }
 
 /// The stages of a link.

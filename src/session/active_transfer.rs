@@ -9,6 +9,7 @@ use super::{
     api::{SessionEvent, TransferInfo},
     attempt::{Attempt, Conclusion},
     context::Context,
+    estimate::{Estimate, turn_rounds},
     remote::WayOut,
     text_io::TextIo,
 };
@@ -101,6 +102,7 @@ impl ActiveTransfer {
                     self.attempt.start(info.clone(), cx.now);
                     (self.progress, self.succeeded) = (resumed_from, None);
                     io.events.push_back(SessionEvent::Started(info));
+                    io.events.extend(self.estimate(cx).map(SessionEvent::Estimate));
                     io.dialogue.forget();
                 }
                 Event::Leftover(bytes) => self.left_over.push_back(bytes),
@@ -142,6 +144,16 @@ impl ActiveTransfer {
             self.progress = position;
             io.events.push_back(SessionEvent::Progress(position));
         }
+    }
+
+    /// For a download. An upload has had its own before the call, and a server has no operator.
+    fn estimate(&self, cx: &Context) -> Option<Estimate> {
+        let TransferInfo { direction, protocol, size, resumed_from, .. } = self.attempt.info;
+        let is_watched = self.attempt.job.is_some() || cx.files.is_none();
+        let left = size.filter(|_| direction == Direction::Receive && is_watched)?;
+        let left = left.saturating_sub(resumed_from);
+        Estimate::new(left, turn_rounds(protocol, left), &cx.config.station.radio, cx.digipeaters)
+            .if_long()
     }
 
     fn tell_new_name(&mut self, success: &Success, io: &mut TextIo) {

@@ -2,6 +2,7 @@
 
 use std::{path::PathBuf, time::Duration};
 
+use super::estimate::Estimate;
 use crate::{
     config::Protocol,
     link::CloseReason,
@@ -125,6 +126,8 @@ pub struct TransferOptions {
     pub overwrite: bool,
     /// How much silence ends [`Request::ReceiveAll`]. Not set: the peer's `timeout`.
     pub idle: Option<Duration>,
+    /// Where the file lies in a folder that is being sent, such as `forms/old`. Only a bundle keeps it.
+    pub folder: String,
 }
 
 /// What to do with a file that nobody asked for and that the peer has no right to store.
@@ -155,6 +158,8 @@ pub enum SessionEvent {
     /// The list is complete.
     Listed,
     Started(TransferInfo),
+    /// How long a job will take that is not soon over.
+    Estimate(Estimate),
     /// How many bytes of the file have been stored or acknowledged, any resumed part included.
     Progress(u64),
     /// The end of a transfer, whether or not it got as far as `Started`.

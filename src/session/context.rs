@@ -21,6 +21,7 @@ pub struct Context {
     pub round_trip: Option<Duration>,
     /// We have called this peer over digipeaters.
     pub has_digipeaters: bool,
+    pub digipeaters: usize,
     pub interrupt: Interrupt,
     pub config: Arc<Config>,
     /// The served folder, if there is one.
@@ -35,6 +36,7 @@ impl Context {
             channel_busy: Duration::ZERO,
             round_trip: None,
             has_digipeaters: false,
+            digipeaters: 0,
             interrupt: Interrupt::default(),
             config: Arc::new(config),
             files,

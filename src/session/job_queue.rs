@@ -64,6 +64,8 @@ pub struct JobQueue {
     replies: usize,
     /// The files that we asked for and stopped waiting for.
     given_up: Vec<String>,
+    /// The operator knows that files lose their folders on this link.
+    has_told_of_folders: bool,
 }
 
 impl JobQueue {
@@ -312,7 +314,13 @@ impl JobQueue {
                 self.steps.push_front(Step::TakeOffers(job));
             }
             Step::Start(job) => {
-                if job.is_upload() && job.options.overwrite && !peer.flags.options {
+                if !job.options.folder.is_empty() {
+                    if !std::mem::replace(&mut self.has_told_of_folders, true) {
+                        let also =
+                            if job.options.overwrite { ", and overwrite nothing" } else { "" };
+                        io.notify(format!("the files go one by one, without their folders{also}"));
+                    }
+                } else if job.is_upload() && job.options.overwrite && !peer.flags.options {
                     io.notify("it cannot be asked to overwrite, and may keep its old file");
                 }
                 return Some(Order::Start(job));

@@ -12,6 +12,7 @@ mod bbs_login;
 mod catcher;
 mod context;
 mod dialogue;
+mod estimate;
 mod file_station;
 mod flight;
 mod gate;
@@ -43,6 +44,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use self::estimate::{Estimate, turn_rounds};
 use self::{
     active_transfer::{ActiveTransfer, News},
     attempt::Attempt,

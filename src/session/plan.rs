@@ -239,7 +239,9 @@ fn usual_commands(job: &Job, peer: &PeerInfo) -> Result<Vec<String>, StoreError>
     let ours = if is_upload { &spec.upload } else { &spec.download };
     if let Some(command) = ours.as_ref().filter(|_| peer.may_be_hashbin()) {
         let option = |is_wanted, word| if is_wanted && peer.flags.options { word } else { "" };
-        let overwrite = option(is_upload && job.options.overwrite, "-o ");
+        // Without its folder, a file could replace its namesake from another.
+        let may_overwrite = job.options.overwrite && job.options.folder.is_empty();
+        let overwrite = option(is_upload && may_overwrite, "-o ");
         let converts = if is_upload { spec.has_text_mode } else { spec.converts_fetched_text };
         let text = option(converts && job.options.text, "-t ");
         return Ok(vec![format!("//{} {overwrite}{text}{{}}", command.names[0].to_uppercase())]);

@@ -118,6 +118,7 @@ impl Connection {
         cx.interrupt = self.interrupt.clone();
         cx.has_digipeaters = self.has_digipeaters;
         cx.round_trip = self.status.and_then(|status| status.round_trip);
+        cx.digipeaters = self.status.map_or(0, |status| status.digipeaters);
         Some(Work::Turn { id: self.id, session, inputs, cx })
     }
 

@@ -12,6 +12,7 @@ mod limits;
 pub mod memory;
 mod name;
 mod note;
+mod privacy;
 mod quota;
 mod receipt;
 mod served;
@@ -29,6 +30,7 @@ pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
     name::{local_name, safe_name},
+    privacy::why_private,
     served::ServedFolder,
     source::open_file,
     view::{Entry, Listing, ServedPath},

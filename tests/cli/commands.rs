@@ -54,7 +54,14 @@ fn a_missing_file_or_folder() {
     assert_fails(&home, "send N0SERV gone.txt", 2, ["cannot read gone.txt", "check the name"]);
     assert_fails(&home, "demo gone.txt", 2, ["cannot read gone.txt", "check the name"]);
     assert_fails(&home, "serve --dir gone", 2, ["cannot serve gone", "check the name"]);
-    assert_fails(&home, "send N0SERV served", 2, ["cannot read served", "not a regular file"]);
+    assert_fails(&home, "send N0SERV served", 2, ["no file in served", "check the name"]);
+    #[cfg(unix)]
+    assert_fails(
+        &home,
+        "send N0SERV /dev/null",
+        2,
+        ["cannot read /dev/null", "not a regular file"],
+    );
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod commands;
 mod names;
 mod program;
 mod secrets;
+mod sending;
 mod serving;
 mod sevenplus;
 #[cfg(unix)]

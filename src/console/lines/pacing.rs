@@ -52,7 +52,7 @@ impl Pacer {
 
     pub fn note_action(&mut self, action: &Action, now: Instant) {
         match action {
-            Action::Request(_) => {
+            Action::Request(_) | Action::Send(_) => {
                 self.last_activity = now;
                 self.expects_reply = true;
             }

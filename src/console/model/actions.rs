@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Console, HOME, Link, Output, Stage, Trouble, files::Purpose};
+use super::{Console, HOME, Link, Output, QUEUED, Stage, Trouble, files::Purpose};
 use crate::{
     callsign::Callsign,
     console::{
@@ -41,7 +41,8 @@ impl Console {
             Action::Connect { peer, via } => self.connect(peer, via),
             Action::Disconnect => self.disconnect(),
             Action::Request(Request::SendText(path)) => self.check_text(path),
-            Action::Request(request) => self.check_and_request(request),
+            Action::Request(request) => self.request(request),
+            Action::Send(sending) => self.gather(sending),
             Action::Unproto { to, via, text } => {
                 self.tell(self.current, Kind::Note, &format!("to {to}{}: {text}", path(&via)));
                 self.outputs.push_back(Output::Order(Command::Unproto { to, via, text }));
@@ -77,7 +78,7 @@ impl Console {
     }
 
     /// The link of the current tab. If there is none, the operator is told.
-    fn link_or_complain(&mut self) -> Option<&mut Link> {
+    pub(super) fn link_or_complain(&mut self) -> Option<&mut Link> {
         if self.tab().link.is_none() {
             let peer = self.tab().peer.map_or("CALL".into(), |peer| peer.to_string());
             self.complain(Trouble::NoLink, &format!("not connected; first :connect {peer}"));
@@ -85,30 +86,15 @@ impl Console {
         self.tabs[self.current].link.as_mut()
     }
 
-    /// A mistyped name must not leave the other station waiting for a file.
-    fn check_and_request(&mut self, request: Request) {
-        let Request::Send { path, .. } = &request else {
-            return self.request(request);
-        };
-        let path = path.clone();
-        self.ask_disk(
-            move || store::open_file(&path).map(drop),
-            |console, opened| match opened {
-                Ok(()) => console.request(request),
-                Err(error) => console.complain(Trouble::Usage, &error.to_string()),
-            },
-        );
-    }
-
     pub(super) fn request(&mut self, request: Request) {
         let Some(link) = self.link_or_complain() else { return };
         match &request {
             Request::Say(line) => self.tell(self.current, Kind::Sent, line),
-            Request::Send { .. } | Request::Fetch { .. } => {
+            Request::Fetch { .. } => {
                 let must_wait = link.has_transfers();
                 link.requested += 1;
                 if must_wait {
-                    self.tell(self.current, Kind::Note, "queued behind the transfer in progress");
+                    self.tell(self.current, Kind::Note, QUEUED);
                 }
             }
             Request::SendText(file) => {
@@ -198,7 +184,7 @@ impl Console {
     }
 
     fn list_fragments(&mut self) {
-        let dir = self.dir.clone();
+        let dir = self.config.station.dir.clone();
         self.ask_disk(
             move || store::fragments(&dir),
             |console, found| match found {

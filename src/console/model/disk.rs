@@ -19,7 +19,7 @@ impl Console {
 
     /// Drops the command that waits for the disk.
     pub fn give_up_waiting(&mut self) {
-        self.errand = Errand::idle();
+        (self.errand, self.scratch) = (Errand::idle(), None);
     }
 
     /// Waits for an answer or a problem from the disk, and acts on it. Safe to cancel.

@@ -81,7 +81,7 @@ impl Console {
     /// Gives a tab a link and a log, unless it has them.
     pub(super) fn open_link(&mut self, index: usize) -> &mut Link {
         let tab = &mut self.tabs[index];
-        if let (None, Some(peer), Some(dir)) = (&tab.link, tab.peer, &self.log_dir) {
+        if let (None, Some(peer), Some(dir)) = (&tab.link, tab.peer, &self.config.station.log_dir) {
             // The date comes first, since a callsign such as AUX or COM1 is a device on Windows.
             let path = dir.join(format!("{}-{peer}.log", utc((self.clock)(), "%Y-%m-%d")));
             tab.log = self.files.open(path, Purpose::Log, peer).map(Transcript::new);
@@ -138,6 +138,7 @@ impl Console {
                 said.split(['\r', '\n']).for_each(|line| self.tell(index, Kind::Sent, line));
             }
             (SessionEvent::Notice(notice), _) => self.tell(index, Kind::Note, &notice),
+            (SessionEvent::Estimate(time), _) => self.tell(index, Kind::Note, &time.to_string()),
             // It has crossed our disconnect, which would wait for an answer that nobody gives.
             (SessionEvent::Offer { .. }, Some(Link { finishing: true, .. })) => {
                 self.ask(index, Request::Answer { accept: false });
@@ -166,6 +167,9 @@ impl Console {
                     link.offer = None;
                     link.transfer = None;
                     link.requested = link.requested.saturating_sub(report.requested.into());
+                    if link.requested == 0 {
+                        link.scratch.clear();
+                    }
                 }
                 self.finished(index, &report);
             }

@@ -4,12 +4,13 @@ mod actions;
 mod disk;
 mod events;
 mod files;
+mod sending;
 mod tab;
 #[cfg(test)]
 mod tests;
 mod text_file;
 
-use std::{collections::VecDeque, io, path::PathBuf, time::SystemTime};
+use std::{collections::VecDeque, io, time::SystemTime};
 
 use super::{
     entry::{Entry, Kind},
@@ -20,6 +21,7 @@ use crate::{
     callsign::Callsign,
     config::Config,
     monitor::{self, Heard},
+    outgoing::ScratchOwner,
     station::Command,
     text::printable,
 };
@@ -32,6 +34,7 @@ pub use tab::{Link, Progress, Tab};
 const MAX_TABS: usize = 32;
 const MAX_LATE_VERDICTS: usize = 100;
 const HOME: usize = 0;
+const QUEUED: &str = "queued behind the transfer in progress";
 
 /// After each input, the caller drains [`poll_output`](Self::poll_output).
 pub struct Console {
@@ -51,10 +54,11 @@ pub struct Console {
     pub late_verdicts: Vec<String>,
     frames: monitor::Decoder,
     stage: Stage,
-    dir: PathBuf,
-    log_dir: Option<PathBuf>,
+    config: Config,
     files: Files,
     errand: Errand<Sequel>,
+    /// The files that the errand of a `:send` is making.
+    scratch: Option<ScratchOwner>,
     clock: fn() -> SystemTime,
     outputs: VecDeque<Output>,
 }
@@ -104,10 +108,10 @@ impl Console {
             late_verdicts: Vec::new(),
             frames: monitor::Decoder::default(),
             stage: Stage::Running,
-            dir: station.dir.clone(),
-            log_dir: station.log_dir.clone(),
+            config: config.clone(),
             files: Files::default(),
             errand: Errand::idle(),
+            scratch: None,
             clock,
             outputs: VecDeque::new(),
         }

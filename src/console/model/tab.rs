@@ -14,6 +14,7 @@ use crate::{
         scrollback::Scrollback,
     },
     link::{LinkState, LinkStatus},
+    outgoing::ScratchOwner,
     session::{Direction, Meter, TransferInfo},
     text::{self, Text},
 };
@@ -41,6 +42,8 @@ pub struct Link {
     pub transfer: Option<Progress>,
     /// Transfers that the operator asked for and that have not ended.
     pub requested: usize,
+    /// The temporary files among them.
+    pub scratch: Vec<ScratchOwner>,
     /// It disconnects once its work is done.
     pub finishing: bool,
 }
@@ -121,11 +124,18 @@ impl Link {
     pub(super) fn calling() -> Self {
         let state = LinkState::Calling;
         Self {
-            status: LinkStatus { state, unacknowledged: 0, retries: 0, round_trip: None },
+            status: LinkStatus {
+                state,
+                unacknowledged: 0,
+                retries: 0,
+                round_trip: None,
+                digipeaters: 0,
+            },
             offer: None,
             doubtful_text: None,
             transfer: None,
             requested: 0,
+            scratch: Vec::new(),
             finishing: false,
         }
     }

@@ -97,6 +97,18 @@ fn nothing_is_transmitted_for_a_file_that_is_not_there() {
 }
 
 #[test]
+fn several_files_are_requested_together_or_not_at_all() {
+    let mut console = linked(&config());
+    console.enter(":send Cargo.toml gone");
+    assert!(console.effects().is_empty());
+    console.enter(":send Cargo.* docs/examples");
+    let effects = console.effects();
+    assert!(effects[0].contains("Cargo.lock") && effects[1].contains("Cargo.toml"), "{effects:?}");
+    assert!(effects.last().unwrap().contains(r#"folder: "examples""#));
+    assert!(console.last_line().contains("minutes for"), "{}", console.last_line());
+}
+
+#[test]
 fn disconnect_is_gentle_the_first_time() {
     let mut console = linked(&config());
     console.hear(starts("N0BBS"));

@@ -12,6 +12,7 @@ use crate::{
         errand::Errand,
         model::Console,
     },
+    outgoing::last_name,
     text::is_printable,
 };
 
@@ -41,7 +42,7 @@ pub fn complete(line: &str, console: &Console) -> Search {
         }
         Some(command) => {
             let (word, arguments) = first_word(command);
-            let name = transfer_options(arguments).map_or(arguments, |(_, name)| name);
+            let name = transfer_options(arguments).map_or(arguments, |(.., name)| name);
             match Spec::find(word).map(|spec| spec.verb) {
                 Some(Verb::Connect | Verb::Tab | Verb::Unproto) => (last_word, callsigns(console)),
                 Some(Verb::Send) => return search_folder(line, name),
@@ -59,8 +60,14 @@ pub fn complete(line: &str, console: &Console) -> Search {
 fn search_folder(line: &str, path: &str) -> Search {
     let (line, path) = (line.to_owned(), path.to_owned());
     Search::InFolder(Errand::start(move || {
-        let (stem, names) = files(&path);
-        choose(&line, stem, names)
+        let complete = |path| {
+            let (stem, names) = files(path);
+            choose(&line, stem, names)
+        };
+        // Spaces may be part of one name, or stand between several.
+        Some(complete(&path))
+            .filter(|whole| !whole.choices.is_empty())
+            .unwrap_or_else(|| complete(last_name(&path)))
     }))
 }
 

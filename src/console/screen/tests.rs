@@ -204,6 +204,7 @@ fn tab_completes_commands_callsigns_and_files() {
         (":c n0\t\t\t", ":c N0BBS"),
         (":get yapp \t", ":get yapp map.png"),
         ("read ne\t", "read news.txt"),
+        (":send README.md Cargo.t\t", ":send README.md Cargo.toml"),
         (&format!(":send yapp {typed}"), &format!(":send yapp {completed}")),
     ] {
         let mut screen = in_mailbox();

@@ -126,6 +126,12 @@ impl Link {
             Stage::Connected => LinkState::Connected,
             _ => LinkState::Disconnecting,
         };
-        LinkStatus { state, unacknowledged: self.backlog.len(), retries: 0, round_trip: None }
+        LinkStatus {
+            state,
+            unacknowledged: self.backlog.len(),
+            retries: 0,
+            round_trip: None,
+            digipeaters: self.digipeaters,
+        }
     }
 }

@@ -353,6 +353,7 @@ impl Link {
             unacknowledged: self.outbound.len(),
             retries: self.retries,
             round_trip: self.timer.round_trip(),
+            digipeaters: self.route.via.len(),
         }
     }
 

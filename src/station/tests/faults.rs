@@ -251,7 +251,7 @@ impl Trial {
         let Some((mishap, seconds)) = self.mishap else { return std::future::pending().await };
         sleep(Duration::from_secs_f64(seconds)).await;
         let tell_client =
-            |request| client().map(|orders| orders.send(Command::Link(call(SERVER), request)));
+            |request| client().map(|orders| orders.send(Command::Link(call(SERVER), request)).ok());
         match mishap {
             Mishap::ClientAborts => {
                 _ = tell_client(Request::Abort).map(|_| tell_client(Request::Finish))

@@ -3,6 +3,7 @@
 mod channels;
 mod conversations;
 mod crowds;
+mod estimates;
 mod faults;
 mod lists;
 mod meetings;

@@ -1,0 +1,112 @@
+//! `send`: from its arguments to the files that go.
+
+use std::{
+    io::{self, IsTerminal},
+    path::{Path, PathBuf},
+};
+
+use super::{
+    fault::{Exit, Fault},
+    options::Globals,
+    output,
+    report::Reporter,
+    signals,
+    transfer::{How, Storing, check_distinct, run, settings},
+};
+use crate::{
+    callsign::Callsign,
+    outgoing::{self, File, Named, Outgoing, Rules, ScratchOwner},
+    session::{SessionEvent, TransferOptions},
+    station::Event,
+    store::safe_name,
+    text::printable,
+};
+
+const STANDARD_INPUT: &str = "-";
+
+#[derive(Debug, clap::Args)]
+pub struct SendArgs {
+    /// The station to call
+    dest: Callsign,
+    /// The files and folders to send, or - for standard input
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// The name under which standard input goes
+    #[arg(long, value_parser = plain_name)]
+    name: Option<String>,
+    /// Send each picture as the best JPEG within this size, such as 20kB, without its metadata
+    #[arg(long, value_name = "SIZE", value_parser = outgoing::parse_size)]
+    fit: Option<u64>,
+    /// Ask a hashbin to replace our own earlier upload of that name, instead of numbering the new
+    #[arg(long)]
+    overwrite: bool,
+    #[command(flatten)]
+    how: How,
+}
+
+pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
+    let SendArgs { dest, paths, name, fit, overwrite, how } = args;
+    let config = settings(globals, Some(dest))?;
+    // From here on, a signal must leave us time to remove the scratch files.
+    let (mut interrupts, scratch) = (signals::interrupts(), ScratchOwner::default());
+    let named = named(paths, name)?;
+    let rules = Rules { fit, withheld: outgoing::withheld(&config), scratch: scratch.scratch() };
+    let outgoing = tokio::select! {
+        biased;
+        Some(()) = interrupts.recv() => return Err(Fault::new(Exit::Failed, "cancelled")),
+        gathered = tokio::task::spawn_blocking(move || Outgoing::gather(named, &rules)) => {
+            gathered.map_err(|_| Fault::new(Exit::Failed, Event::CRASH))?.map_err(Fault::usage)?
+        }
+    };
+    if overwrite {
+        check_distinct(outgoing.files.iter().map(|file| (file.shown.clone(), stored_as(file))))?;
+    }
+
+    let options = TransferOptions { overwrite, ..how.options(&Storing::default()) };
+    let batch = how.batch(Some(dest), outgoing.requests(&options));
+    let (peer, mut reporter) = (config.peer(dest), Reporter::new(globals.json));
+    for note in &outgoing.notes {
+        reporter.report(&Event::Notice(printable(note.as_bytes())));
+    }
+    let protocol = options.protocol.or(peer.protocol).unwrap_or_default();
+    let digipeaters = batch.via.as_ref().unwrap_or(&peer.via).len();
+    if let Some(estimate) = outgoing.estimate(protocol, &config.station.radio, digipeaters) {
+        reporter.report(&Event::Session { peer: dest, event: SessionEvent::Estimate(estimate) });
+    }
+    run(globals, &config, batch, interrupts).await
+}
+
+fn named(paths: Vec<PathBuf>, mut name: Option<String>) -> Result<Vec<Named>, Fault> {
+    let is_stream = |path: &PathBuf| path.as_os_str() == STANDARD_INPUT;
+    let problem = match (paths.iter().filter(|path| is_stream(path)).count(), &name) {
+        (0, None) | (1, Some(_)) => None,
+        (0, Some(_)) => {
+            Some("--name is only for standard input: give - as a PATH, or leave it out")
+        }
+        (1, None) => Some("standard input has no name: give it one with --name NAME"),
+        _ => Some("standard input can be read only once: give one -"),
+    };
+    problem.map_or(Ok(()), |problem| Err(Fault::usage(problem)))?;
+    if name.is_some() && io::stdin().is_terminal() {
+        let end = if cfg!(windows) { "Ctrl-Z and Enter" } else { "Ctrl-D" };
+        output::err(format!("type the file, and end it with {end}"));
+    }
+    let named = |path| match name.take_if(|_| is_stream(&path)) {
+        Some(name) => Named::Stream { name, bytes: Box::new(io::stdin()) },
+        None => Named::Path(path),
+    };
+    Ok(paths.into_iter().map(named).collect())
+}
+
+fn plain_name(name: &str) -> Result<String, &'static str> {
+    let is_plain = Path::new(name).file_name().is_some_and(|last| last == name)
+        && !name.contains(|c: char| c == '\\' || c.is_control());
+    if is_plain { Ok(name.into()) } else { Err("write a file's name, without a folder") }
+}
+
+/// The path that the file has at a station that keeps folders. At any other, it replaces nothing.
+fn stored_as(file: &File) -> String {
+    let name = file.name();
+    let parts = file.folder.split_terminator('/').chain([&*name]);
+    parts.map(|part| safe_name(part.as_bytes(), "file")).collect::<Vec<_>>().join("/")
+}

@@ -1,0 +1,49 @@
+//! `:send`, whose files are found and checked before the other station hears of any.
+
+use super::{Console, Trouble};
+use crate::{
+    console::{
+        action::{Sending, local_path},
+        entry::Kind,
+    },
+    outgoing::{Named, Outgoing, Rules, ScratchOwner, typed_names},
+    session::TransferOptions,
+};
+
+impl Console {
+    pub(super) fn gather(&mut self, Sending { names, fit, options }: Sending) {
+        let scratch = self.scratch.insert(ScratchOwner::default()).scratch();
+        let rules = Rules { fit, withheld: crate::outgoing::withheld(&self.config), scratch };
+        self.ask_disk(
+            move || {
+                let named = typed_names(&names, local_path).into_iter().map(Named::Path);
+                Outgoing::gather(named.collect(), &rules)
+            },
+            move |console, gathered| match (gathered, console.scratch.take()) {
+                (Ok(outgoing), scratch) => console.send(&outgoing, &options, scratch),
+                (Err(problem), _) => console.complain(Trouble::Usage, &problem),
+            },
+        );
+    }
+
+    fn send(
+        &mut self,
+        outgoing: &Outgoing,
+        options: &TransferOptions,
+        scratch: Option<ScratchOwner>,
+    ) {
+        let Some(link) = self.link_or_complain() else { return };
+        let (must_wait, digipeaters) = (link.has_transfers(), link.status.digipeaters);
+        link.requested += outgoing.files.len();
+        link.scratch.extend(scratch);
+
+        let usual = self.tab().peer.and_then(|peer| self.config.peer(peer).protocol);
+        let protocol = options.protocol.or(usual).unwrap_or_default();
+        let estimate = outgoing.estimate(protocol, &self.config.station.radio, digipeaters);
+        let notes = (outgoing.notes.iter().cloned())
+            .chain(estimate.map(|estimate| estimate.to_string()))
+            .chain(must_wait.then(|| super::QUEUED.into()));
+        notes.for_each(|note| self.tell(self.current, Kind::Note, &note));
+        outgoing.requests(options).into_iter().for_each(|request| self.ask(self.current, request));
+    }
+}
