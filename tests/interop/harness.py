@@ -44,12 +44,12 @@ def wait_until(condition: Callable[[], object], what: str, timeout: float = TIME
 class Hashbin:
     """A running `hashbin --json`, with the events that it has printed."""
 
-    def __init__(self, arguments: list[str], cwd: Path) -> None:
+    def __init__(self, arguments: list[str], cwd: Path, program: Path = HASHBIN) -> None:
         self.events: list[Event] = []
         self.errors = cwd / f".stderr-{id(self)}"
         with self.errors.open("wb") as errors:
             self.process = subprocess.Popen(
-                [HASHBIN, "--json", *arguments],
+                [program, "--json", *arguments],
                 cwd=cwd,
                 env={**os.environ, "XDG_CONFIG_HOME": str(cwd), "XDG_DATA_HOME": str(cwd)},
                 stdin=subprocess.DEVNULL,
