@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import builds
 import forms
-from air import CALL_A, CALL_B, PROSE
+from air import PROSE
 from harness import HASHBIN, DireWolves, Hashbin
 from switch import Switch
 
+# The switch does not tell SSIDs apart.
+CALL_A, CALL_B = "N0CALL", "N0SERV"
 COMMANDS = ["send", "get"]
 LONGEST_JOB = 3600.0
 
