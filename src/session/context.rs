@@ -19,8 +19,7 @@ pub struct Context {
     pub channel_busy: Duration,
     /// Of this session's link.
     pub round_trip: Option<Duration>,
-    /// We have called this peer over digipeaters.
-    pub has_digipeaters: bool,
+    /// On the path to this peer.
     pub digipeaters: usize,
     pub interrupt: Interrupt,
     pub config: Arc<Config>,
@@ -35,7 +34,6 @@ impl Context {
             now,
             channel_busy: Duration::ZERO,
             round_trip: None,
-            has_digipeaters: false,
             digipeaters: 0,
             interrupt: Interrupt::default(),
             config: Arc::new(config),

@@ -203,7 +203,7 @@ impl Session {
         let gate = Gate::for_caller(self.peer.call, &self.peer.settings, self.unasked_offers);
         match (arrival, gate.check_entry()) {
             (Arrival::Outgoing, _) => {
-                self.peer.note_called(cx.has_digipeaters);
+                self.peer.note_called(cx.digipeaters > 0);
                 self.jobs.do_next(plan::route(&self.peer));
             }
             (Arrival::OneTooMany, _) => self.reject("too many callers, try again later"),

@@ -26,7 +26,8 @@ pub struct Connection {
     pub link: Callsign,
     /// The path of a call that waits for the TNC.
     pub to_call: Option<Vec<Callsign>>,
-    pub has_digipeaters: bool,
+    /// In the path of our call, for as long as the link has no status.
+    pub digipeaters: usize,
     pub is_disconnecting: bool,
     pub status: Option<LinkStatus>,
     whereabouts: Whereabouts,
@@ -56,7 +57,7 @@ impl Connection {
             peer,
             link,
             to_call: None,
-            has_digipeaters: false,
+            digipeaters: 0,
             is_disconnecting: false,
             status: None,
             whereabouts: Whereabouts::AtHand(Box::new(session)),
@@ -116,9 +117,8 @@ impl Connection {
         }));
         let mut cx = cx.clone();
         cx.interrupt = self.interrupt.clone();
-        cx.has_digipeaters = self.has_digipeaters;
         cx.round_trip = self.status.and_then(|status| status.round_trip);
-        cx.digipeaters = self.status.map_or(0, |status| status.digipeaters);
+        cx.digipeaters = self.status.map_or(self.digipeaters, |status| status.digipeaters);
         Some(Work::Turn { id: self.id, session, inputs, cx })
     }
 

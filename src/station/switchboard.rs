@@ -231,7 +231,7 @@ impl Switchboard {
         } else {
             let connection = self.connections.add(peer, link, self.options.unasked_offers);
             let via = via.unwrap_or(settings.via);
-            (connection.has_digipeaters, connection.to_call) = (!via.is_empty(), Some(via));
+            (connection.digipeaters, connection.to_call) = (via.len(), Some(via));
         }
     }
 

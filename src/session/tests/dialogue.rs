@@ -200,7 +200,7 @@ fn a_nodes_words_end_a_transfer_only_where_a_node_can_be() {
     by_hand.request(Request::Say("FILES".into()));
     assert!(is_heeded(by_hand, HASHBIN));
     let mut digipeated = Script::calling("");
-    digipeated.cx.has_digipeaters = true;
+    digipeated.cx.digipeaters = 1;
     digipeated.session = Session::new(call("N0PEER"), UnaskedOffers::Refuse, &digipeated.cx);
     digipeated.handle(Input::Connected(Arrival::Outgoing));
     assert!(is_heeded(digipeated, HASHBIN));
