@@ -123,7 +123,7 @@ pub fn sample_xid() -> Vec<u8> {
         window: Some(32),
         ack_time: Some(Duration::from_secs(3)),
         retries: Some(10),
-        reversed: false,
+        ..Xid::default()
     };
     xid.encode(true)
 }

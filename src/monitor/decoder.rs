@@ -129,6 +129,7 @@ fn parameters(xid: Xid) -> String {
         xid.window.map(|frames| format!("window {frames}")),
         xid.ack_time.map(|time| format!("T1 {} ms", time.as_millis())),
         xid.retries.map(|count| format!("{count} retries")),
+        xid.implied_final.map(|_| "implied F".into()),
     ];
     items.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }

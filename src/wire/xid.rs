@@ -10,6 +10,9 @@ const MAX_INFO_BITS: u8 = 6;
 const WINDOW: u8 = 8;
 const ACK_TIME: u8 = 9;
 const RETRIES: u8 = 10;
+/// These two are our own, and have no value. The standard has an unknown parameter ignored.
+const IMPLIED_FINAL_OFFERED: u8 = 0xE8;
+const IMPLIED_FINAL_ACCEPTED: u8 = 0xE9;
 
 const HALF_DUPLEX: u32 = 0x2100;
 const REJ: u32 = 0x02_0000;
@@ -38,6 +41,14 @@ pub struct Options {
     pub modulo_128: bool,
 }
 
+/// A station's word on letting an I frame stand for the RR that answers a poll. The acceptance
+/// differs from the offer because LinBPQ sends back whatever it does not know.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ImpliedFinal {
+    Offered,
+    Accepted,
+}
+
 /// A station's parameters. What is left out keeps its value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub struct Xid {
@@ -48,6 +59,7 @@ pub struct Xid {
     pub window: Option<u8>,
     pub ack_time: Option<Duration>,
     pub retries: Option<u8>,
+    pub implied_final: Option<ImpliedFinal>,
     /// LinBPQ sends the bit fields last octet first, and wants them back that way.
     pub reversed: bool,
 }
@@ -77,6 +89,12 @@ impl Xid {
                 WINDOW => xid.window = Some(small),
                 ACK_TIME => xid.ack_time = Some(Duration::from_millis(number.into())),
                 RETRIES => xid.retries = Some(small),
+                IMPLIED_FINAL_OFFERED if len == 0 => {
+                    xid.implied_final = Some(ImpliedFinal::Offered)
+                }
+                IMPLIED_FINAL_ACCEPTED if len == 0 => {
+                    xid.implied_final = Some(ImpliedFinal::Accepted)
+                }
                 _ => {}
             }
         }
@@ -86,6 +104,7 @@ impl Xid {
     /// Writes the field. A command offers every recovery up to its best; a response names one.
     pub fn encode(&self, is_command: bool) -> Vec<u8> {
         let two_bytes = |number: u128| number.min(0xFFFF) as u32;
+        let flag = |word| (self.implied_final == Some(word)).then_some(0);
         let items = [
             (CLASSES, 2, Some(HALF_DUPLEX)),
             (OPTIONS, 3, self.options.map(|options| options.bits(is_command))),
@@ -93,6 +112,8 @@ impl Xid {
             (WINDOW, 1, self.window.map(u32::from)),
             (ACK_TIME, 2, self.ack_time.map(|time| two_bytes(time.as_millis()))),
             (RETRIES, 1, self.retries.map(u32::from)),
+            (IMPLIED_FINAL_OFFERED, 0, flag(ImpliedFinal::Offered)),
+            (IMPLIED_FINAL_ACCEPTED, 0, flag(ImpliedFinal::Accepted)),
         ];
         let mut group = Vec::new();
         for (id, len, number) in items {

@@ -53,6 +53,11 @@ impl Burst {
         self.frames[frames.start..].rotate_left(frames.len());
     }
 
+    /// Takes back frames that have turned out to be needless.
+    pub fn remove(&mut self, frames: Range<usize>) {
+        self.frames.drain(frames).for_each(|frame| self.air -= self.airtime.of_frame(&frame));
+    }
+
     /// Takes back the last frame.
     pub fn pop(&mut self) {
         if let Some(frame) = self.frames.pop() {

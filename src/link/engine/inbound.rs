@@ -85,6 +85,11 @@ impl Inbound {
         self.unacknowledged
     }
 
+    /// Whether the frame numbered `ns` is the next, with none beyond it.
+    pub fn is_next_and_last(&self, ns: u8) -> bool {
+        ns == self.expected && self.early.is_empty()
+    }
+
     /// Whether there is a gap that the peer has not been told about.
     pub fn has_new_gap(&self) -> bool {
         self.missing().iter().any(|number| !self.asked.contains(number))

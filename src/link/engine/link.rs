@@ -112,13 +112,19 @@ pub struct Link {
     replies: Vec<Body>,
     /// The peer has polled and is owed a response with F.
     final_due: bool,
+    /// That response would say no more than the N(R) of an I frame.
+    final_is_plain: bool,
     /// Our busy state has changed and the peer has not been told.
     report_due: bool,
     /// Where in the burst being built our response to it is.
     report_in_burst: Range<usize>,
+    /// Data in that burst may take its place.
+    report_is_needless: bool,
     /// The peer should be asked where it stands.
     poll_due: bool,
     last_burst: Sent,
+    /// Our latest poll was in an I frame that went for the first time.
+    polled_with_new_data: bool,
     trail: Option<Trail>,
     /// What the peer's last frame has said about that burst.
     findings: (Option<Progress>, Option<Fate>),
@@ -130,6 +136,10 @@ pub struct Link {
 
     /// The peer is probably still transmitting: wait until then, but not past the second time.
     hold: Option<(Instant, Instant)>,
+    /// Its latest frame was not full, as those amid a file are, so its burst is nearly over.
+    peer_is_ending: bool,
+    /// Our last words and DISC wait for the end of that burst, but only until then.
+    leave_by: Option<Instant>,
     /// Our last words have gone, and DISC waits until then.
     linger: Option<Instant>,
     last_heard: Instant,
@@ -179,10 +189,13 @@ impl Link {
             events: Vec::new(),
             replies: Vec::new(),
             final_due: false,
+            final_is_plain: false,
             report_due: false,
             report_in_burst: 0..0,
+            report_is_needless: false,
             poll_due: false,
             last_burst: Sent::NoData,
+            polled_with_new_data: false,
             trail: None,
             findings: (None, None),
             last_answer: None,
@@ -190,6 +203,8 @@ impl Link {
             xid_in_burst: false,
             xid_unanswered: false,
             hold: None,
+            peer_is_ending: false,
+            leave_by: None,
             linger: None,
             last_heard: now,
             peer_polls: true,
@@ -220,14 +235,20 @@ impl Link {
         link
     }
 
-    pub fn disconnect(&mut self) {
+    pub fn disconnect(&mut self, now: Instant) {
         match self.phase {
             Phase::Calling { .. } if self.call.is_second => {
                 self.phase = Phase::Releasing(CloseReason::Local)
             }
             // Departure: the diagrams let the attempt run its course first.
             Phase::Calling { .. } => self.close(CloseReason::Local),
-            Phase::Connected => self.phase = Phase::Leaving(CloseReason::Local),
+            Phase::Connected => {
+                self.phase = Phase::Leaving(CloseReason::Local);
+                // The TNC cannot send sooner, and what it is given now would miss the last frames.
+                let is_worth_it = self.hold.is_some() && self.peer_polls && self.peer_is_ending;
+                self.leave_by =
+                    is_worth_it.then(|| now + self.airtime.of_info(self.terms.max_info()));
+            }
             _ => {}
         }
     }
@@ -278,6 +299,7 @@ impl Link {
             self.peer_polls &= self.inbound.unacknowledged() == 0;
         }
         self.linger.take_if(|until| *until <= now);
+        self.leave_by.take_if(|until| *until <= now);
         self.serves_others.take_if(|heard| *heard + RIVAL_MEMORY <= now);
         if let Some(expiry) = self.timer.expire(now) {
             self.handle_expiry(expiry);
@@ -304,7 +326,10 @@ impl Link {
 
     pub fn poll_timeout(&self) -> Option<Instant> {
         let hold = self.hold.map(|(until, _)| until);
-        [self.timer.deadline(), self.idle_deadline(), hold, self.linger].into_iter().flatten().min()
+        [self.timer.deadline(), self.idle_deadline(), hold, self.leave_by, self.linger]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// Until when the other links should keep off the channel.

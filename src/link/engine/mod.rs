@@ -226,9 +226,9 @@ impl LinkLayer for Engine {
         self.links.entry(peer).or_insert(link);
     }
 
-    fn disconnect(&mut self, _now: Instant, peer: Callsign) {
+    fn disconnect(&mut self, now: Instant, peer: Callsign) {
         if let Some(link) = self.links.get_mut(&peer) {
-            link.disconnect();
+            link.disconnect(now);
         }
         self.settle(peer);
     }

@@ -7,8 +7,8 @@ use crate::{
     link::{Ax25Version, LinkSettings},
     wire::{
         airtime::FRAME_OVERHEAD,
-        frame::Modulus,
-        xid::{Options, Recovery, Xid},
+        frame::{Modulus, Role},
+        xid::{ImpliedFinal, Options, Recovery, Xid},
     },
 };
 
@@ -72,19 +72,21 @@ impl Terms {
     }
 
     /// Takes the peer's XID, be it an offer or the answer to ours.
-    pub fn agree(&mut self, xid: Xid) {
+    pub fn agree(&mut self, xid: Xid, role: Role) {
+        let meant = implied_final_in(role);
         self.peer = Xid {
             options: xid.options.or(self.peer.options),
             max_info: xid.max_info.or(self.peer.max_info),
             window: xid.window.or(self.peer.window),
             ack_time: xid.ack_time.or(self.peer.ack_time),
             retries: xid.retries.or(self.peer.retries),
+            implied_final: xid.implied_final.filter(|word| *word == meant),
             reversed: xid.reversed,
         };
     }
 
     /// Our XID: an offer before [`agree`](Self::agree), the answer after it.
-    pub fn xid(&self, modulus: Modulus) -> Xid {
+    pub fn xid(&self, modulus: Modulus, role: Role) -> Xid {
         let recovery = self.peer.options.map_or(Recovery::MultiSelective, |peer| peer.recovery);
         Xid {
             options: Some(Options { recovery, modulo_128: modulus == Modulus::Extended }),
@@ -92,6 +94,8 @@ impl Terms {
             window: Some(self.own_window.min(widest_window(modulus, recovery))),
             ack_time: Some(self.frack()),
             retries: Some(self.retries()),
+            implied_final: (role == Role::Command || self.implies_final())
+                .then(|| implied_final_in(role)),
             reversed: self.peer.reversed,
         }
     }
@@ -103,6 +107,11 @@ impl Terms {
 
     pub fn are_negotiated(&self) -> bool {
         self.peer.options.is_some()
+    }
+
+    /// Whether the peer takes an I frame that acknowledges everything for the answer to its poll.
+    pub fn implies_final(&self) -> bool {
+        self.peer.implied_final.is_some()
     }
 
     /// How we ask for lost frames: by REJ, until the peer has said that it knows better ways.
@@ -133,6 +142,10 @@ impl Terms {
     pub fn retries(&self) -> u8 {
         self.settings.retries.max(self.peer.retries.unwrap_or(0).min(MOST_RETRIES))
     }
+}
+
+fn implied_final_in(role: Role) -> ImpliedFinal {
+    if role == Role::Command { ImpliedFinal::Offered } else { ImpliedFinal::Accepted }
 }
 
 /// Beyond half the modulus, a station that keeps early frames could take an old duplicate for

@@ -54,7 +54,10 @@ impl Engine {
                         self.early_xid = Some((route.peer, xid));
                         let extended = xid.options.is_some_and(|options| options.modulo_128);
                         let modulus = if extended { Modulus::Extended } else { Modulus::Eight };
-                        (Unnumbered::Xid, self.terms(&route, settings).xid(modulus).encode(false))
+                        (
+                            Unnumbered::Xid,
+                            self.terms(&route, settings).xid(modulus, Role::Response).encode(false),
+                        )
                     }
                     None => (Unnumbered::Dm, Vec::new()),
                 }
@@ -101,7 +104,7 @@ impl Engine {
     fn terms(&self, route: &Route, settings: LinkSettings) -> Terms {
         let mut terms = self.own_terms(route, settings);
         if let Some((_, xid)) = self.early_xid.filter(|(from, _)| *from == route.peer) {
-            terms.agree(xid);
+            terms.agree(xid, Role::Command);
         }
         terms
     }

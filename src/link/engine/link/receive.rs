@@ -162,12 +162,12 @@ impl Link {
 
     fn handle_xid(&mut self, role: Role, body: &Body) {
         if let Some(xid) = Xid::decode(&body.info) {
-            self.terms.agree(xid);
+            self.terms.agree(xid, role);
         }
         self.xid_unanswered = false;
         self.xids_to_send = 0;
         if role == Role::Command {
-            let answer = self.terms.xid(self.modulus).encode(false);
+            let answer = self.terms.xid(self.modulus, Role::Response).encode(false);
             self.reply(Unnumbered::Xid, body.poll_final, answer);
         }
     }
@@ -183,7 +183,8 @@ impl Link {
         let polled = body.poll_final && !is_response;
         match self.phase {
             Phase::Connected | Phase::Leaving(_) => {}
-            Phase::Releasing(_) if polled => {
+            // Departure: the diagrams answer DM even to a poll that our DISC is yet to follow.
+            Phase::Releasing(_) if polled && !arrival.ours_waiting => {
                 self.reply(Unnumbered::Dm, true, Vec::new());
                 return Evidence::None;
             }
@@ -216,6 +217,9 @@ impl Link {
         self.bad_numbers = 0;
         self.last_heard = arrival.now;
         self.final_due |= polled;
+        self.final_is_plain = polled
+            && matches!(body.control, Control::I { ns, .. } if self.inbound.is_next_and_last(ns));
+        self.peer_is_ending = body.info.len() < self.terms.max_info();
         self.peer_polls |= polled && (is_data || self.inbound.unacknowledged() > 0);
 
         if !is_suspect {
@@ -290,6 +294,8 @@ impl Link {
         if answers_poll {
             self.last_answer = Some(body.clone());
             self.take_answer(arrival);
+        } else if kind.is_none() && self.is_answer_implied() {
+            self.take_answer(arrival);
         } else if self.outbound.is_empty() {
             // Departure: the diagrams wait for F even when nothing is left to learn from it.
             self.timer.stop();
@@ -299,6 +305,14 @@ impl Link {
         (self.retries, self.poll_due) = (0, false);
         let trail = self.trail.take().filter(|_| self.peer_busy_since.is_none());
         self.findings.1 = trail.and_then(|trail| trail.fate(&self.outbound));
+    }
+
+    /// Whether an I frame has answered our poll, so that no F is to be expected behind it.
+    fn is_answer_implied(&self) -> bool {
+        self.terms.implies_final()
+            && self.timer.has_asked()
+            && self.polled_with_new_data
+            && self.outbound.is_empty()
     }
 
     fn acknowledge_up_to(&mut self, now: Instant, nr: u8) {

@@ -40,6 +40,9 @@ impl Link {
         }
         let start = burst.frames.len();
         let has_gap_to_report = self.hold.is_none() && self.inbound.has_new_gap();
+        self.report_is_needless = self.final_is_plain
+            && self.terms.implies_final()
+            && !(self.own_busy || self.report_due);
         if (self.final_due || has_gap_to_report) && !self.is_leaving() {
             self.report(burst);
         }
@@ -88,7 +91,8 @@ impl Link {
                     self.poll(burst);
                     return true;
                 }
-                if self.final_due || self.inbound.unacknowledged() > 0 {
+                // DISC makes a poll moot. But it has no N(R), and a sender may go by the last one.
+                if self.inbound.unacknowledged() > 0 {
                     self.report(burst);
                 }
                 self.phase = Phase::Releasing(reason);
@@ -132,9 +136,12 @@ impl Link {
         }
     }
 
-    /// Whether the link wants to disconnect, which need not wait for the peer's burst to end.
+    /// Whether the link wants to disconnect now, which need not wait for a turn.
     pub fn is_leaving(&self) -> bool {
-        matches!(self.phase, Phase::Leaving(_)) && !self.timer.is_running() && self.linger.is_none()
+        let is_waiting = self.timer.is_running()
+            || self.linger.is_some()
+            || self.leave_by.is_some() && self.hold.is_some();
+        matches!(self.phase, Phase::Leaving(_)) && !is_waiting
     }
 
     fn send_data(&mut self, burst: &mut Burst, host: &mut dyn Host, limit: Duration) -> bool {
@@ -185,6 +192,7 @@ impl Link {
             Some(body) if body.info.len() <= SHORT_INFO || loss < LOSS_WORTH_A_POLL => {
                 burst.pop();
                 self.command(burst, &Body { poll_final: true, ..body });
+                self.polled_with_new_data = data.last().is_some_and(|frame| frame.is_new);
             }
             Some(_) => self.poll(burst),
             None if self.outbound.is_empty() || self.outbound.next_lost_len().is_some() => {
@@ -192,7 +200,11 @@ impl Link {
             }
             None => return self.enquire(burst),
         }
-        if !self.backlogged {
+        if self.report_is_needless && !data.is_empty() {
+            // Departure: the diagrams answer every poll with an S frame. This peer has waived it.
+            burst.remove(self.report_in_burst.clone());
+            first -= self.report_in_burst.len();
+        } else if !self.backlogged {
             // Our F sets the peer off on its next burst, so it had better hear an abort first.
             burst.postpone(self.report_in_burst.clone());
             first -= self.report_in_burst.len();
@@ -234,7 +246,7 @@ impl Link {
         if self.xids_to_send > 0 && self.phase == Phase::Connected && !self.xid_in_burst {
             self.xids_to_send -= 1;
             (self.xid_in_burst, self.xid_unanswered) = (true, true);
-            let offer = self.terms.xid(self.modulus).encode(true);
+            let offer = self.terms.xid(self.modulus, Role::Command).encode(true);
             self.command(burst, &Body::unnumbered(Unnumbered::Xid, true, offer));
         }
     }
@@ -251,7 +263,7 @@ impl Link {
         let kind = if self.own_busy { Supervisory::Rnr } else { Supervisory::Rr };
         let poll = Body::supervisory(kind, self.inbound.acknowledge(), true);
         self.command(burst, &poll);
-        self.poll_due = false;
+        (self.poll_due, self.polled_with_new_data) = (false, false);
     }
 
     fn report(&mut self, burst: &mut Burst) {
@@ -263,7 +275,7 @@ impl Link {
                 }
             }
         }
-        (self.final_due, self.report_due) = (false, false);
+        (self.final_due, self.final_is_plain, self.report_due) = (false, false, false);
     }
 
     fn command(&self, burst: &mut Burst, body: &Body) {

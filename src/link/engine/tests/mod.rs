@@ -1,6 +1,7 @@
 //! `scripted` and `troubles` play the peer frame by frame; `on_air` runs engines on the simulated
 //! channel.
 
+mod needless;
 mod on_air;
 mod script;
 mod scripted;
