@@ -192,6 +192,9 @@ impl JobQueue {
         }
         self.has_just_fetched =
             is_fetch && job.protocol() == Protocol::Bin && report.outcome.is_ok();
+        if job.is_upload() && job.protocol() == Protocol::Bin {
+            parts.peer.has_kept_silent = report.outcome.as_ref().is_ok_and(|done| !done.verified);
+        }
         let is_mute = has_started && !job.is_upload() && !software.prompts_after_download;
         self.is_prompt_owed =
             software.is_bbs && !is_mute && (has_started || job.has_commands || job.speaks_first());

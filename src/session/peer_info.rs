@@ -31,6 +31,8 @@ pub struct PeerInfo {
     pub flags: Flags,
     /// It is a hashbin that has prompted us.
     pub is_file_station: bool,
+    /// It has taken our last #BIN# upload without a verdict.
+    pub has_kept_silent: bool,
     /// The kind of node that we are talking to, while we are.
     pub node: Option<&'static Node>,
     /// A node has connected us onwards.
@@ -64,6 +66,7 @@ impl PeerInfo {
             settings,
             flags: Flags::default(),
             is_file_station: false,
+            has_kept_silent: false,
             node: None,
             is_beyond_node: false,
             path: Path::MayHaveNode,
@@ -222,6 +225,8 @@ impl PeerInfo {
             extension: self.shares_extension(),
             is_behind_node: self.is_behind_node(),
             prompts_afterwards: self.is_file_station,
+            // A node may hold our data for long after it has acknowledged it.
+            has_kept_silent: self.has_kept_silent && !self.is_behind_node(),
             ..Dialect::new(&self.settings, self.software)
         }
     }

@@ -10,6 +10,7 @@ mod meetings;
 mod month;
 mod safety;
 mod speed;
+mod talk;
 mod tncs;
 
 use std::{

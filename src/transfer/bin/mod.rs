@@ -46,6 +46,8 @@ pub struct Dialect {
     pub is_caller: bool,
     /// It is a hashbin file station, which reports any failure and then prompts.
     pub prompts_afterwards: bool,
+    /// It has taken a file on this link without a verdict.
+    pub has_kept_silent: bool,
     /// It is a node that acknowledges our frames, so that proves nothing.
     pub is_behind_node: bool,
 }
@@ -62,6 +64,7 @@ impl Dialect {
             extension: false,
             is_caller: false,
             prompts_afterwards: false,
+            has_kept_silent: false,
             is_behind_node: false,
         }
     }

@@ -21,7 +21,7 @@ use crate::{
 
 /// How long a verdict is waited for from a station that may never give one.
 const POSSIBLE_VERDICT: Duration = Duration::from_secs(10);
-/// The same for a caller, and for a line end that PoPT leaves out.
+/// The same for a caller, for one that gave none before, and for a line end that PoPT leaves out.
 const BRIEFLY: Duration = Duration::from_secs(3);
 /// The most that is kept of what the peer says next, while our last frames are on their way.
 const LONGEST_SEQUEL: usize = 4096;
@@ -379,7 +379,9 @@ impl Transfer for Sender {
         match self.state {
             State::Offering { .. } if Answer::parse(self.lines.partial()).is_some() => BRIEFLY,
             State::AwaitingVerdict if self.sign_is_due() => self.dialect.timeout,
-            State::AwaitingVerdict if self.dialect.is_caller => BRIEFLY,
+            State::AwaitingVerdict if self.dialect.is_caller || self.dialect.has_kept_silent => {
+                BRIEFLY
+            }
             State::AwaitingVerdict => POSSIBLE_VERDICT,
             _ => self.dialect.timeout,
         }
