@@ -134,8 +134,3 @@ fn is_noise(context: &[u8], data: &[u8]) -> bool {
     let mut seen: HashSet<_> = context.array_windows().filter(is_sampled).collect();
     data.array_windows().filter(is_sampled).all(|run| seen.insert(run))
 }
-
-/// A number of the model that is still being tuned.
-const fn t(_: usize, value: i32) -> i32 {
-    value
-}

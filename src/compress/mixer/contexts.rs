@@ -1,111 +1,79 @@
 //! What the text so far says about the next byte, as hashes.
 
-use crate::compress::t;
-
-pub const HISTORIES: usize = 20;
+/// How many contexts have a history.
+pub const HISTORIES: usize = 14;
+/// How many of those, from the first, take no notice of capitals.
+pub const CASELESS: usize = 4;
+/// How many contexts have counters.
 pub const COUNTERS: usize = 7;
+/// How many sorts of place in a text are told apart.
+pub const SITUATIONS: usize = 9;
 
-#[inline(always)]
+/// What is kept of a line.
+const LONGEST_LINE: usize = 1024;
+
 pub fn hash(a: u32, b: u32) -> u32 {
     let product = (a.wrapping_mul(0x2F0B_4C47) ^ b).wrapping_add(1).wrapping_mul(0x9E37_79B1);
     product ^ product >> 15
 }
 
+/// The state of one document. In a number that holds several bytes, the newest is the lowest.
 #[derive(Clone, Default)]
 pub struct Contexts {
-    /// The last eight bytes, the newest lowest.
-    pub recent: u64,
-    masked: u64,
-    word: u32,
-    pub word_len: u32,
-    words: [u32; 2],
-    gap: u32,
-    pub shape: u32,
-    line: Vec<u8>,
-    above: Vec<u8>,
-    field: u32,
-    field_text: u32,
-    over: usize,
-    agree: u32,
-    open: u32,
-    tags: [u32; 4],
-    in_tag: bool,
     after_cr: bool,
-    pub width: usize,
-}
-
-fn is_separator(byte: u8) -> bool {
-    matches!(byte, b',' | b';' | b'\t' | b'|')
+    recent: u32,
+    /// The same, with a line end as a space.
+    flowing: u64,
+    /// The same, with every digit as `0`.
+    masked: u64,
+    /// The classes of the recent bytes, without repeats.
+    shape: u32,
+    /// The brackets and quotes that are open.
+    open: u32,
+    words: Words,
+    lines: Lines,
 }
 
 impl Contexts {
     pub fn push(&mut self, byte: u8) {
+        // CR, LF and CR LF are all one line end, so that what is learnt of one serves the others.
         let after_cr = std::mem::replace(&mut self.after_cr, byte == b'\r');
-        if after_cr && byte == b'\n' {
-            return;
-        }
-        let byte = if byte == b'\r' { b'\n' } else { byte };
-        let last = self.recent as u8;
-        self.recent = self.recent << 8 | u64::from(byte);
+        let byte = match byte {
+            b'\n' if after_cr => return,
+            b'\r' => b'\n',
+            _ => byte,
+        };
         let class = match byte {
             b'a'..=b'z' | 128.. => b'a',
             b'A'..=b'Z' => b'A',
             b'0'..=b'9' => b'0',
             _ => byte,
         };
-        if class != b'0' || self.masked as u8 != b'0' || t(0, 1) == 1 {
-            self.masked = self.masked << 8 | u64::from(if class == b'0' { class } else { byte });
-        }
-        if class != self.shape as u8 {
-            self.shape = self.shape << 8 | u32::from(class);
-        }
-        if class == b'a' || class == b'A' {
-            self.word = hash(self.word, byte.to_ascii_lowercase().into());
-            self.word_len += 1;
-        } else {
-            if self.word_len > 0 {
-                self.words = [self.word, self.words[0]];
-                (self.word, self.word_len, self.gap) = (0, 0, 0);
-            }
-            let mark = if byte == b'\n' { b' ' } else { class };
-            if mark != self.gap as u8 {
-                self.gap = self.gap << 8 | u32::from(mark);
-            }
-        }
+        let masked = if class == b'0' { class } else { byte };
         match byte {
-            b'(' | b'[' | b'{' | b'<' => self.open = self.open << 8 | u32::from(byte),
-            b')' | b']' | b'}' | b'>' => self.open >>= 8,
             b'"' if self.open as u8 == b'"' => self.open >>= 8,
-            b'"' => self.open = self.open << 8 | u32::from(byte),
-            b'\n' if last == b'\n' => self.open = 0,
+            b'(' | b'[' | b'{' | b'<' | b'"' => self.open = self.open << 8 | u32::from(byte),
+            b')' | b']' | b'}' | b'>' => self.open >>= 8,
+            b'\n' if self.last_byte() == b'\n' => self.open = 0,
             _ => {}
         }
-        if byte == b'\n' {
-            self.above = std::mem::take(&mut self.line);
-            (self.field, self.field_text, self.over, self.agree) = (0, 0, 0, 0);
-            return;
-        }
-        if self.line.len() < 1024 {
-            self.line.push(byte);
-        }
-        let over = self.above.get(self.over).copied();
-        if is_separator(byte) {
-            let rest = &self.above[self.over..];
-            self.over += rest.iter().position(|&b| is_separator(b)).map_or(rest.len(), |at| at + 1);
-            (self.field, self.field_text) = (self.field + 1, 0);
-        } else {
-            self.over += usize::from(over.is_some_and(|over| !is_separator(over)));
-            self.field_text = hash(self.field_text, byte.into());
-        }
-        self.agree = self.agree << 1 | u32::from(over == Some(byte));
+        self.recent = self.recent << 8 | u32::from(byte);
+        self.flowing = self.flowing << 8 | u64::from(if byte == b'\n' { b' ' } else { byte });
+        self.masked = self.masked << 8 | u64::from(masked);
+        push_unless_repeated(&mut self.shape, class);
+        self.words.push(byte, class);
+        self.lines.push(byte, masked, class);
     }
 
-    pub fn kind(&self) -> usize {
-        if self.after_cr {
-            return 7;
-        }
+    pub fn last_byte(&self) -> u8 {
+        self.recent as u8
+    }
+
+    /// What sort of place this is, as a number below `SITUATIONS`.
+    pub fn situation(&self) -> usize {
         match self.shape as u8 {
-            b'a' => self.word_len.min(3) as usize - 1,
+            _ if self.after_cr => 7,
+            b'a' => self.words.length.min(3) as usize - 1,
             b'A' => 3,
             b'0' => 4,
             b' ' => 5,
@@ -114,54 +82,129 @@ impl Contexts {
         }
     }
 
-    pub fn hashes(&self, expected: u32) -> ([u32; HISTORIES], [u32; COUNTERS]) {
-        let (low, high) = (self.recent as u32, (self.recent >> 32) as u32);
-        let c1 = low & 0xFF;
-        let column = self.line.len();
-        let at = |at: usize| u32::from(self.above.get(at).copied().unwrap_or(0));
-        let word = hash(self.word, if self.word_len == 0 { self.gap & 0xFFFF } else { 0 });
-        let pair = hash(hash(self.word, self.gap), self.words[0]);
-        let over = at(self.over) | (self.agree & 7) << 8;
-        let mut h = [
-            word,
-            pair,
-            hash(pair, self.words[1]),
-            hash(word, self.words[1]),
-            0,
-            c1,
-            low & 0xFFFF,
-            low & 0xFF_FFFF,
-            low,
-            hash(low, high & 0xFFFF),
-            at(column) | c1 << 8 | at(column + 1) << 16,
-            hash(self.field, self.field_text),
-            hash(self.field, over),
-            hash(self.shape, self.word_len),
+    /// How near the line is to being wrapped, as a number below 24.
+    pub fn fullness(&self) -> usize {
+        (self.lines.line.len() + 16).saturating_sub(self.lines.width).min(23)
+    }
+
+    pub fn for_histories(&self) -> [u32; HISTORIES] {
+        let Self { words, lines, .. } = self;
+        let (flowing, column) = (self.flowing as u32, lines.line.len());
+        self.seal([
+            words.word_or_gap(),
+            hash(hash(words.word, words.gap), words.before[0]),
+            hash(words.word_or_gap(), words.before[1]),
+            hash(self.open & 0xFFFF, words.word),
+            flowing & 0xFFFF,
+            flowing & 0xFF_FFFF,
+            flowing,
+            hash(flowing, (self.flowing >> 32) as u32 & 0xFFFF),
             hash(self.masked as u32, (self.masked >> 32) as u32),
-            expected | c1 << 16,
-            hash(self.open & 0xFF, self.shape & 0xFFFF),
-            hash(column as u32, self.shape & 0xFF),
-            self.masked as u32,
-            low & 0xFFFF00,
-        ];
-        let mut c = [
-            self.open & 0xFF | (self.shape & 0xFF) << 8,
-            c1,
-            low & 0xFFFF,
-            low & 0xFF_FFFF,
-            word,
-            over,
-            hash(
-                (column.min(99) / 2) as u32,
-                (self.above.len().min(99) / 4 * 2) as u32 + (self.word_len == 0) as u32,
-            ),
-        ];
-        for (i, v) in h.iter_mut().chain(&mut c).enumerate() {
-            if t(100 + i, 1) == 0 {
-                *v = 0
-            }
-            *v = hash(*v, i as u32 * 2 + u32::from(self.after_cr));
+            hash(self.shape, words.length),
+            lines.pattern,
+            lines.above(column) | (flowing & 0xFF) << 8 | lines.above(column + 1) << 16,
+            hash(lines.field, lines.field_text),
+            hash(lines.field, lines.field_shape),
+        ])
+    }
+
+    /// Two of these hold the number of the document, and so start afresh in each.
+    pub fn for_counters(&self, document: u8) -> [u32; COUNTERS] {
+        let Self { words, lines, .. } = self;
+        self.seal([
+            words.word_or_gap(),
+            self.recent & 0xFF,
+            self.recent & 0xFFFF,
+            self.shape,
+            hash(lines.field, lines.above(lines.over) | (lines.agreement & 7) << 8),
+            hash(document.into(), self.open & 0xFF | (self.shape & 0xFF) << 8),
+            hash(document.into(), self.fullness() as u32 * 2 + u32::from(words.length == 0)),
+        ])
+    }
+
+    /// Keeps contexts apart that share a table, and the place between CR and LF from all others.
+    fn seal<const N: usize>(&self, values: [u32; N]) -> [u32; N] {
+        std::array::from_fn(|at| hash(values[at], at as u32 * 2 + u32::from(self.after_cr)))
+    }
+}
+
+fn push_unless_repeated(bytes: &mut u32, byte: u8) {
+    if byte != *bytes as u8 {
+        *bytes = *bytes << 8 | u32::from(byte);
+    }
+}
+
+#[derive(Clone, Default)]
+struct Words {
+    /// The letters of the word so far, without their case.
+    word: u32,
+    length: u32,
+    before: [u32; 2],
+    /// The classes of what followed the word before, with a line end as a space.
+    gap: u32,
+}
+
+impl Words {
+    fn push(&mut self, byte: u8, class: u8) {
+        if class.is_ascii_alphabetic() {
+            self.word = hash(self.word, byte.to_ascii_lowercase().into());
+            self.length += 1;
+            return;
         }
-        (h, c)
+        if self.length > 0 {
+            *self = Self { before: [self.word, self.before[0]], ..Self::default() };
+        }
+        push_unless_repeated(&mut self.gap, if class == b'\n' { b' ' } else { class });
+    }
+
+    fn word_or_gap(&self) -> u32 {
+        hash(self.word, if self.length == 0 { self.gap & 0xFFFF } else { 0 })
+    }
+}
+
+/// This line and the one above, seen as wrapped prose, as a log and as a table.
+#[derive(Clone, Default)]
+struct Lines {
+    line: Vec<u8>,
+    previous: Vec<u8>,
+    /// Where lines seem to be wrapped.
+    width: usize,
+    /// The line so far, with every digit as `0`.
+    pattern: u32,
+    field: u32,
+    field_text: u32,
+    field_shape: u32,
+    /// The same place in the same field of the previous line.
+    over: usize,
+    /// A bit for each recent byte: whether it equalled the one there.
+    agreement: u32,
+}
+
+impl Lines {
+    fn push(&mut self, byte: u8, masked: u8, class: u8) {
+        if byte == b'\n' {
+            let width = self.line.len().max(self.width.saturating_sub(1)).min(100);
+            *self = Self { previous: std::mem::take(&mut self.line), width, ..Self::default() };
+            return;
+        }
+        if self.line.len() < LONGEST_LINE {
+            self.line.push(byte);
+        }
+        self.pattern = hash(self.pattern, masked.into());
+        let is_separator = |byte: &u8| b",;\t|".contains(byte);
+        let rest = &self.previous[self.over..];
+        self.agreement = self.agreement << 1 | u32::from(rest.first() == Some(&byte));
+        if is_separator(&byte) {
+            self.over += rest.iter().position(is_separator).map_or(rest.len(), |at| at + 1);
+            (self.field, self.field_text, self.field_shape) = (self.field + 1, 0, 0);
+        } else {
+            self.over += usize::from(rest.first().is_some_and(|over| !is_separator(over)));
+            self.field_text = hash(self.field_text, byte.into());
+            self.field_shape = hash(self.field_shape, class.into());
+        }
+    }
+
+    fn above(&self, column: usize) -> u32 {
+        self.previous.get(column).map_or(0, |&byte| byte.into())
     }
 }

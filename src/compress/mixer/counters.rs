@@ -5,53 +5,58 @@ use super::{
     logistic::{Estimate, stretch},
     network::Inputs,
 };
-use crate::compress::{memory::Table, t};
+use crate::compress::memory::Table;
 
 const SLOTS: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 struct Slot {
-    chance: u16,
-    count: u8,
+    estimate: Estimate,
     check: u8,
 }
 
 #[derive(Clone)]
 pub struct Counters {
     slots: Table<Slot>,
-    pub hashes: [u32; COUNTERS],
-    places: [usize; COUNTERS],
+    hashes: [u32; COUNTERS],
+    homes: [usize; COUNTERS],
 }
 
 impl Counters {
     pub fn new() -> Self {
-        Self {
-            slots: Table::new(Slot { chance: 32768, count: 0, check: 0 }, SLOTS),
-            hashes: [0; COUNTERS],
-            places: [0; COUNTERS],
-        }
+        let slots = Table::new(Slot { estimate: Estimate::EVEN, check: 0 }, SLOTS);
+        Self { slots, hashes: [0; COUNTERS], homes: [0; COUNTERS] }
     }
 
-    pub fn predict(&mut self, partial: usize, inputs: &mut Inputs) {
-        for i in 0..COUNTERS {
-            let check = self.hashes[i] as u8;
-            self.places[i] = ((self.hashes[i] >> 12) as usize + partial) % SLOTS;
-            let slot = &mut self.slots.0[self.places[i]];
+    pub fn select(&mut self, hashes: [u32; COUNTERS]) {
+        self.hashes = hashes;
+    }
+
+    /// Gives two inputs for each context, and returns the chance in the first.
+    pub fn predict(&mut self, partial: usize, inputs: &mut Inputs) -> i32 {
+        let slots = &mut self.slots.0[..];
+        let mut i = 0;
+        while i < COUNTERS {
+            self.homes[i] = ((self.hashes[i] >> 12) as usize + partial) % SLOTS;
+            let (slot, check) = (&mut slots[self.homes[i]], self.hashes[i] as u8);
             if slot.check != check {
-                *slot = Slot { chance: 32768, count: 0, check };
+                *slot = Slot { estimate: Estimate::EVEN, check };
             }
-            let class = (8 - slot.count.leading_zeros()) as usize;
-            inputs.push(stretch(slot.chance as i32), class);
-            inputs.push(((slot.chance as i32 - 32768) * t(6, 16)) >> 10, class);
+            let chance = slot.estimate.chance as i32;
+            let trust = 8 - slot.estimate.count.leading_zeros() as usize;
+            inputs.push(stretch(chance), trust);
+            inputs.push((chance - 32768) >> 5, trust);
+            i += 1;
         }
+        slots[self.homes[0]].estimate.chance as i32
     }
 
     pub fn update(&mut self, bit: bool) {
-        for i in 0..COUNTERS {
-            let slot = &mut self.slots.0[self.places[i]];
-            let mut e = Estimate { chance: slot.chance, count: slot.count };
-            e.update(bit, t(7, 127).min(255) as u8);
-            (slot.chance, slot.count) = (e.chance, e.count);
+        let slots = &mut self.slots.0[..];
+        let mut i = 0;
+        while i < COUNTERS {
+            slots[self.homes[i]].estimate.update(bit, 255);
+            i += 1;
         }
     }
 }

@@ -43,8 +43,15 @@ pub fn stretch(chance: i32) -> i32 {
     STRETCH[(chance >> 4) as usize] as i32
 }
 
+/// The logit for a sum of inputs whose weights are in 65536ths.
+#[inline(always)]
+pub fn to_logit(sum: i64) -> i32 {
+    (sum >> 16).clamp(-LIMIT as i64, LIMIT as i64) as i32
+}
+
 /// A chance that learns: fast at first, then ever more steadily.
 #[derive(Clone, Copy)]
+#[repr(C, packed)] // Leaves room for a check byte in four.
 pub struct Estimate {
     pub chance: u16,
     pub count: u8,
@@ -54,11 +61,11 @@ impl Estimate {
     pub const EVEN: Self = Self { chance: 32768, count: 0 };
 
     #[inline(always)]
-    pub fn update(&mut self, bit: bool, limit: u8) {
+    pub fn update(&mut self, bit: bool, count_limit: u8) {
         let (chance, goal) = (self.chance as i32, if bit { 65535 } else { 0 });
         let step = ((goal - chance) * RATES[self.count as usize] + 16384) >> 15;
         self.chance = (chance + step) as u16;
-        self.count += (self.count < limit) as u8;
+        self.count += (self.count < count_limit) as u8;
     }
 }
 

@@ -2,6 +2,9 @@
 //!
 //! It is frozen. A change to any number in this folder, or to the primer, makes another method,
 //! which needs another name. `docs/compression.md` has a section for each file.
+//!
+//! What runs for every bit uses `while` and `as`, since tests run unoptimised, and there each step
+//! of an iterator is a call.
 
 mod coder;
 mod contexts;
@@ -17,6 +20,8 @@ pub use model::Model;
 
 /// What both ends learn before any block: sample documents, with a form feed between them.
 pub static PRIMER: &[u8] = include_bytes!("primer.txt");
+
+const _: () = assert!(PRIMER.len() + super::MAX_CONTEXT + super::MAX_BLOCK <= model::CAPACITY);
 
 /// A model that has learnt the primer and awaits a new document.
 pub fn primed() -> Model {

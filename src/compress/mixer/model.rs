@@ -4,93 +4,107 @@ use super::{
     contexts::Contexts, counters::Counters, histories::Histories, matcher::Matcher,
     network::Network,
 };
-use crate::compress::{memory::Table, t};
+use crate::compress::memory::Table;
+
+/// The most bytes that a model can see: the primer, a context and a block.
+pub const CAPACITY: usize = 1 << 18;
 
 #[derive(Clone)]
 pub struct Model {
     text: Table<u8>,
     len: usize,
+    document: u8,
+    /// A 1, then the bits of the byte so far.
     partial: usize,
+    /// How many those are.
     place: usize,
     contexts: Contexts,
-    histories: Histories,
     counters: Counters,
-    matchers: [Matcher; 2],
+    histories: Histories,
+    long_match: Matcher,
+    short_match: Matcher,
     network: Network,
 }
 
 impl Model {
+    /// One that knows nothing.
     pub fn new() -> Self {
         let mut model = Self {
-            text: Table::new(0, 1 << 19),
+            text: Table::new(0, CAPACITY),
             len: 0,
+            document: 0,
             partial: 1,
             place: 0,
             contexts: Contexts::default(),
-            histories: Histories::new(),
             counters: Counters::new(),
-            matchers: [Matcher::new(t(30, 10) as usize), Matcher::new(t(31, 4) as usize)],
+            histories: Histories::new(),
+            long_match: Matcher::new(16),
+            short_match: Matcher::new(5),
             network: Network::new(),
         };
         model.begin_document();
         model
     }
 
+    /// From here on, all earlier text counts as another's, which is a weaker guide.
     pub fn begin_document(&mut self) {
+        self.document += 1;
         self.contexts = Contexts::default();
-        self.histories.document += 1;
         self.network.age = 0;
         self.select();
     }
 
     pub fn learn(&mut self, text: &[u8]) {
         for byte in text {
-            for place in (0..8).rev() {
+            for shift in [7, 6, 5, 4, 3, 2, 1, 0] {
                 self.predict();
-                self.update(byte >> place & 1 == 1);
+                self.update(byte >> shift & 1 == 1);
             }
         }
     }
 
-    fn select(&mut self) {
-        let (h, c) = self.contexts.hashes(self.matchers[1].expected);
-        self.histories.select(&h);
-        self.counters.hashes = c;
-    }
-
+    /// The chance that the next bit is a 1, from 1 to 65535. `update` must follow.
     pub fn predict(&mut self) -> i32 {
-        let inputs = &mut self.network.inputs;
-        inputs.len = 0;
-        let known = self.histories.predict(self.place, inputs);
-        self.counters.predict(self.partial, inputs);
-        let a = self.matchers[0].predict(self.place, self.partial, inputs);
-        let b = self.matchers[1].predict(self.place, self.partial, inputs);
+        let (partial, place, inputs) = (self.partial, self.place, &mut self.network.inputs);
+        let baseline = self.counters.predict(partial, inputs);
+        let known = self.histories.predict(place, baseline, inputs);
+        self.long_match.predict(&self.text.0, place, partial, inputs);
+        self.short_match.predict(&self.text.0, place, partial, inputs);
         inputs.push(256, 0);
-        let order = (known >> 5 & 31).count_ones() as usize;
-        self.network.predict([
-            self.partial,
-            order * 32 + (known & 3) * 8 + self.place,
-            self.contexts.kind() * 8 + self.place,
-            a * 4 + b,
-        ])
+        let situation = self.contexts.situation();
+        // The bit after 00 tells a space from a line end.
+        let layout =
+            if partial == 0b100 { 128 + self.contexts.fullness() } else { situation * 8 + place };
+        let rows = [partial, known & 0xFF, layout, self.contexts.last_byte() as usize];
+        self.network.predict(rows, situation)
     }
 
     pub fn update(&mut self, bit: bool) {
         self.network.update(bit);
-        self.histories.update(self.place, bit, self.partial == 5);
         self.counters.update(bit);
-        self.matchers.iter_mut().for_each(|m| m.update(bit));
-        self.partial = self.partial * 2 + usize::from(bit);
-        self.place += 1;
+        // ASCII letters start with the bits 01, and the next is their case.
+        self.histories.update(self.place, bit, self.partial == 0b101);
+        self.long_match.update(bit);
+        self.short_match.update(bit);
+        (self.partial, self.place) = (self.partial * 2 + bit as usize, self.place + 1);
         if self.place == 8 {
-            let byte = self.partial as u8;
-            (self.partial, self.place) = (1, 0);
-            self.text.0[self.len] = byte;
-            self.len += 1;
-            self.histories.record(byte);
-            self.contexts.push(byte);
-            self.matchers.iter_mut().for_each(|m| m.follow(&self.text.0[..self.len]));
-            self.select();
+            self.finish_byte(self.partial as u8);
         }
+    }
+
+    fn finish_byte(&mut self, byte: u8) {
+        (self.partial, self.place) = (1, 0);
+        self.text.0[self.len] = byte;
+        self.len += 1;
+        self.histories.record(byte);
+        self.contexts.push(byte);
+        self.long_match.follow(&self.text.0[..self.len]);
+        self.short_match.follow(&self.text.0[..self.len]);
+        self.select();
+    }
+
+    fn select(&mut self) {
+        self.counters.select(self.contexts.for_counters(self.document));
+        self.histories.select(self.contexts.for_histories(), self.document);
     }
 }
