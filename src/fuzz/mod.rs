@@ -2,6 +2,7 @@
 
 mod agwpe;
 mod codecs;
+mod compress;
 mod engine;
 mod extension;
 mod links;
@@ -26,6 +27,7 @@ pub const TARGETS: &[Target] = &[
     codecs::XID,
     protocols::BIN,
     extension::EXTENSION,
+    compress::COMPRESS,
     protocols::BPLUS,
     protocols::XMODEM,
     protocols::YAPP,

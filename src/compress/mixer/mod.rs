@@ -14,6 +14,8 @@ mod logistic;
 mod matcher;
 mod model;
 mod network;
+#[cfg(test)]
+mod tests;
 
 pub use coder::{decode, encode, salvage};
 pub use model::Model;
