@@ -3,7 +3,7 @@
     mix1.py                           checks the test vectors
     mix1.py PACKED LENGTH [CONTEXT]   writes the block in the file PACKED to standard output
 
-Learning the primer takes a minute or two.
+Learning the primer takes a few minutes.
 """
 
 import json
