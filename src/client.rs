@@ -106,7 +106,9 @@ impl Client {
         let (_, mut never) = mpsc::unbounded_channel();
         let open_tnc = || Tnc::open(&station.tnc, station.tnc_settings(), false);
         let outcome = batch.run(&self.config, open_tnc, &mut never, |_, _| {}).await;
-        let report = outcome.reports.into_iter().find(|report| report.requested);
+        // Of the files of a folder, a failure is the one to tell of.
+        let requested = outcome.reports.into_iter().filter(|report| report.requested);
+        let report = requested.min_by_key(|report| report.outcome.is_ok());
         let stored_as = report.as_ref().and_then(|report| report.stored_as.clone());
         match (report.map(|report| report.outcome), outcome.no_link) {
             (Some(Ok(done)), _) => Ok(Transferred {

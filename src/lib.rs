@@ -10,7 +10,6 @@
 mod callsign;
 mod cli;
 mod client;
-#[allow(dead_code, unused_imports)]
 mod compress;
 mod config;
 mod console;

@@ -74,6 +74,7 @@ fn session_event(peer: Callsign, event: &SessionEvent) -> Option<String> {
                     fields["path"] = done.path.as_ref().map(path).into();
                     fields["stored_as"] = report.stored_as.clone().into();
                     fields["verified"] = done.verified.into();
+                    fields["already_there"] = report.was_there().into();
                 }
                 Err(failure) => {
                     fields["error"] = failure.to_string().into();

@@ -79,8 +79,11 @@ fn finished(peer: Callsign, report: &TransferReport) -> String {
     let mut sentence = doing(peer, info, ["sent", "received"]);
     sentence.extend(done.path.iter().map(|path| format!(" as {}", path.display())));
     sentence.extend(stored_as.iter().map(|name| format!(" as {name}")));
-    sentence += &format!(": {} bytes {}", done.size, report.how_long());
-    if elapsed.as_secs() > 0 {
+    match report.was_there() {
+        true => sentence += &format!(": {} bytes, already there", done.size),
+        false => sentence += &format!(": {} bytes {}", done.size, report.how_long()),
+    }
+    if elapsed.as_secs() > 0 && !report.was_there() {
         let moved = done.size.saturating_sub(info.resumed_from);
         sentence += &format!(", {:.0} B/s", moved as f64 / elapsed.as_secs_f64());
     }

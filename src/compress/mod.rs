@@ -56,6 +56,14 @@ pub fn pack(context: &[u8], data: &[u8], strongest: Method) -> Packed {
     best
 }
 
+/// The same for a block of a large file: some fifty times faster, and larger.
+pub fn pack_quickly(data: &[u8]) -> Packed {
+    match is_noise(&[], data) {
+        true => Packed { method: Method::Stored, bytes: data.to_vec() },
+        false => Packed { method: Method::Brotli, bytes: brotli::compress(data, false) },
+    }
+}
+
 /// Gives exactly `length` bytes. Damage may go unnoticed: a block has no checksum.
 pub fn unpack(
     method: Method,

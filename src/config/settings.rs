@@ -196,6 +196,10 @@ pub struct PeerSettings {
     pub script: Vec<ScriptStep>,
     /// Offer and use hashbin's extension to #BIN#.
     pub extension: bool,
+    /// With the extension, move files in bundles.
+    pub bundles: bool,
+    /// In a bundle, send only the changes to a file that the receiver has in an older form.
+    pub deltas: bool,
     /// Let the station start B Plus by sending ENQ.
     pub auto_bplus: bool,
     pub bplus: BPlusSettings,
@@ -226,6 +230,8 @@ impl Default for PeerSettings {
             node_port: None,
             script: Vec::new(),
             extension: true,
+            bundles: true,
+            deltas: true,
             auto_bplus: false,
             bplus: BPlusSettings::default(),
             xmodem_checksum: false,

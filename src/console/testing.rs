@@ -94,6 +94,7 @@ pub fn fails(peer: &str, failure: Failure) -> Event {
         fragment: Some("files/map.$ng".into()),
         elapsed: Duration::from_secs(30),
         requested: true,
+        has_sequel: false,
     };
     session(peer, SessionEvent::Finished(report))
 }

@@ -1,6 +1,7 @@
 //! Entry points for fuzzing. `tests/fuzz` runs them under libFuzzer, and `cargo test` briefly.
 
 mod agwpe;
+mod bundle;
 mod codecs;
 mod compress;
 mod engine;
@@ -28,6 +29,7 @@ pub const TARGETS: &[Target] = &[
     protocols::BIN,
     extension::EXTENSION,
     compress::COMPRESS,
+    bundle::BUNDLE,
     protocols::BPLUS,
     protocols::XMODEM,
     protocols::YAPP,

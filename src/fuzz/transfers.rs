@@ -195,7 +195,7 @@ pub fn check_events(end: &End, is_batch: bool) {
                 is_open = true;
             }
             Event::Done(_) | Event::Failed { .. } => (is_open, outcomes) = (false, outcomes + 1),
-            Event::Text(_) | Event::Leftover(_) | Event::Stuck => {}
+            _ => {}
         }
         if let Event::Failed { failure, .. } = event {
             assert_printable(&failure.to_string());

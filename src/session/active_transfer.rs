@@ -40,6 +40,8 @@ pub struct ActiveTransfer {
 pub enum News {
     /// The peer's text, to be shown but never obeyed.
     Text(Vec<u8>),
+    /// The frames so far are no part of the file that has started.
+    Started,
     Concluded(Conclusion),
     /// Only a disconnect ends the transfer at the far end.
     Stuck,
@@ -102,9 +104,28 @@ impl ActiveTransfer {
                     self.attempt.start(info.clone(), cx.now);
                     (self.progress, self.succeeded) = (resumed_from, None);
                     io.events.push_back(SessionEvent::Started(info));
-                    io.events.extend(self.estimate(cx).map(SessionEvent::Estimate));
+                    if let Some(size) = size.filter(|_| !self.attempt.is_bundle()) {
+                        io.events.extend(self.estimate(size.saturating_sub(resumed_from), cx));
+                    }
                     io.dialogue.forget();
+                    return Some(News::Started);
                 }
+                Event::Asks { name, size } => {
+                    io.events.push_back(SessionEvent::Offer { name, size: Some(size) });
+                }
+                Event::Awaits { bytes } => io.events.extend(self.estimate(bytes, cx)),
+                Event::NothingNew => {
+                    io.events.extend(self.attempt.pass_over().then_some(SessionEvent::Listed));
+                }
+                Event::Settled(mut verdict) => {
+                    if let (Err(failure @ Failure::Cancelled), Some(cause)) =
+                        (&mut verdict.outcome, &self.cancelled_for)
+                    {
+                        *failure = cause.clone();
+                    }
+                    return Some(News::Concluded(self.attempt.settle(verdict, cx)));
+                }
+                Event::BundleEnded { is_broken_off } => self.succeeded = Some(!is_broken_off),
                 Event::Leftover(bytes) => self.left_over.push_back(bytes),
                 Event::Text(bytes) => return Some(News::Text(bytes)),
                 Event::Stuck => return Some(News::Stuck),
@@ -147,13 +168,15 @@ impl ActiveTransfer {
     }
 
     /// For a download. An upload has had its own before the call, and a server has no operator.
-    fn estimate(&self, cx: &Context) -> Option<Estimate> {
-        let TransferInfo { direction, protocol, size, resumed_from, .. } = self.attempt.info;
-        let is_watched = self.attempt.job.is_some() || cx.files.is_none();
-        let left = size.filter(|_| direction == Direction::Receive && is_watched)?;
-        let left = left.saturating_sub(resumed_from);
-        Estimate::new(left, turn_rounds(protocol, left), &cx.config.station.radio, cx.digipeaters)
+    fn estimate(&self, bytes: u64, cx: &Context) -> Option<SessionEvent> {
+        let TransferInfo { direction, protocol, .. } = self.attempt.info;
+        let is_watched = self.attempt.is_ours() || cx.files.is_none();
+        let radio = &cx.config.station.radio;
+        let estimate = Estimate::new(bytes, turn_rounds(protocol, bytes), radio, cx.digipeaters);
+        estimate
             .if_long()
+            .filter(|_| direction == Direction::Receive && is_watched)
+            .map(SessionEvent::Estimate)
     }
 
     fn tell_new_name(&mut self, success: &Success, io: &mut TextIo) {

@@ -59,6 +59,8 @@ pub enum Request {
     List {
         pattern: String,
         /// How its files are then to be fetched, if they are. That makes an empty list a failure.
+        /// A bundle brings them at once, with reports in place of the list. Otherwise the list
+        /// withdraws any [`Request::Finish`], so that they can be asked for.
         fetch: Option<TransferOptions>,
     },
     /// Sends this command, unless it is empty, and answers the challenge with the `bbs_password`.
@@ -100,6 +102,7 @@ impl Request {
             stored_as: None,
             elapsed: Duration::ZERO,
             requested: true,
+            has_sequel: false,
         })
     }
 }
@@ -155,7 +158,7 @@ pub enum SessionEvent {
     },
     /// An entry of the list that was asked for.
     File(RemoteFile),
-    /// The list is complete.
+    /// The list is complete, or a pattern has brought no file that was not on its way already.
     Listed,
     Started(TransferInfo),
     /// How long a job will take that is not soon over.
@@ -197,8 +200,11 @@ pub struct TransferReport {
     pub stored_as: Option<String>,
     /// From the accepted offer on.
     pub elapsed: Duration,
-    /// It answers a [`Request::Send`] or a [`Request::Fetch`], each of which gets one report.
+    /// It answers a [`Request::Send`] or a [`Request::Fetch`], each of which gets one report, or
+    /// one for each file of a folder or a pattern.
     pub requested: bool,
+    /// The next report answers the same request.
+    pub has_sequel: bool,
 }
 
 impl TransferInfo {
@@ -213,6 +219,11 @@ impl TransferInfo {
 }
 
 impl TransferReport {
+    /// Whether the receiver had the file, so that none of it was sent.
+    pub fn was_there(&self) -> bool {
+        self.outcome.as_ref().is_ok_and(|done| done.size > 0 && done.size == self.info.resumed_from)
+    }
+
     /// Such as `in 1:05`. The parts of a 7PLUS file may have come days apart.
     pub fn how_long(&self) -> String {
         match self.info.protocol {

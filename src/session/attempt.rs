@@ -1,6 +1,7 @@
 //! A transfer as the reports know it, from the wish for it to its outcome.
 
 use std::{
+    collections::VecDeque,
     path::PathBuf,
     time::{Duration, Instant},
 };
@@ -12,13 +13,15 @@ use super::{
 };
 use crate::{
     config::Protocol,
-    transfer::{Direction, Failure, Success},
+    transfer::{Direction, Failure, Success, Verdict},
 };
 
 #[derive(Debug)]
 pub struct Attempt {
     /// Not set: it is the peer that wants the transfer.
     pub job: Option<Box<Job>>,
+    /// Set instead for a bundle: the jobs that are not settled yet.
+    bundled: Option<VecDeque<Job>>,
     pub info: TransferInfo,
     pub is_text: bool,
     started: Option<Instant>,
@@ -31,6 +34,7 @@ pub struct Conclusion {
     pub report: TransferReport,
     pub job: Option<Box<Job>>,
     pub has_started: bool,
+    pub is_bundled: bool,
 }
 
 impl Attempt {
@@ -42,7 +46,49 @@ impl Attempt {
 
     pub fn for_peer(direction: Direction, protocol: Protocol, name: String) -> Self {
         let info = TransferInfo { direction, protocol, name, size: None, resumed_from: 0 };
-        Self { job: None, info, is_text: false, started: None, has_reported: false }
+        Self { job: None, bundled: None, info, is_text: false, started: None, has_reported: false }
+    }
+
+    /// Without jobs, it is the peer that wants the bundle.
+    pub fn for_bundle(direction: Direction, jobs: Vec<Job>) -> Self {
+        Self {
+            bundled: Some(jobs.into()),
+            ..Self::for_peer(direction, Protocol::Bin, String::new())
+        }
+    }
+
+    pub fn is_bundle(&self) -> bool {
+        self.bundled.is_some()
+    }
+
+    /// Whether the operator has asked for it.
+    pub fn is_ours(&self) -> bool {
+        self.job.is_some() || self.bundled.as_ref().is_some_and(|jobs| !jobs.is_empty())
+    }
+
+    /// Ends a bundle's job that has no file of its own. Returns whether there was one.
+    pub fn pass_over(&mut self) -> bool {
+        self.bundled.as_mut().and_then(VecDeque::pop_front).is_some()
+    }
+
+    /// The end of one file of a bundle.
+    pub fn settle(&mut self, verdict: Verdict, cx: &Context) -> Conclusion {
+        let Verdict { name, size, resumed_from, outcome, fragment, stored_as, elapsed, has_sequel } =
+            verdict;
+        let next = |jobs: &mut VecDeque<_>| {
+            if has_sequel { jobs.front().cloned() } else { jobs.pop_front() }
+        };
+        let job = self.bundled.as_mut().and_then(next).map(Box::new);
+        let report = TransferReport {
+            info: TransferInfo { name, size, resumed_from, ..self.info },
+            outcome: outcome.map_err(|failure| cx.interrupt.explain(failure)),
+            fragment,
+            stored_as,
+            elapsed: elapsed.unwrap_or_default(),
+            requested: job.is_some(),
+            has_sequel,
+        };
+        Conclusion { report, job, has_started: elapsed.is_some(), is_bundled: true }
     }
 
     pub fn with_text(self, is_text: bool) -> Self {
@@ -86,7 +132,13 @@ impl Attempt {
             stored_as: None,
             elapsed: started.map_or(Duration::ZERO, |started| cx.now - started),
             requested: is_first && self.job.as_ref().is_some_and(|job| job.is_single()),
+            has_sequel: false,
         };
-        Conclusion { report, job: self.job.clone(), has_started: started.is_some() }
+        Conclusion {
+            report,
+            job: self.job.clone(),
+            has_started: started.is_some(),
+            is_bundled: false,
+        }
     }
 }

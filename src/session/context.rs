@@ -21,6 +21,8 @@ pub struct Context {
     pub round_trip: Option<Duration>,
     /// On the path to this peer.
     pub digipeaters: usize,
+    /// Whether this machine packs and unpacks text as fast as so many bytes a second go.
+    pub can_mix: fn(u32) -> bool,
     pub interrupt: Interrupt,
     pub config: Arc<Config>,
     /// The served folder, if there is one.
@@ -35,6 +37,7 @@ impl Context {
             channel_busy: Duration::ZERO,
             round_trip: None,
             digipeaters: 0,
+            can_mix: |_| false,
             interrupt: Interrupt::default(),
             config: Arc::new(config),
             files,

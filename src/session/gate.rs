@@ -1,6 +1,8 @@
 //! What the peer may do. Every command, and every file that the operator has not asked for by
 //! name, passes here.
 
+use std::sync::Arc;
+
 use super::{
     api::{TransferOptions, UnaskedOffers},
     context::Context,
@@ -9,7 +11,7 @@ use super::{
 use crate::{
     callsign::Callsign,
     config::{Access, PeerSettings, Protocol, Rights, Secret, ServerSettings},
-    store::{Downloads, Inbox, StoreError},
+    store::{Downloads, Inbox, ServedFolder, StoreError},
     transfer::{Opening, bin::Resume},
 };
 
@@ -91,17 +93,47 @@ impl Gate {
         receiving: Option<&TransferOptions>,
         cx: &Context,
     ) -> Admission {
+        self.admit_by(opening.protocol(), opening.is_probe(), receiving, cx)
+    }
+
+    /// Decides on a bundle, which stands for both a command and its offers by #BIN#.
+    pub fn admit_bundle(
+        &self,
+        overwrite: bool,
+        receiving: Option<&TransferOptions>,
+        cx: &Context,
+    ) -> Admission {
+        match self.upload_place("", overwrite, cx) {
+            Ok(inbox) => Admission::Take(Box::new(inbox), Resume::IfPossible),
+            Err(_) => self.admit_by(Protocol::Bin, false, receiving, cx),
+        }
+    }
+
+    /// The folder that a caller may ask for a bundle from.
+    pub fn served_folder(&self, cx: &Context) -> Result<Arc<ServedFolder>, StoreError> {
+        self.require(Access::Read)?;
+        let station = cx.files.as_ref().filter(|_| self.is_caller);
+        Ok(station.ok_or_else(|| StoreError::refusal("no files are served"))?.folder.clone())
+    }
+
+    fn admit_by(
+        &self,
+        protocol: Protocol,
+        is_probe: bool,
+        receiving: Option<&TransferOptions>,
+        cx: &Context,
+    ) -> Admission {
         let take = |inbox| Admission::Take(Box::new(inbox), Resume::Never);
         if let Err(error) = self.check_entry() {
             return Admission::Refuse(error);
         }
-        let is_automatic = |rights: Rights| match opening.protocol() {
+        let is_automatic = |rights: Rights| match protocol {
             Protocol::Bin => rights.auto_bin,
             Protocol::BPlus => rights.auto_bplus && !self.is_at_server(cx),
             _ => false,
         };
         match (receiving, self.uploads(cx).filter(|_| self.is_at_server(cx))) {
-            _ if opening.is_probe() && !is_automatic(self.rights) => Admission::Refuse(unasked()),
+            _ if is_probe && !is_automatic(self.rights) => Admission::Refuse(unasked()),
             (Some(_), _) if self.awaits_login() => Admission::Refuse(log_in_first()),
             // The operator has asked for it, so this is not automatic #BIN#.
             (Some(options), _) => Admission::Take(

@@ -7,7 +7,7 @@ use std::{
 
 use super::api::{Input, Request};
 use crate::{
-    store::{Source, StoreError},
+    store::{Forerunner, Inbox, Offered, Opener, Sink, Source, StoreError},
     transfer::Failure,
 };
 
@@ -56,8 +56,42 @@ impl Interrupt {
         Box::new(Watched { source, interrupt: self.clone() })
     }
 
+    pub(super) fn watch_opener(&self, open: Opener) -> Opener {
+        let interrupt = self.clone();
+        Box::new(move || Ok(interrupt.watch(open()?)))
+    }
+
+    /// An inbox whose forerunners are watched.
+    pub(super) fn watch_inbox(&self, inbox: Box<dyn Inbox>) -> Box<dyn Inbox> {
+        Box::new(WatchedInbox { inbox, interrupt: self.clone() })
+    }
+
     fn causes(&self) -> MutexGuard<'_, Causes> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+struct WatchedInbox {
+    inbox: Box<dyn Inbox>,
+    interrupt: Interrupt,
+}
+
+impl Inbox for WatchedInbox {
+    fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.inbox.open(offered)
+    }
+
+    fn open_bundled(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.inbox.open_bundled(offered)
+    }
+
+    fn plan(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.inbox.plan(offered)
+    }
+
+    fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
+        let watch = |it: Forerunner| Forerunner { source: self.interrupt.watch(it.source), ..it };
+        self.inbox.forerunners(offered).into_iter().map(watch).collect()
     }
 }
 

@@ -5,6 +5,7 @@ use std::{collections::VecDeque, time::Duration};
 use super::{
     api::{SessionEvent, TransferOptions, TransferReport},
     attempt::{Attempt, Conclusion},
+    bundling,
     context::Context,
     dialogue::Said,
     job::{Job, JobKind},
@@ -31,6 +32,7 @@ const SHORTEST_PAGE: usize = 40;
 /// What the queue cannot do by itself.
 pub enum Order {
     Start(Job),
+    Bundle(Vec<Job>),
     /// Disconnects once everything has been delivered.
     Finish,
     /// The same, but all that may be left to deliver is a courtesy to a hashbin.
@@ -174,12 +176,16 @@ impl JobQueue {
 
     /// Reports the end of a file, and prepares for what may follow it.
     pub fn conclude(&mut self, end: Conclusion, parts: &mut Parts) {
-        let Conclusion { mut report, job, has_started } = end;
+        let Conclusion { mut report, job, has_started, is_bundled } = end;
         if !has_started
             && report.outcome == Err(Failure::LinkLost)
             && let Some(reason) = parts.situation().parting_reason()
         {
             report.outcome = Err(Failure::Refused(reason));
+        }
+        if is_bundled {
+            self.has_just_fetched = job.is_some_and(|job| !job.is_upload());
+            return parts.io.events.push_back(SessionEvent::Finished(report));
         }
         let Some(job) = job else { return publish(report, parts) };
         let (software, is_fetch) = (parts.peer.software, matches!(job.kind, JobKind::Fetch(_)));
@@ -307,6 +313,9 @@ impl JobQueue {
             }
             Step::Approach(job) => {
                 let job = job.choosing_protocol(peer);
+                if bundling::suits(&job, peer) {
+                    return Some(Order::Bundle(self.gather(job, peer)));
+                }
                 self.follow_plan(plan::approach(job.clone(), peer, &io.dialogue), job, parts);
             }
             Step::Command(job) => {
@@ -336,6 +345,19 @@ impl JobQueue {
             Step::Finish => return Some(Order::Finish),
         }
         None
+    }
+
+    /// A job, and those behind it that can go in its bundle.
+    fn gather(&mut self, first: Job, peer: &PeerInfo) -> Vec<Job> {
+        let mut jobs = vec![first];
+        while let Some(Step::Begin(next)) = self.steps.front()
+            && let next = next.clone().choosing_protocol(peer)
+            && bundling::joins(&jobs, &next, peer)
+        {
+            jobs.push(next);
+            self.steps.pop_front();
+        }
+        jobs
     }
 
     fn follow_plan(&mut self, plan: Result<Vec<Step>, StoreError>, job: Job, parts: &mut Parts) {
@@ -371,6 +393,10 @@ impl JobQueue {
             }
             JobKind::List { is_to_fetch: true, .. } if lister.matches == 0 => {
                 "no file matches".into()
+            }
+            JobKind::List { is_to_fetch: true, .. } => {
+                self.steps.retain(|step| !matches!(step, Step::Finish));
+                return io.events.push_back(SessionEvent::Listed);
             }
             _ => return io.events.push_back(SessionEvent::Listed),
         };

@@ -274,5 +274,6 @@ fn report(
         stored_as: None,
         elapsed: Duration::ZERO,
         requested: false,
+        has_sequel: false,
     }));
 }

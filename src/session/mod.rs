@@ -9,6 +9,7 @@ mod active_transfer;
 mod api;
 mod attempt;
 mod bbs_login;
+mod bundling;
 mod catcher;
 mod context;
 mod dialogue;
@@ -78,6 +79,7 @@ use crate::{
     transfer::{
         Failure, NodeWatch, Opening, Setup, Spec, Transfer,
         bin::{Dialect, Offer, Resume},
+        bundle::Greeting,
     },
 };
 
@@ -204,6 +206,7 @@ impl Session {
         match (arrival, gate.check_entry()) {
             (Arrival::Outgoing, _) => {
                 self.peer.note_called(cx.digipeaters > 0);
+                self.peer.warm_up(cx);
                 self.jobs.do_next(plan::route(&self.peer));
             }
             (Arrival::OneTooMany, _) => self.reject("too many callers, try again later"),
@@ -246,6 +249,7 @@ impl Session {
                 .for_each(|it| jobs.push(it)),
             Request::SendText(path) => jobs.push(Step::SendText(path)),
             Request::Finish => jobs.push(Step::Finish),
+            Request::Answer { accept } if self.mode.decide(accept) => {}
             Request::Answer { accept } if !matches!(self.mode, Mode::Asking(_)) => {
                 self.with_mail(cx, |mail, place| mail.answer(accept, place));
             }
@@ -434,12 +438,17 @@ impl Session {
             return None;
         } else if let Some(offer) = Offer::parse(&line.bytes) {
             return Some(Offer { terms: self.peer.take_terms(), ..offer });
+        } else if let Some(greeting) = Greeting::opening(&line.bytes)
+            && self.peer.knows_bundles()
+        {
+            self.answer_bundle(greeting, cx);
+            return None;
         } else if self.peer.note_terms(&line.bytes) {
             return None;
         }
         self.io.release(line);
         self.interpret_text(cx);
-        self.return_announcement();
+        self.return_announcement(cx);
         let line = self.peer.settings.charset.decode(&line.bytes);
         // In a BBS's text, a `//` line is part of somebody's mail.
         if !self.peer.software.is_bbs && self.stage == Stage::Open {
@@ -521,7 +530,7 @@ impl Session {
         let may_use_bin = self.jobs.receiving_all().is_none_or(|it| protocol(it) == Protocol::Bin);
         if self.peer.may_be_hashbin()
             && (is_served || settings.extension && may_use_bin)
-            && let Some(identifier) = self.peer.announce(true)
+            && let Some(identifier) = self.peer.announce(true, cx)
         {
             self.io.mention(identifier);
         }
@@ -652,6 +661,11 @@ impl Session {
                     self.receive(Attempt::for_job(job), inbox, cx);
                 }
             },
+            Order::Bundle(jobs) => {
+                self.io.queue.end_line();
+                let (transfer, attempt) = bundling::start(jobs, &self.peer, cx);
+                self.begin(transfer, attempt);
+            }
             // To tell a hashbin that its file has come is not worth a turn-round of its own.
             Order::FinishAfterFetch if self.flight.is_empty() && !self.io.queue.has_text() => {
                 self.stage = Stage::Leaving;
@@ -702,8 +716,12 @@ impl Session {
     }
 
     fn admit(&self, opening: &Opening, cx: &Context) -> Admission {
+        self.ask_gate(|gate| gate.admit(opening, self.jobs.receiving_all(), cx))
+    }
+
+    fn ask_gate(&self, ask: impl FnOnce(&Gate) -> Admission) -> Admission {
         match self.side.gate().filter(|_| self.stage == Stage::Open) {
-            Some(gate) => gate.admit(opening, self.jobs.receiving_all(), cx),
+            Some(gate) => ask(gate),
             None => Admission::Refuse(StoreError::refusal("disconnecting")),
         }
     }
@@ -735,6 +753,26 @@ impl Session {
             Admission::AskOperator => {
                 let question = Question::about_opening(opening, self.peer.call, &mut self.io);
                 return self.mode = Mode::Asking(question);
+            }
+        };
+        self.begin(transfer, attempt);
+    }
+
+    fn answer_bundle(&mut self, greeting: Greeting, cx: &Context) {
+        let expected = self.mode.take_expected().and_then(|it| Some((it.attempt.job?, it.inbox)));
+        let (transfer, attempt) = match (greeting, expected) {
+            (Greeting::Put { .. }, Some((job, inbox))) => {
+                bundling::take_for(*job, inbox, &self.peer, cx)
+            }
+            (Greeting::Put { overwrite }, None) => {
+                let admit =
+                    |gate: &Gate| gate.admit_bundle(overwrite, self.jobs.receiving_all(), cx);
+                bundling::take(self.ask_gate(admit), &self.peer, cx)
+            }
+            (_, crossed) => {
+                // Our own command has to be given again.
+                self.jobs.do_next(crossed.map(|(job, _)| Step::Begin(*job)).into_iter().collect());
+                bundling::serve(&self.side, &self.peer, cx)
             }
         };
         self.begin(transfer, attempt);
@@ -860,7 +898,8 @@ impl Session {
         self.io.reader.break_line();
         self.io.dialogue.forget();
         if self.peer.may_be_behind_node() {
-            transfer = Box::new(NodeWatch::new(transfer, attempt.info.direction));
+            let watch = NodeWatch::new(transfer, attempt.info.direction);
+            transfer = Box::new(if attempt.is_bundle() { watch.under_way() } else { watch });
         }
         self.mode =
             Mode::Transfer(ActiveTransfer::new(transfer, attempt, is_upload && !wants_silence));
@@ -893,6 +932,7 @@ impl Session {
                     self.io.show(&bytes);
                     self.interpret_text(cx);
                 }
+                Some(News::Started) => self.flight.end_file(),
                 Some(News::Concluded(end)) => {
                     let has_failed = end.report.outcome.is_err();
                     self.flight.end_file();
@@ -930,17 +970,18 @@ impl Session {
     }
 
     fn return_to_text(&mut self, cx: &Context) {
-        self.mode = Mode::Text;
-        self.return_announcement();
+        // Only a program gives a bundle, and it needs no prompt.
+        let was_bundle = self.mode.discard().is_some_and(|attempt| attempt.is_bundle());
+        self.return_announcement(cx);
         self.io.say_deferred();
-        if self.stage == Stage::Open && !self.peer.software.is_bbs {
+        if self.stage == Stage::Open && !self.peer.software.is_bbs && !was_bundle {
             self.consult_shell(cx, |shell, gate| shell.prompt(gate, cx).into_iter().collect());
         }
     }
 
     /// Announces the extension to a peer that has announced it. Never amid a transfer.
-    fn return_announcement(&mut self) {
-        self.peer.return_announcement().into_iter().for_each(|line| self.io.mention(line));
+    fn return_announcement(&mut self, cx: &Context) {
+        self.peer.return_announcement(cx).into_iter().for_each(|line| self.io.mention(line));
     }
 
     fn is_delivered(&self) -> bool {

@@ -61,6 +61,12 @@ impl Mode {
         }
     }
 
+    /// Gives the operator's answer to a transfer that has asked for one, if one has.
+    pub fn decide(&mut self, accept: bool) -> bool {
+        let Self::Transfer(active) = self else { return false };
+        active.transfer.decide(accept)
+    }
+
     pub fn take_expected(&mut self) -> Option<Expected> {
         match std::mem::take(self) {
             Self::Expecting(expected) => return Some(expected),

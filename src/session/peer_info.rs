@@ -1,8 +1,9 @@
 //! The station at the far end: its entry in the settings, and what it has shown itself to be.
 
-use super::bbs_login;
+use super::{bbs_login, context::Context};
 use crate::{
     callsign::Callsign,
+    compress,
     config::{Node, PeerSettings, Software, UNKNOWN},
     transfer::{
         bin::{
@@ -50,7 +51,8 @@ pub struct PeerInfo {
     pub bplus_memory: bplus::Memory,
     /// What names itself next may be believed.
     is_open: bool,
-    knows_us: bool,
+    /// What we have announced, once we have.
+    pub our_flags: Option<Flags>,
     longest_frame: usize,
     /// From the line that hashbin sends before an offer.
     terms: Option<Terms>,
@@ -74,7 +76,7 @@ impl PeerInfo {
             has_our_name: false,
             login_request: None,
             is_open: true,
-            knows_us: false,
+            our_flags: None,
             bplus_memory: bplus::Memory::default(),
             longest_frame: 0,
             terms: None,
@@ -200,19 +202,50 @@ impl PeerInfo {
     }
 
     /// The line that says who we are, unless it has been sent.
-    pub fn announce(&mut self, is_called: bool) -> Option<String> {
-        let flags = Flags { extension: self.settings.extension, options: is_called };
-        (!std::mem::replace(&mut self.knows_us, true)).then(|| flags.identifier())
+    pub fn announce(&mut self, is_called: bool, cx: &Context) -> Option<String> {
+        if self.our_flags.is_some() {
+            return None;
+        }
+        let takes_bundles = self.allows_bundles();
+        let flags = Flags {
+            extension: self.settings.extension,
+            options: is_called,
+            takes_bundles,
+            serves_bundles: takes_bundles && is_called && cx.files.is_some(),
+            mixer: self.warm_up(cx),
+        };
+        Some(self.our_flags.insert(flags).identifier())
+    }
+
+    /// Gets the strongest compression ready while the link comes up, if it may be used.
+    pub fn warm_up(&self, cx: &Context) -> bool {
+        let bytes_a_second = cx.config.station.radio.baud / 8;
+        let may_mix =
+            self.allows_bundles() && self.may_be_hashbin() && (cx.can_mix)(bytes_a_second);
+        if may_mix {
+            compress::warm_up();
+        }
+        may_mix
+    }
+
+    /// Whether we have told it that we know bundles.
+    pub fn knows_bundles(&self) -> bool {
+        self.our_flags.is_some_and(|ours| ours.takes_bundles)
+    }
+
+    fn allows_bundles(&self) -> bool {
+        self.settings.extension && self.settings.bundles
     }
 
     /// The same, for a peer that has announced the extension.
-    pub fn return_announcement(&mut self) -> Option<String> {
-        if self.shares_extension() { self.announce(false) } else { None }
+    pub fn return_announcement(&mut self, cx: &Context) -> Option<String> {
+        if self.shares_extension() { self.announce(false, cx) } else { None }
     }
 
     /// Keeps the terms in a line for the offer on the next. Returns whether it held any.
     pub fn note_terms(&mut self, line: &[u8]) -> bool {
-        self.terms = Terms::parse(line).filter(|_| self.knows_us && self.settings.extension);
+        self.terms =
+            Terms::parse(line).filter(|_| self.our_flags.is_some() && self.settings.extension);
         self.terms.is_some()
     }
 

@@ -3,7 +3,7 @@
 use wildmatch::WildMatch;
 
 use crate::{
-    store::{Downloads, Inbox, Offered, Sink, StoreError, safe_name},
+    store::{Downloads, Forerunner, Inbox, Offered, Sink, StoreError, safe_name},
     text::{Charset, printable},
 };
 
@@ -34,14 +34,59 @@ impl Inbox for NameCheck {
             Likeness::Same if !is_late => self.inbox.open(offered),
             // That is too little to destroy a file on.
             Likeness::Shortened if !is_late => self.inbox.clone().overwrite(false).open(offered),
-            _ => Err(StoreError {
-                for_operator: format!(
-                    "{} was offered instead; ask for that name, or take any file with `receive`",
-                    printable(&offered.name)
-                ),
-                for_peer: "not the file asked for".into(),
-            }),
+            _ => Err(not_wanted(offered)),
         }
+    }
+}
+
+/// An inbox for the files of a bundle that a name, a folder or a pattern stands for, and no others.
+pub struct Within {
+    pub inbox: Downloads,
+    pub asked: String,
+}
+
+impl Within {
+    /// The offer, with the name or the folder spelt as it was asked for.
+    fn check(&self, offered: &Offered) -> Result<Offered, StoreError> {
+        let asked = self.asked.rsplit(['/', '\\']).find(|part| !part.is_empty()).unwrap_or(".");
+        let name = printable(&offered.name);
+        let (first, rest) = name.split_at(name.find(['/', '\\']).unwrap_or(name.len()));
+        let fits = || asked == "*.*" || WildMatch::new(&fold(asked)).matches(&fold(&name));
+        let name = match asked {
+            "." | ".." => name.clone(),
+            _ if asked.contains(['*', '?']) && rest.is_empty() && fits() => name.clone(),
+            _ if is_same_file(first.as_bytes(), asked) => format!("{asked}{rest}"),
+            _ => return Err(not_wanted(offered)),
+        };
+        Ok(Offered { name: name.into(), ..offered.clone() })
+    }
+}
+
+impl Inbox for Within {
+    fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.inbox.open(&self.check(offered)?)
+    }
+
+    fn open_bundled(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.inbox.open_bundled(&self.check(offered)?)
+    }
+
+    fn plan(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.inbox.plan(&self.check(offered)?)
+    }
+
+    fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
+        self.check(offered).map(|it| self.inbox.forerunners(&it)).unwrap_or_default()
+    }
+}
+
+fn not_wanted(offered: &Offered) -> StoreError {
+    StoreError {
+        for_operator: format!(
+            "{} was offered instead; ask for that name, or take any file with `receive`",
+            printable(&offered.name)
+        ),
+        for_peer: "not the file asked for".into(),
     }
 }
 

@@ -6,7 +6,7 @@ use tokio::{sync::mpsc, time::sleep};
 
 use super::{
     api::{Answer, Command, Event, StationOptions},
-    tally::{Tally, is_list, is_worth_retrying},
+    tally::{Tally, is_worth_retrying},
     task::Station,
     worker::Disk,
 };
@@ -133,9 +133,7 @@ impl Batch {
     }
 
     fn begin(&self, config: &Config, tnc: Tnc) -> Station {
-        // What a list brings is asked for before the end.
-        let finish = (!self.requests.iter().any(is_list)).then_some(Request::Finish);
-        let requests = self.requests.iter().cloned().chain(finish);
+        let requests = self.requests.iter().cloned().chain([Request::Finish]);
         let options =
             StationOptions { monitor: self.trace, disk: self.disk, ..StationOptions::default() };
         let Some(peer) = self.peer else {

@@ -10,10 +10,11 @@ use super::{
     api::{Answer, Command, Event, StationOptions},
     connections::Connections,
     timers::Timers,
-    worker::{Finished, Work},
+    worker::{Disk, Finished, Work},
 };
 use crate::{
     callsign::Callsign,
+    compress,
     config::Config,
     link::{CloseReason, LinkEvent, LinkLayer, Packet},
     session::{Arrival, Context, FileStation, Input, Request},
@@ -47,9 +48,15 @@ impl Switchboard {
         options: StationOptions,
         files: Option<FileStation>,
     ) -> Self {
+        let mut cx = Context::new(now, config, files);
+        cx.can_mix = match options.disk {
+            Disk::Threads => compress::mixer_keeps_up,
+            // A small machine, whatever the real one is.
+            Disk::Simulated(_) => |bytes_a_second| bytes_a_second < 600,
+        };
         Self {
             links: None,
-            connections: Connections::new(Context::new(now, config, files), options.answer),
+            connections: Connections::new(cx, options.answer),
             timers: Timers::new(now, options.beacon),
             events: VecDeque::new(),
             tnc_fault: None,

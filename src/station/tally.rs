@@ -8,7 +8,7 @@ use crate::{
     transfer::Failure,
 };
 
-/// A session answers its requests in order, each of them once.
+/// A session answers its requests in order, each of them once, if with a report on each file.
 #[derive(Default)]
 pub struct Tally {
     unanswered: VecDeque<Request>,
@@ -16,6 +16,8 @@ pub struct Tally {
     listed: Vec<String>,
     /// Those that are asked for, by name or by a pattern.
     asked_for: HashSet<String>,
+    /// A file of the request that is being answered is worth another attempt.
+    is_undone: bool,
     pub reports: Vec<TransferReport>,
     /// The requests that are worth repeating.
     pub undone: Vec<Request>,
@@ -67,8 +69,9 @@ impl Tally {
     }
 
     fn answer(&mut self, report: TransferReport) -> Option<Request> {
-        let request = self.unanswered.pop_front();
-        self.undone.extend(request.clone().filter(|_| is_worth_retrying(&report)));
+        self.is_undone |= is_worth_retrying(&report);
+        let request = self.unanswered.pop_front_if(|_| !report.has_sequel);
+        self.undone.extend(request.clone().filter(|_| std::mem::take(&mut self.is_undone)));
         self.reports.push(report);
         request
     }
@@ -83,7 +86,7 @@ impl Tally {
     }
 }
 
-pub fn is_list(request: &Request) -> bool {
+fn is_list(request: &Request) -> bool {
     matches!(request, Request::List { .. })
 }
 

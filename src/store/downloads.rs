@@ -7,13 +7,15 @@ use std::{
 };
 
 use super::{
-    Inbox, Offered, Sink, StoreError,
+    Forerunner, Inbox, Offered, Sink, StoreError,
     folder::Folder,
+    forerunners::{self, Sight},
     limits::Limits,
-    name::safe_name,
+    name::{MAX_DEPTH, safe_name, safe_path},
     note::Note,
     quota::Account,
     sink::{FileSink, Policy},
+    usage::Usage,
 };
 use crate::{callsign::Callsign, config::ServerSettings};
 
@@ -39,6 +41,9 @@ pub struct Downloads {
     from: Callsign,
     name: String,
     policy: Policy,
+    sight: Sight,
+    /// What the files of a bundle that are yet to come will add.
+    planned: Usage,
 }
 
 impl Downloads {
@@ -48,6 +53,8 @@ impl Downloads {
             from,
             name: String::new(),
             policy: Policy { overwrite: false, limits: Limits::NONE, account: None },
+            sight: Sight::Nothing,
+            planned: Usage::default(),
         }
     }
 
@@ -68,6 +75,15 @@ impl Downloads {
         self
     }
 
+    /// Lets a bundle build on the files that are here, as is right if the operator has asked for it.
+    pub fn building_on_all(self) -> Self {
+        self.seeing(Sight::All)
+    }
+
+    pub(super) fn seeing(self, sight: Sight) -> Self {
+        Self { sight, ..self }
+    }
+
     /// Makes them uploads, which go to `incoming/` below the folder.
     pub(super) fn charged_to(mut self, account: Account) -> Self {
         self.policy.account = Some(account);
@@ -81,13 +97,47 @@ impl Downloads {
         fs::create_dir_all(&self.dir)?;
         Folder::open(&self.dir)
     }
+
+    fn fallback(&self) -> String {
+        format!("from-{}.bin", self.from)
+    }
+
+    fn bundled_name(&self, offered: &Offered) -> String {
+        safe_name(self.name.as_bytes(), &safe_path(&offered.name, &self.fallback()))
+    }
+
+    fn sink(&self, name: String, offered: &Offered) -> Result<FileSink, StoreError> {
+        let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
+        if name.matches('/').count() > MAX_DEPTH {
+            return Err(StoreError::refusal(format!("more than {MAX_DEPTH} folders deep")));
+        } else if folder.is_barred(&name) {
+            return Err(StoreError::refusal("its folder's name is taken by something else")
+                .with_remedy("move that away"));
+        }
+        let note = Note::new(name, self.from, offered);
+        FileSink::open(folder, note, offered, self.policy.clone(), self.planned)
+    }
 }
 
 impl Inbox for Downloads {
     fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
-        let offered_name = safe_name(&offered.name, &format!("from-{}.bin", self.from));
-        let note = Note::new(safe_name(self.name.as_bytes(), &offered_name), self.from, offered);
-        let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
-        Ok(Box::new(FileSink::open(folder, note, offered, self.policy.clone())?))
+        let offered_name = safe_name(&offered.name, &self.fallback());
+        Ok(Box::new(self.sink(safe_name(self.name.as_bytes(), &offered_name), offered)?))
+    }
+
+    fn open_bundled(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.planned = Usage::default();
+        Ok(Box::new(self.sink(self.bundled_name(offered), offered)?))
+    }
+
+    fn plan(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        let sink = self.sink(self.bundled_name(offered), offered)?;
+        self.planned += sink.growth(offered.size.unwrap_or(0));
+        Ok(Box::new(sink))
+    }
+
+    fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
+        let Ok(folder) = self.folder() else { return Vec::new() };
+        forerunners::find(&folder, &self.bundled_name(offered), &self.policy, &self.sight)
     }
 }

@@ -1,6 +1,9 @@
 //! An open folder. Nothing done through it follows a symbolic link or leaves the folder.
+//!
+//! The name of a file to be looked at, or of one that a rename makes, may have sub-folders in it.
 
 use std::{
+    ffi::OsStr,
     fs::File,
     io::{self, ErrorKind, Write},
     path::{Path, PathBuf},
@@ -36,11 +39,45 @@ impl Folder {
         Ok(Self { dir: self.dir.open_dir_nofollow(&name)?, path: self.path_of(name) })
     }
 
-    pub fn create_child(&self, name: &str) -> io::Result<Self> {
-        match self.dir.create_dir(name) {
+    pub fn create_child(&self, name: impl AsRef<Path>) -> io::Result<Self> {
+        match self.dir.create_dir(&name) {
             Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
             _ => self.child(name),
         }
+    }
+
+    /// Acts on the folder that holds `name`, reached by `step`, and on the last part of the name.
+    fn at<T>(
+        &self,
+        name: &Path,
+        step: fn(&Self, &OsStr) -> io::Result<Self>,
+        act: impl FnOnce(&Self, &Path) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let mut parts = name.iter();
+        match (parts.next(), parts.as_path()) {
+            (Some(first), rest) if !rest.as_os_str().is_empty() => {
+                step(self, first)?.at(rest, step, act)
+            }
+            _ => act(self, name),
+        }
+    }
+
+    fn enter(&self, name: &OsStr) -> io::Result<Self> {
+        self.child(name)
+    }
+
+    fn enter_or_create(&self, name: &OsStr) -> io::Result<Self> {
+        self.create_child(name)
+    }
+
+    fn sync_and_enter(&self, name: &OsStr) -> io::Result<Self> {
+        self.sync_entries().and_then(|()| self.child(name))
+    }
+
+    /// Whether something that is no folder stands where `name` needs one.
+    pub fn is_barred(&self, name: &str) -> bool {
+        let way = self.at(name.as_ref(), Self::enter, |_, _| Ok(()));
+        way.is_err_and(|error| error.kind() != ErrorKind::NotFound)
     }
 
     pub fn path_of(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -73,7 +110,7 @@ impl Folder {
     }
 
     pub fn metadata(&self, name: impl AsRef<Path>) -> io::Result<Metadata> {
-        self.dir.symlink_metadata(name)
+        self.at(name.as_ref(), Self::enter, |folder, name| folder.dir.symlink_metadata(name))
     }
 
     pub fn contains(&self, name: &str) -> bool {
@@ -89,7 +126,9 @@ impl Folder {
     }
 
     pub fn open_to_read(&self, name: impl AsRef<Path>) -> io::Result<File> {
-        self.open_regular(name, OpenOptions::new().read(true))
+        let open =
+            |folder: &Self, name: &Path| folder.open_regular(name, OpenOptions::new().read(true));
+        self.at(name.as_ref(), Self::enter, open)
     }
 
     pub fn open_to_update(&self, name: &str) -> io::Result<File> {
@@ -134,11 +173,14 @@ impl Folder {
     }
 
     pub fn rename_over(&self, from: &str, to: &str) -> io::Result<()> {
-        self.dir.rename(from, &self.dir, to)
+        self.at(to.as_ref(), Self::enter_or_create, |folder, to| {
+            self.dir.rename(from, &folder.dir, to)
+        })
     }
 
     /// Renames atomically, or fails with `AlreadyExists`.
     pub fn rename_new(&self, from: &str, to: &str) -> io::Result<()> {
+        self.at(to.as_ref(), Self::enter_or_create, |_, _| Ok(()))?;
         let mut source = TempPath::try_from_path(self.path_of(from))?;
         source.disable_cleanup(true);
         match source.persist_noclobber(self.path_of(to)) {
@@ -149,9 +191,13 @@ impl Folder {
         }
     }
 
-    /// Makes the renames so far survive a power cut.
+    /// Makes the rename to `name` survive a power cut.
+    pub fn sync(&self, name: &str) -> io::Result<()> {
+        self.at(name.as_ref(), Self::sync_and_enter, |folder, _| folder.sync_entries())
+    }
+
     #[cfg(unix)]
-    pub fn sync(&self) -> io::Result<()> {
+    fn sync_entries(&self) -> io::Result<()> {
         match self.dir.open(".")?.sync_all() {
             // Not every file system can sync a folder.
             Err(e) if matches!(e.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
@@ -163,7 +209,7 @@ impl Folder {
 
     /// Windows has no call to sync a folder.
     #[cfg(not(unix))]
-    pub fn sync(&self) -> io::Result<()> {
+    fn sync_entries(&self) -> io::Result<()> {
         Ok(())
     }
 }

@@ -13,7 +13,7 @@ use same_file::Handle;
 use super::{
     StoreError,
     folder::{Folder, has_other_names},
-    name::{alternatives, fragment_name, is_fragment, safe_name},
+    name::{alternatives, fragment_name, is_fragment, safe_path},
     note::{Found, Note, fragment_of, note_name},
 };
 use crate::callsign::Callsign;
@@ -53,7 +53,7 @@ fn describe(folder: &Folder, name: &str, now: SystemTime) -> Option<Fragment> {
     let note = Found::beside(folder, name).note();
     Some(Fragment {
         path: folder.path_of(name),
-        name: note.as_ref().map(|note| safe_name(note.name.as_bytes(), name)),
+        name: note.as_ref().map(|note| safe_path(note.name.as_bytes(), name)),
         sender: note.as_ref().and_then(Note::sender),
         held: metadata.len(),
         size: note.and_then(|note| note.size),
@@ -91,7 +91,7 @@ impl Locked {
         let usual_name = fragment_name(&wanted.name);
         let is_ours = |name: &str| match Found::beside(folder, name) {
             Found::Note(note) => note.is_same_file(wanted),
-            Found::Nothing => name == usual_name,
+            Found::Nothing => name == usual_name && !wanted.name.contains('/'),
             Found::Unknown => false,
         };
         names.retain(|name| is_fragment(name) && is_ours(name));

@@ -1,6 +1,6 @@
 //! How large a file that arrives unattended may grow.
 
-use super::{StoreError, folder::Folder, quota::OpenAccount};
+use super::{StoreError, folder::Folder, quota::OpenAccount, usage::Usage};
 use crate::config::ServerSettings;
 
 #[derive(Clone, Copy)]
@@ -19,6 +19,8 @@ pub(super) struct Claim<'a> {
     pub size: u64,
     /// How much more it would take.
     pub spare: u64,
+    /// What the files before it in a bundle are going to add.
+    pub ahead: Usage,
 }
 
 impl Limits {
@@ -31,7 +33,7 @@ impl Limits {
     /// Sets room aside, and returns the size up to which the fragment may now grow.
     pub fn grant(
         self,
-        Claim { fragment, replaces, held, size, spare }: Claim,
+        Claim { fragment, replaces, held, size, spare, ahead }: Claim,
         folder: &Folder,
         mut account: Option<&mut OpenAccount>,
     ) -> Result<u64, StoreError> {
@@ -41,9 +43,12 @@ impl Limits {
             return Err(StoreError::refusal(reason).with_remedy("raise max_file_size to take it"));
         }
         let (quota, promised) = match &mut account {
-            Some(account) => (account.room(fragment, replaces, size)?, account.promised(fragment)),
+            Some(account) => {
+                (account.room_behind(ahead, fragment, replaces, size)?, account.promised(fragment))
+            }
             None => (u64::MAX, 0),
         };
+        let promised = promised.saturating_add(ahead.bytes());
         // A file system that cannot tell its free space still fails the write when it is full.
         let free = folder.free_space().unwrap_or(u64::MAX);
         let disk = free.saturating_sub(min_free_disk).saturating_sub(promised).saturating_add(held);

@@ -5,6 +5,7 @@
 mod config_copy;
 mod downloads;
 mod folder;
+mod forerunners;
 mod fragment;
 mod ledger;
 mod limits;
@@ -29,7 +30,7 @@ use std::{io, path::PathBuf, time::SystemTime};
 pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
-    name::{local_name, safe_name},
+    name::{local_name, safe_name, safe_path},
     privacy::why_private,
     served::ServedFolder,
     source::open_file,
@@ -76,7 +77,45 @@ pub trait Inbox: Send {
         sink.append(bytes)?;
         sink.commit()
     }
+
+    /// Like `open`, for a file of a bundle, whose name may have folders in it.
+    fn open_bundled(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.open(offered)
+    }
+
+    /// The same, only to look at. It fails unless there is room for this file behind all that have
+    /// been planned since the last was opened.
+    fn plan(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        self.open(offered)
+    }
+
+    /// The files here that may be that file of a bundle or an older form of it, the likeliest
+    /// first. Their sender may know of them.
+    fn forerunners(&mut self, _offered: &Offered) -> Vec<Forerunner> {
+        Vec::new()
+    }
 }
+
+/// An inbox that takes nothing.
+pub struct Refusing(pub StoreError);
+
+impl Inbox for Refusing {
+    fn open(&mut self, _: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        Err(self.0.clone())
+    }
+}
+
+/// A file that may spare the sending of another.
+pub struct Forerunner {
+    pub source: Box<dyn Source>,
+    /// Set if it counts as that file having arrived, should it be identical.
+    pub stands_at: Option<PathBuf>,
+    /// The sender may learn what it holds.
+    pub is_readable: bool,
+}
+
+/// Opens a file, as often as it is needed.
+pub type Opener = Box<dyn Fn() -> Result<Box<dyn Source>, StoreError> + Send>;
 
 /// A file being received. It is a `$` fragment until [`Sink::commit`].
 pub trait Sink: Send {
@@ -127,6 +166,16 @@ impl StoreError {
     /// For a read or a file that is not wanted any more.
     pub fn cancelled() -> Self {
         Self::refusal("cancelled")
+    }
+
+    /// For a file that is no longer as it was offered.
+    pub fn changed(file: impl std::fmt::Display) -> Self {
+        Self {
+            for_operator: format!(
+                "{file} changed while it was being sent; send it again when it is finished"
+            ),
+            for_peer: "the file has changed".into(),
+        }
     }
 
     /// Adds what the operator can do about it.

@@ -9,6 +9,8 @@ const MAX_BYTES: usize = 120;
 /// Anything longer after the last dot is not worth keeping as an extension.
 const MAX_EXTENSION_BYTES: usize = 16;
 const CONFIG: &str = "callsigns.toml";
+/// How many folders deep a file of a bundle may lie.
+pub(super) const MAX_DEPTH: usize = 10;
 
 /// The last part of `offered` as a name that is harmless on every system, or `fallback` if
 /// nothing of it is left.
@@ -31,6 +33,15 @@ pub fn safe_name(offered: &[u8], fallback: &str) -> String {
     }
 }
 
+/// The same for each part of a name with folders in it, joined by `/`. Parts such as `..`, of which
+/// nothing is left, are dropped.
+pub fn safe_path(offered: &[u8], fallback: &str) -> String {
+    let mut parts = offered.split(|byte| b"/\\".contains(byte));
+    let name = safe_name(parts.next_back().unwrap_or_default(), fallback);
+    let folders = parts.map(|part| safe_name(part, "")).filter(|part| !part.is_empty());
+    folders.chain([name]).collect::<Vec<_>>().join("/")
+}
+
 /// The name of one of our own files as text. One that is not UTF-8 is read as Windows-1252, which
 /// is what older systems wrote.
 pub fn local_name(name: &OsStr) -> String {
@@ -38,9 +49,9 @@ pub fn local_name(name: &OsStr) -> String {
     str::from_utf8(bytes).map_or_else(|_| Charset::Windows1252.decode(bytes), String::from)
 }
 
-/// `TEST.$ZH` for `TEST.LZH`, and `README.$` for `README`.
+/// `TEST.$ZH` for `TEST.LZH`, and `README.$` for `README`. No fragment lies in a sub-folder.
 pub(super) fn fragment_name(name: &str) -> String {
-    let (stem, extension) = split_extension(name);
+    let (stem, extension) = split_extension(name.rsplit('/').next().unwrap_or_default());
     let rest: String = extension.unwrap_or_default().chars().skip(1).collect();
     format!("{stem}.${rest}")
 }
@@ -73,7 +84,8 @@ pub(super) fn alternatives(name: &str) -> impl Iterator<Item = String> {
 }
 
 fn split_extension(name: &str) -> (&str, Option<&str>) {
-    name.rsplit_once('.').map_or((name, None), |(stem, extension)| (stem, Some(extension)))
+    let parts = name.rsplit_once('.').filter(|(_, extension)| !extension.contains('/'));
+    parts.map_or((name, None), |(stem, extension)| (stem, Some(extension)))
 }
 
 fn last_part(path: &str) -> &str {
@@ -139,6 +151,19 @@ mod tests {
         ] {
             assert_eq!(safe_name(offered, "fallback"), expected);
         }
+    }
+
+    #[test]
+    fn a_name_with_folders_stays_inside() {
+        for (offered, expected) in [
+            ("forms/old/a.txt", "forms/old/a.txt"),
+            ("/etc/../../passwd", "etc/passwd"),
+            (r"C:\.ssh\con\callsigns.toml", "ssh/_con/_callsigns.toml"),
+            ("a.$x//", "a._x/fallback"),
+        ] {
+            assert_eq!(safe_path(offered.as_bytes(), "fallback"), expected);
+        }
+        assert_eq!(alternatives("v1.0/README").nth(1).unwrap(), "v1.0/README-1");
     }
 
     #[test]

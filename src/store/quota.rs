@@ -180,13 +180,24 @@ impl OpenAccount<'_> {
         replaces: Option<&str>,
         size: u64,
     ) -> Result<u64, StoreError> {
-        let room = self.room_by_survey(fragment, replaces, size);
+        self.room_behind(Usage::default(), fragment, replaces, size)
+    }
+
+    /// The same, once the caller has added `ahead`.
+    pub fn room_behind(
+        &mut self,
+        ahead: Usage,
+        fragment: &str,
+        replaces: Option<&str>,
+        size: u64,
+    ) -> Result<u64, StoreError> {
+        let room = self.room_by_survey(ahead, fragment, replaces, size);
         if room.is_ok() || std::mem::replace(&mut self.is_fresh, true) {
             return room;
         }
         // A folder's date can miss a change, and nobody is to be refused for a file that is gone.
         self.survey = survey(self.folder)?;
-        self.room_by_survey(fragment, replaces, size)
+        self.room_by_survey(ahead, fragment, replaces, size)
     }
 
     /// The bytes that uploads other than `fragment` have been promised but have not written yet.
@@ -253,12 +264,16 @@ impl OpenAccount<'_> {
 
     fn room_by_survey(
         &self,
+        ahead: Usage,
         fragment: &str,
         replaces: Option<&str>,
         size: u64,
     ) -> Result<u64, StoreError> {
         let Account { caller, per_call, total, .. } = *self.account;
-        let (own, all) = self.usage(&Vec::from_iter(replaces.into_iter().chain([fragment])));
+        let (mut own, mut all) =
+            self.usage(&Vec::from_iter(replaces.into_iter().chain([fragment])));
+        own += ahead;
+        all += ahead;
         let own_room = own.room(size, per_call, MAX_FILES_PER_CALL).map_err(|detail| {
             StoreError::refusal(format!("over the quota for {}, {detail}", caller.base()))
                 .with_remedy("clear incoming/, or raise quota_per_call")

@@ -2,16 +2,18 @@
 
 use std::{
     path::{Path, PathBuf},
+    sync::Arc,
     time::SystemTime,
 };
 
 use super::{
-    Source, StoreError,
+    Opener, Source, StoreError,
     downloads::{Downloads, INCOMING},
     folder::Folder,
+    forerunners::Sight,
     fragment,
     quota::Accounts,
-    view::{Listing, ServedPath, View},
+    view::{Listing, ServedFile, ServedPath, View},
 };
 use crate::{callsign::Callsign, config::ServerSettings};
 
@@ -62,10 +64,27 @@ impl ServedFolder {
         self.view().list(from, request, most)
     }
 
-    /// Where the uploads of `caller` go, within the limits and quotas.
+    /// Up to `most` files that a name, a folder or a pattern stands for. There is at least one.
+    pub fn gather(
+        &self,
+        from: &ServedPath,
+        request: &str,
+        most: usize,
+    ) -> Result<Vec<ServedFile>, StoreError> {
+        self.view().gather(from, request, most)
+    }
+
+    pub fn opener(self: &Arc<Self>, file: ServedFile) -> Opener {
+        let served = self.clone();
+        Box::new(move || served.view().open_exactly(&file.path))
+    }
+
+    /// Where the uploads of `caller` go, within the limits and quotas. Only for a caller who may
+    /// read, since a bundle builds on the files that are served.
     pub fn uploads(&self, caller: Callsign) -> Downloads {
         let account = self.accounts.of(caller, &self.settings);
-        Downloads::new(&self.dir, caller).limited(&self.settings).charged_to(account)
+        let sight = Sight::Served { dir: self.dir.clone(), hidden: self.hidden.clone() };
+        Downloads::new(&self.dir, caller).limited(&self.settings).charged_to(account).seeing(sight)
     }
 
     /// Deletes the uploads that were abandoned too long before `now`, and returns their paths.

@@ -16,6 +16,7 @@ use super::{
     quota::{Account, OpenAccount},
     receipt::Receipt,
     source::read_at,
+    usage::Usage,
 };
 
 const COMPARE_BYTES: usize = 64 * 1024;
@@ -66,6 +67,7 @@ impl FileSink {
         note: Note,
         offered: &Offered,
         policy: Policy,
+        ahead: Usage,
     ) -> Result<Self, StoreError> {
         let failed = |error| folder.error("store files in", "", &error);
         let mut account = policy.open_account(&folder)?;
@@ -78,8 +80,14 @@ impl FileSink {
         let replacing = account.as_ref().filter(|_| policy.overwrite);
         let replaces = replacing.and_then(|account| account.earlier_upload(&note.name));
         let size = offered.size.unwrap_or(0);
-        let claim =
-            Claim { fragment: &fragment.name, replaces: replaces.as_deref(), held, size, spare: 0 };
+        let claim = Claim {
+            fragment: &fragment.name,
+            replaces: replaces.as_deref(),
+            held,
+            size,
+            spare: 0,
+            ahead,
+        };
         let noted = if held == 0 { note.write(&folder, &fragment.name) } else { Ok(()) };
         let granted = noted
             .map_err(failed)
@@ -106,6 +114,18 @@ impl FileSink {
         Ok(sink)
     }
 
+    /// What the folder gains if the file is finished at `size`.
+    pub fn growth(&self, size: u64) -> Usage {
+        let mut growth = Usage::of_file(size);
+        if self.held > 0 {
+            growth -= Usage::of_file(self.held);
+        }
+        if let Some(old) = self.replaces.as_ref().and_then(|name| self.folder.metadata(name).ok()) {
+            growth -= Usage::of_file(old.len());
+        }
+        growth
+    }
+
     fn error(&self, verb: &str, error: &io::Error) -> StoreError {
         self.folder.error(verb, &self.fragment.name, error)
     }
@@ -113,7 +133,14 @@ impl FileSink {
     fn make_room(&mut self, size: u64) -> Result<(), StoreError> {
         let mut account = self.policy.open_account(&self.folder)?;
         let (fragment, replaces) = (&self.fragment.name, self.replaces.as_deref());
-        let claim = Claim { fragment, replaces, held: self.held, size, spare: STEP };
+        let claim = Claim {
+            fragment,
+            replaces,
+            held: self.held,
+            size,
+            spare: STEP,
+            ahead: Usage::default(),
+        };
         self.granted = self.policy.limits.grant(claim, &self.folder, account.as_mut())?;
         if let Some(account) = account {
             account.close(&[]);
@@ -278,7 +305,7 @@ impl Sink for FileSink {
         self.fragment.file.sync_all().map_err(|error| self.error("write", &error))?;
         let name = self.publish()?;
         self.is_gone = true;
-        self.folder.sync().map_err(|error| self.folder.error("write", &name, &error))?;
+        self.folder.sync(&name).map_err(|error| self.folder.error("write", &name, &error))?;
         Ok(self.folder.path_of(&name))
     }
 

@@ -107,13 +107,7 @@ impl Source for FileSource {
         if bytes.len() as u64 != expected
             || Version::of(&self.file).map_err(failed)? != self.version
         {
-            return Err(StoreError {
-                for_operator: format!(
-                    "{} changed while it was being sent; send it again when it is finished",
-                    self.path.display()
-                ),
-                for_peer: "the file has changed".into(),
-            });
+            return Err(StoreError::changed(self.path.display()));
         }
         Ok(bytes)
     }

@@ -51,6 +51,10 @@ impl Survey {
         for name in folder.names()?.iter().filter(|name| !name.starts_with('.')) {
             survey.measure(folder, name, origins.remove(name));
         }
+        // What the operator keeps in a sub-folder does not count, but what was uploaded there does.
+        for (name, origin) in origins.into_iter().filter(|(name, _)| name.contains('/')) {
+            survey.measure(folder, &name, Some(origin));
+        }
         survey.needs_compaction = records > survey.uploads().count();
         Ok(survey)
     }

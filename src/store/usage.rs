@@ -19,6 +19,10 @@ impl Usage {
         Self { files: 1, bytes: bytes.into() }
     }
 
+    pub fn bytes(self) -> u64 {
+        self.bytes.try_into().unwrap_or(u64::MAX)
+    }
+
     /// The bytes left of `quota`, if there is room for one more file of `size`.
     pub fn room(self, size: u64, quota: u64, max_files: usize) -> Result<u64, String> {
         let left = u64::try_from(self.bytes).map_or(0, |used| quota.saturating_sub(used));

@@ -20,7 +20,7 @@ use super::{
     Source, StoreError,
     config_copy::is_config,
     folder::Folder,
-    name::{is_private, local_name},
+    name::{MAX_DEPTH, is_private, local_name},
     source::from_open_file,
 };
 
@@ -34,6 +34,14 @@ impl fmt::Display for ServedPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "/{}", self.0.join("/"))
     }
+}
+
+/// A file that has been found for a bundle.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct ServedFile {
+    /// From the folder that was asked for on, if one was.
+    pub name: String,
+    pub(super) path: PathBuf,
 }
 
 /// A line of a listing.
@@ -112,6 +120,82 @@ impl<'a> View<'a> {
         from_open_file(file, folder.path_of(&name))
     }
 
+    /// Opens a file by its exact path inside the served folder.
+    pub fn open_exactly(&self, path: &Path) -> Result<Box<dyn Source>, StoreError> {
+        let missing = || StoreError::refusal("no such file");
+        if path.iter().any(|part| is_private(&local_name(part))) {
+            return Err(missing());
+        }
+        let (mut parts, mut folder) = (path.iter(), self.top()?);
+        let name = parts.next_back().ok_or_else(missing)?;
+        for part in parts {
+            folder = self.child(&folder, part).ok_or_else(missing)?;
+        }
+        from_open_file(self.file(&folder, name).ok_or_else(missing)?, folder.path_of(name))
+    }
+
+    /// The files that a name, a folder or a pattern stands for. A pattern takes no folders.
+    pub fn gather(
+        &self,
+        from: &ServedPath,
+        request: &str,
+        most: usize,
+    ) -> Result<Vec<ServedFile>, StoreError> {
+        let (path, wanted) = split_last(request);
+        let (_, folder) = self.walk(from, path)?;
+        let mut found = Gathered { files: Vec::new(), looks_left: 2 * most };
+        let if_none = if let Some((name, _)) = find(&folder, wanted, |it| self.file(&folder, it)) {
+            return Ok(vec![ServedFile {
+                name: local_name(&name),
+                path: self.inside(&folder, &name),
+            }]);
+        } else if wanted.contains(['*', '?']) {
+            let pattern = WildMatch::new(&fold(if wanted == "*.*" { "*" } else { wanted }));
+            self.collect(&folder, "", &|it| it.is_file && pattern.matches(&it.folded), &mut found)?;
+            "no file matches"
+        } else {
+            let (path, folder) =
+                self.walk(from, request).map_err(|_| StoreError::refusal("no such file"))?;
+            let prefix = path.0.last().map(|name| format!("{name}/")).unwrap_or_default();
+            self.collect(&folder, &prefix, &|_| true, &mut found)?;
+            "no files in that folder"
+        };
+        match found.files.len() {
+            0 => Err(StoreError::refusal(if_none)),
+            count if count > most => Err(too_many()),
+            _ => Ok(found.files),
+        }
+    }
+
+    fn collect(
+        &self,
+        folder: &Folder,
+        prefix: &str,
+        is_wanted: &dyn Fn(&PublicEntry) -> bool,
+        found: &mut Gathered,
+    ) -> Result<(), StoreError> {
+        let wanted = public_entries(folder).filter(is_wanted);
+        let mut entries: Vec<_> = wanted.take(found.looks_left + 1).collect();
+        found.looks_left = found.looks_left.checked_sub(entries.len()).ok_or_else(too_many)?;
+        entries.sort();
+        for PublicEntry { name, .. } in entries {
+            let bundled = format!("{prefix}{}", local_name(&name));
+            if self.file(folder, &name).is_some() {
+                found.files.push(ServedFile { name: bundled, path: self.inside(folder, &name) });
+            } else if let Some(child) = self.child(folder, &name) {
+                if bundled.matches('/').count() >= MAX_DEPTH {
+                    return Err(StoreError::refusal("too many folders deep, ask for a part"));
+                }
+                self.collect(&child, &format!("{bundled}/"), is_wanted, found)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn inside(&self, folder: &Folder, name: &OsStr) -> PathBuf {
+        folder.path_of(name).strip_prefix(self.dir).map(Path::to_owned).unwrap_or_default()
+    }
+
     pub fn list(
         &self,
         from: &ServedPath,
@@ -166,6 +250,16 @@ impl<'a> View<'a> {
         let modified = metadata.modified().ok().map(|at| at.into_std());
         Some(Entry { name: local_name(name), size, modified })
     }
+}
+
+struct Gathered {
+    files: Vec<ServedFile>,
+    /// How many more files and folders may be looked at.
+    looks_left: usize,
+}
+
+fn too_many() -> StoreError {
+    StoreError::refusal("too many files, ask for a part")
 }
 
 /// A file or folder whose name is no secret. They sort as a listing does.

@@ -5,6 +5,7 @@
 
 pub mod bin;
 pub mod bplus;
+pub mod bundle;
 mod dos_time;
 mod line_ends;
 mod node_watch;
@@ -64,6 +65,11 @@ pub trait Transfer: Send {
     /// Stops at the operator's wish and tells the peer.
     fn cancel(&mut self);
 
+    /// Gives the operator's answer to [`Event::Asks`]. Returns whether one was awaited.
+    fn decide(&mut self, _accept: bool) -> bool {
+        false
+    }
+
     /// Sends a line of the operator's text amid the data, if that can be done safely now.
     fn chat(&mut self, _line: &[u8]) -> bool {
         false
@@ -103,7 +109,8 @@ pub trait Transfer: Send {
     fn is_finished(&self) -> bool;
 }
 
-/// What a transfer reports. Each file ends in exactly one `Done` or `Failed`.
+/// What a transfer reports. Each file ends in exactly one `Done` or `Failed`, or in a bundle in one
+/// `Settled`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
     /// Both sides have agreed on a file.
@@ -125,6 +132,56 @@ pub enum Event {
     },
     /// The peer cannot be brought back to text mode; only a disconnect will do.
     Stuck,
+    /// These files of a bundle wait for [`Transfer::decide`].
+    Asks {
+        name: String,
+        size: u64,
+    },
+    /// So many bytes of a bundle are about to come.
+    Awaits {
+        bytes: u64,
+    },
+    /// The verdicts come in the order of the files, though several may have started by then.
+    Settled(Verdict),
+    /// In place of a verdict: the files that fit a pattern are all in the bundle already.
+    NothingNew,
+    /// Every file of the bundle has been settled.
+    BundleEnded {
+        is_broken_off: bool,
+    },
+}
+
+/// What has become of one file of a bundle.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Verdict {
+    pub name: String,
+    pub size: Option<u64>,
+    /// The whole size, if the receiver had the file.
+    pub resumed_from: u64,
+    pub outcome: Result<Success, Failure>,
+    pub fragment: Option<PathBuf>,
+    /// The receiver's name for it, if that is another.
+    pub stored_as: Option<String>,
+    /// Not set: it never started.
+    pub elapsed: Option<Duration>,
+    /// The next verdict is on a file of the same folder or pattern.
+    pub has_sequel: bool,
+}
+
+impl Verdict {
+    /// For a name that has come to nothing.
+    fn failed(name: &str, failure: Failure) -> Self {
+        Self {
+            name: name.into(),
+            size: None,
+            resumed_from: 0,
+            outcome: Err(failure),
+            fragment: None,
+            stored_as: None,
+            elapsed: None,
+            has_sequel: false,
+        }
+    }
 }
 
 /// Which way a file goes.

@@ -10,7 +10,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Direction, Event, Failure, Transfer, bin};
+use super::{Direction, Event, Failure, Transfer, Verdict, bin};
 use crate::{config::nodes, link::FrameSize, text::printable};
 
 /// Behind a report come at most a few lines of the node's prompt.
@@ -47,6 +47,11 @@ impl NodeWatch {
             suspect: None,
             events: VecDeque::new(),
         }
+    }
+
+    /// For a transfer that has no text before its files, or between them.
+    pub fn under_way(self) -> Self {
+        Self { is_under_way: true, ..self }
     }
 
     /// The first place in the frames held from which all is text that starts like a report.
@@ -122,7 +127,9 @@ impl NodeWatch {
         self.transfer.handle_link_lost();
         self.collect();
         for event in &mut self.events {
-            if let Event::Failed { failure: failure @ Failure::LinkLost, .. } = event {
+            if let Event::Failed { failure: failure @ Failure::LinkLost, .. }
+            | Event::Settled(Verdict { outcome: Err(failure @ Failure::LinkLost), .. }) = event
+            {
                 *failure = Failure::Node(line.clone());
             }
         }
@@ -136,7 +143,8 @@ impl NodeWatch {
             match event {
                 Event::Started { .. } => self.is_under_way = true,
                 Event::Done(_) | Event::Failed { .. } => self.is_under_way = false,
-                Event::Text(_) | Event::Leftover(_) | Event::Stuck => {}
+                Event::BundleEnded { is_broken_off: false } => self.is_under_way = false,
+                _ => {}
             }
             self.events.push_back(event);
         }
@@ -190,6 +198,10 @@ impl Transfer for NodeWatch {
         if !self.end_at_report(None) {
             self.transfer.cancel();
         }
+    }
+
+    fn decide(&mut self, accept: bool) -> bool {
+        self.transfer.decide(accept)
     }
 
     fn chat(&mut self, line: &[u8]) -> bool {

@@ -110,15 +110,15 @@ impl Opening {
             Self::Line { offer, data } => {
                 Box::new(Receiver::refuse(offer, &data, why, setup.dialect.clone()))
             }
-            _ => self.accept(Box::new(Refusing(why)), Resume::Never, setup, now),
+            _ => self.accept(Box::new(NamingRefusal(why)), Resume::Never, setup, now),
         }
     }
 }
 
-/// An inbox that takes nothing.
-struct Refusing(Failure);
+/// An inbox that takes nothing, and names the file in its reason.
+struct NamingRefusal(Failure);
 
-impl Inbox for Refusing {
+impl Inbox for NamingRefusal {
     fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
         Err(match &self.0 {
             // The report has no name yet, since the file is refused before it starts.

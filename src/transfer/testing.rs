@@ -22,8 +22,12 @@ pub struct End {
 
 impl End {
     pub fn new(transfer: impl Transfer + 'static) -> Self {
+        Self::boxed(Box::new(transfer))
+    }
+
+    pub fn boxed(transfer: Box<dyn Transfer>) -> Self {
         Self {
-            transfer: Box::new(transfer),
+            transfer,
             events: Vec::new(),
             now: Instant::now(),
             size: FrameSize { preferred: 256, limit: 256 },

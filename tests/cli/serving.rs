@@ -84,7 +84,7 @@ fn a_servers_text_stays_text_on_the_terminal_and_in_json() {
         }
         Some(frame)
     });
-    let home = Home::on(&channel, "");
+    let home = Home::on(&channel, "[default]\nbundles = false");
     let _server = home.serve("");
     let printed = home.run("get N0SERV a.txt", 1);
     assert!(printed.err.ends_with("\"}no such file\n"), "{}", printed.err);
@@ -93,6 +93,21 @@ fn a_servers_text_stays_text_on_the_terminal_and_in_json() {
     let error = transfers[0]["error"].as_str().unwrap();
     assert_plain(error);
     assert!(error.ends_with("\"}no such file"), "{error}");
+}
+
+#[test]
+fn so_does_its_text_in_a_bundle() {
+    let channel = Channel::with(|mut frame| {
+        if let Some(at) = frame.find(b"no such file") {
+            frame.0[at..at + 7].copy_from_slice(b"\x1b[2J\x07\r\n");
+        }
+        Some(frame)
+    });
+    let home = Home::on(&channel, "");
+    let _server = home.serve("");
+    let printed = home.run("get N0SERV a.txt", 1);
+    assert!(printed.err.ends_with("station: [2J file\n"), "{}", printed.err);
+    assert_plain(&(printed.out + &printed.err));
 }
 
 #[test]

@@ -67,6 +67,8 @@ pub const KEYS: &[Key<PeerSettings>] = &[
     field!("node_port", node_port, |v| v.unless("", node_port), Shown::of),
     field!("script", script, |v| v.items(32)?.into_iter().map(step).collect(), show_script),
     field!("extension", extension, |v| v.flag(), Shown::of),
+    field!("bundles", bundles, |v| v.flag(), Shown::of),
+    field!("deltas", deltas, |v| v.flag(), Shown::of),
     field!("auto_bplus", auto_bplus, |v| v.flag(), Shown::of),
     field!("bplus_window", bplus.window, |v| v.unless(AUTO, |v| v.count(0..=7)), Shown::or_auto),
     field!("bplus_block", bplus.block, |v| v.unless(AUTO, bplus_block), Shown::or_auto),

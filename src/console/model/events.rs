@@ -166,13 +166,16 @@ impl Console {
                 if let Some(link) = link {
                     link.offer = None;
                     link.transfer = None;
-                    link.requested = link.requested.saturating_sub(report.requested.into());
+                    link.requested = link
+                        .requested
+                        .saturating_sub((report.requested && !report.has_sequel).into());
                     if link.requested == 0 {
                         link.scratch.clear();
                     }
                 }
                 self.finished(index, &report);
             }
+            (SessionEvent::Listed, Some(link)) => link.requested = link.requested.saturating_sub(1),
             (SessionEvent::Offer { .. } | SessionEvent::Started(_), None)
             | (SessionEvent::Progress(_) | SessionEvent::File(_) | SessionEvent::Listed, _) => {}
         }
@@ -239,7 +242,10 @@ fn verdict(report: &TransferReport) -> String {
             let (size, time) = (text::bytes(success.size), report.how_long());
             let renamed =
                 report.stored_as.as_ref().map(|name| format!(" as {name}")).unwrap_or_default();
-            format!("{verb} {name}{renamed}: {size} {time}, {check}")
+            match report.was_there() {
+                true => format!("{name} is already there{renamed}: {size}, {check}"),
+                false => format!("{verb} {name}{renamed}: {size} {time}, {check}"),
+            }
         }
         Err(failure) => format!("{name} was not {verb}: {failure}"),
     }

@@ -98,6 +98,10 @@ impl Shell {
         }
     }
 
+    pub fn folder(&self) -> ServedPath {
+        self.folder.clone()
+    }
+
     pub fn leave(&mut self) {
         (self.has_left, self.upload) = (true, None);
     }

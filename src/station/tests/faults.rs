@@ -113,7 +113,8 @@ prop_compose! {
     fn trials(protocols: &'static [Protocol], disorder: f64)(
         seed: u64,
         protocol in prop::sample::select(protocols),
-        (is_upload, is_text, extension, loss_ignores_length) in any::<(bool, bool, bool, bool)>(),
+        (is_upload, is_text, loss_ignores_length) in any::<(bool, bool, bool)>(),
+        extension in prop::sample::select(&["extension = false", "bundles = false", ""][..]),
         size in prop_oneof![1 => 0..3usize, 1 => 250..260usize, 6 => 0..12_000usize],
         baud in prop::sample::select(&[1200, 9600][..]),
         ax25 in prop::sample::select(&["2.0", "auto"][..]),
@@ -125,7 +126,7 @@ prop_compose! {
         let usual_seconds = 15.0 + 10.0 * size as f64 / f64::from(baud);
         Trial {
             seed, protocol, is_upload, size, is_text, baud, tnc,
-            settings: format!("{address}{WRITABLE}ax25 = '{ax25}'\nextension = {extension}"),
+            settings: format!("{address}{WRITABLE}ax25 = '{ax25}'\n{extension}"),
             conditions: Conditions { loss, loss_ignores_length, duplicates, reordering },
             server_disk: Disk::Simulated(Duration::from_millis(disk_millis)),
             mishap: mishap.map(|(mishap, when)| (mishap, when * usual_seconds)),
@@ -332,7 +333,8 @@ fn retries_resume_after_the_link_has_failed() {
             _ => {}
         };
         let requests = ["a", "missing", "b"].map(|name| fetch(name, by(Protocol::Bin)));
-        let outcome = world.visit(&world.config(CLIENT, ""), requests.into(), 1, watch).await;
+        let outcome =
+            world.visit(&world.config(CLIENT, ONE_BY_ONE), requests.into(), 1, watch).await;
         assert_eq!(fetched, [("a".into(), 0), ("b".into(), 0), ("b".into(), 5120)]);
         let succeeded: Vec<_> =
             outcome.reports.iter().map(|report| report.outcome.is_ok()).collect();
@@ -402,7 +404,7 @@ fn a_file_that_changes_while_it_is_sent_is_aborted() {
             }
         };
         let requests = vec![send(path, by(Protocol::Bin))];
-        let outcome = world.visit(&world.config(CLIENT, ""), requests, 0, watch).await;
+        let outcome = world.visit(&world.config(CLIENT, ONE_BY_ONE), requests, 0, watch).await;
         assert!(outcome.reports[0].outcome.clone().unwrap_err().to_string().contains("changed"));
         assert_eq!(
             server.reports()[0].outcome,

@@ -1,5 +1,6 @@
 //! Whole stations on the simulated channel, in virtual time, with real files.
 
+mod bundles;
 mod channels;
 mod conversations;
 mod crowds;
@@ -36,6 +37,8 @@ use crate::{
 const SERVER: &str = "N0SERV";
 const CLIENT: &str = "N0CALL";
 const WRITABLE: &str = "[default]\naccess = 'write'\n";
+
+const ONE_BY_ONE: &str = "[default]\nbundles = false\n";
 
 const QUICK_DISK: Disk = Disk::Simulated(Duration::ZERO);
 

@@ -58,11 +58,29 @@ fn mean(seeds: u64, goodput: impl Fn(u64) -> Option<f64>) -> (f64, usize) {
 
 #[test]
 fn bin_uses_the_channel_well() {
-    let cases = [(9600, 0.0, "", 985.0), (9600, 0.1, "", 775.0), (1200, 0.0, "", 125.0)];
+    // 48 KiB fills three windows exactly, so the few bytes that a bundle adds cost a fourth.
+    let cases = [(9600, 0.0, ONE_BY_ONE, 985.0), (9600, 0.1, "", 775.0), (1200, 0.0, "", 125.0)];
     for (baud, loss, toml, least) in cases {
         let (rate, failures) = mean(5, |seed| goodput(Protocol::Bin, baud, loss, seed, toml));
         assert!(rate > least && failures == 0, "{baud} bit/s, loss {loss}: {rate}");
     }
+}
+
+#[test]
+fn even_where_it_costs_a_window_a_bundle_is_as_fast_from_call_to_end() {
+    let seconds = |toml| {
+        let visit = async |seed| {
+            let world = World::new(9600, Conditions::default(), seed);
+            let (_server, start) = (world.serve(WRITABLE), Instant::now());
+            let request =
+                send(world.write(CLIENT, "f", &noise(48 * 1024, seed)), by(Protocol::Bin));
+            assert!(world.ask(toml, [request]).await.is_success());
+            start.elapsed().as_secs_f64()
+        };
+        mean(10, |seed| Some(in_virtual_time(visit(seed)))).0
+    };
+    let (bundled, alone) = (seconds(""), seconds(ONE_BY_ONE));
+    assert!(bundled < 1.01 * alone, "{bundled} s, against {alone} s");
 }
 
 #[test]

@@ -10,12 +10,19 @@ pub const RECEIVED: &[u8] = b"#HB1#OK";
 /// The first half of a SHA-256.
 pub type Digest = [u8; 16];
 
+/// In the order of the flags. To a mailbox, none of them promises a way of forwarding.
+const LETTERS: [char; 5] = ['Z', 'O', 'P', 'G', 'T'];
+
 /// What a hashbin says that it can do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub struct Flags {
     pub extension: bool,
     /// Its commands, if it has any, take `-o` and `-s`, and it says when it renames a file.
     pub options: bool,
+    pub takes_bundles: bool,
+    pub serves_bundles: bool,
+    /// It is quick enough for the strongest compression.
+    pub mixer: bool,
 }
 
 impl Flags {
@@ -23,14 +30,18 @@ impl Flags {
     pub fn announced_by(line: &str) -> Option<Self> {
         let (_, flags) =
             line.trim().strip_prefix("[hashbin-")?.strip_suffix(']')?.rsplit_once('-')?;
-        Some(Self { extension: flags.contains('Z'), options: flags.contains('O') })
+        let [extension, options, takes_bundles, serves_bundles, mixer] =
+            LETTERS.map(|letter| flags.contains(letter));
+        Some(Self { extension, options, takes_bundles, serves_bundles, mixer })
     }
 
     /// The line with which a station says that it is hashbin.
     pub fn identifier(self) -> String {
-        let extension = if self.extension { "Z" } else { "0" };
-        let options = if self.options { "O" } else { "" };
-        format!("[hashbin-{}-{extension}{options}]", env!("CARGO_PKG_VERSION"))
+        let Self { extension, options, takes_bundles, serves_bundles, mixer } = self;
+        let set = LETTERS.iter().zip([extension, options, takes_bundles, serves_bundles, mixer]);
+        let letters: String = set.filter(|(_, is_set)| *is_set).map(|(letter, _)| letter).collect();
+        let no_extension = if extension { "" } else { "0" };
+        format!("[hashbin-{}-{no_extension}{letters}]", env!("CARGO_PKG_VERSION"))
     }
 }
 

@@ -100,7 +100,10 @@ fn a_receiver_that_does_not_take_the_terms_gets_plain_data() {
 #[test]
 fn only_the_flag_announces_the_extension() {
     use extension::Flags;
-    for flags in [0, 1, 2, 3].map(|bits| Flags { extension: bits & 1 == 1, options: bits > 1 }) {
+    for bits in 0..32 {
+        let [extension, options, takes_bundles, serves_bundles, mixer] =
+            [1, 2, 4, 8, 16].map(|bit| bits & bit != 0);
+        let flags = Flags { extension, options, takes_bundles, serves_bundles, mixer };
         assert_eq!(Flags::announced_by(&flags.identifier()), Some(flags));
     }
     assert_eq!(Flags::announced_by("[FBB-7.0.11-Z$]"), None);
