@@ -2,6 +2,8 @@
 
 use std::{fmt, str::FromStr};
 
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
 /// A callsign of one to six letters and digits, with an SSID from 0 to 15. A node's alias, which
 /// may also start with `#` and hold `_`, is one too.
 ///
@@ -26,6 +28,18 @@ pub struct Callsign {
     "{0:?} is not a callsign: write 1 to 6 letters and digits, then optionally -0 to -15, as in N0CALL-1"
 )]
 pub struct CallsignError(String);
+
+impl Serialize for Callsign {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Callsign {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+    }
+}
 
 impl Callsign {
     pub(crate) fn from_parts(base: &str, ssid: u8) -> Option<Self> {

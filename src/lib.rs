@@ -7,6 +7,7 @@
 //! - [`Config`] holds the settings of a `callsigns.toml`;
 //! - [`BPlusTransport`] carries messages over CompuServe B Plus, on any byte stream.
 
+mod attach;
 mod callsign;
 mod cli;
 mod client;
@@ -19,6 +20,7 @@ pub mod fuzz;
 mod fuzz;
 mod link;
 mod monitor;
+mod os_path;
 mod outgoing;
 mod secret;
 mod session;

@@ -48,6 +48,9 @@ pub enum Command {
     /// Run an unattended file station; uploads land in DIR/incoming
     #[command(after_help = "Example:\n  hashbin --call N0CALL-2 --dir /srv/packet serve")]
     Serve(Uploads),
+    /// Show what the running serve or console is doing
+    #[command(after_help = "Example:\n  hashbin --call N0CALL-2 status")]
+    Status,
     /// Show the frames on the channel and the stations heard; never transmits
     #[command(after_help = "Example:\n  hashbin monitor --filter N0BBS --pcap bbs.pcap")]
     Monitor(monitor::Args),

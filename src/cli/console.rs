@@ -10,15 +10,16 @@ use super::{
     output::{self, Stream},
     report,
     runtime::block_on,
+    sharing::{self, Ownership},
     signals,
 };
 use crate::{
+    attach,
     callsign::Callsign,
     config::Config,
     console::{self, Options, Trouble},
     session::FileStation,
-    station::Event,
-    tnc::Tnc,
+    station::{Event, Station, StationOptions},
 };
 
 #[derive(Debug, clap::Args)]
@@ -45,27 +46,42 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let usual_log_dir = || Some(dirs::data_dir()?.join("hashbin").join("logs"));
     config.station.log_dir = config.station.log_dir.or_else(usual_log_dir);
     let notices = args.serve.as_ref().map(|dir| config.audience(dir).console_sentences());
-    let files = args.serve.map(|dir| FileStation::open(&dir, &config, own));
-    let options = Options {
+    let files = args.serve.as_ref().map(|dir| FileStation::open(dir, &config, own));
+    let files = files.transpose().map_err(Fault::usage)?;
+    let mut options = Options {
         dest: args.dest,
         via: args.via.map(|via| via.0),
-        files: files.transpose().map_err(Fault::usage)?,
         plain: args.plain,
         notices: notices.unwrap_or_default(),
         warning: config.exposure(),
         ..Options::default()
     };
     block_on(globals.json, async {
-        let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
-        operate(globals, config, tnc, options).await
+        match Ownership::claim("console", args.serve.as_deref(), &config).await? {
+            Ok(ownership) => {
+                let start = |config, options| ownership.start(config, options, files);
+                operate(globals, config, start, options).await
+            }
+            Err(place) if files.is_some() => Err(sharing::taken(&place, &config).await),
+            Err(place) => {
+                let host =
+                    attach::describe(&place).await.map_err(|it| Fault::new(Exit::NoLink, it))?;
+                options
+                    .notices
+                    .push(format!("attached to {}; its callers stay when you leave", host.name()));
+                options.is_attached = true;
+                let start = |config, options| attach::join(place, config, options, true);
+                operate(globals, config, start, options).await
+            }
+        }
     })
 }
 
-/// Runs a console on any TNC. `--json` and `--trace` print lines, so they mean line mode.
+/// Runs a console on any station. `--json` and `--trace` print lines, so they mean line mode.
 pub async fn operate(
     globals: &Globals,
     config: Config,
-    tnc: Tnc,
+    start: impl FnOnce(Config, StationOptions) -> Station,
     mut options: Options,
 ) -> Result<(), Fault> {
     options.plain |= globals.json || globals.trace;
@@ -83,7 +99,7 @@ pub async fn operate(
     };
     let give_up = async || signals::unless_hurried(future::pending()).await;
     let ending =
-        console::run(config, tnc, options, signals::interrupts(), give_up, text, watch).await;
+        console::run(config, start, options, signals::interrupts(), give_up, text, watch).await;
     // Only then is it known whether the last of the text got out.
     signals::unless_hurried(output::drained()).await;
     let exit = match ending {

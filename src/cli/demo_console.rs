@@ -75,7 +75,8 @@ pub fn run(globals: &Globals, scratch: &Path) -> Result<(), Fault> {
         let mut server = Station::start(theirs, station_options, Some(files), channel.tnc());
         // A station pauses while its events are not taken.
         tokio::spawn(async move { while server.next().await.is_some() {} });
-        console::operate(globals, ours, channel.tnc(), options).await
+        let start = |config, options| Station::start(config, options, None, channel.tnc());
+        console::operate(globals, ours, start, options).await
     })
 }
 

@@ -46,7 +46,7 @@ pub fn event(event: &Event) -> Option<String> {
             json!({ "peer": peer.map(|peer| peer.to_string()), "message": Event::CRASH }),
         ),
         Event::Session { peer, event } => return session_event(*peer, event),
-        Event::Frame { .. } | Event::Status { .. } => return None,
+        Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) => return None,
     })
 }
 
@@ -87,7 +87,7 @@ fn session_event(peer: Callsign, event: &SessionEvent) -> Option<String> {
     })
 }
 
-fn transfer(peer: Callsign, info: &TransferInfo) -> Value {
+pub fn transfer(peer: Callsign, info: &TransferInfo) -> Value {
     json!({
         "peer": peer.to_string(),
         "direction": if info.direction == Direction::Send { "send" } else { "receive" },

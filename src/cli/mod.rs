@@ -27,7 +27,9 @@ mod scratch;
 mod send;
 mod serve;
 mod sevenplus;
+mod sharing;
 mod signals;
+mod status;
 mod transfer;
 
 use std::process::ExitCode;
@@ -58,6 +60,7 @@ fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
         Command::Get(args) => block_on(globals.json, transfer::get(globals, args)),
         Command::Receive(args) => block_on(globals.json, transfer::receive(globals, args)),
         Command::Serve(uploads) => serve::run(globals, uploads),
+        Command::Status => block_on(globals.json, status::run(globals)),
         Command::Monitor(args) => block_on(globals.json, monitor::run(globals, args)),
         Command::Console(args) => console::run(globals, args),
         Command::SevenPlus(args) => sevenplus::run(globals, args),

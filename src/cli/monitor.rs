@@ -10,12 +10,12 @@ use super::{
     fault::{Exit, Fault},
     json,
     options::Globals,
-    output, report, signals,
+    output, report, sharing, signals,
 };
 use crate::{
+    attach::Place,
     monitor::{Decoder, Filter, Heard, HeardStation},
     station::{Command, Event, Interrupts, Station, StationOptions},
-    tnc::Tnc,
     wire::{address::Address, frame::Header},
 };
 
@@ -34,14 +34,14 @@ pub struct Args {
 
 pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let mut config = globals.config()?;
+    let place = Place::find(&config.station).await;
     // Without a callsign, no layer below us can transmit.
     config.station.call = None;
     let capture = args.pcap.as_deref().map(Capture::create).transpose()?;
     let mut screen = Screen { json: globals.json, only_heard: args.heard, ..Screen::default() };
     let interrupts = signals::interrupts();
-    let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
     let options = StationOptions { monitor: true, ..StationOptions::default() };
-    let station = Station::start(config, options, None, tnc);
+    let station = sharing::join_or_start(place, config, options, true);
     let ending = watch(station, interrupts, &args.filter, capture.as_ref(), &mut screen).await;
     screen.show_heard_list();
     if let Some(capture) = capture {

@@ -36,12 +36,12 @@ pub fn sentence(event: &Event) -> Option<String> {
             SessionEvent::Finished(report) => finished(*peer, report),
             _ => return None,
         },
-        Event::Frame { .. } | Event::Status { .. } => return None,
+        Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) => return None,
     })
 }
 
 /// "sending a.zip to N0CALL".
-fn doing(peer: Callsign, info: &TransferInfo, verbs: [&str; 2]) -> String {
+pub fn doing(peer: Callsign, info: &TransferInfo, verbs: [&str; 2]) -> String {
     let name =
         if info.name.is_empty() { "a file".into() } else { text::printable(info.name.as_bytes()) };
     match info.direction {

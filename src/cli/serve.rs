@@ -7,13 +7,14 @@ use super::{
     loader::Loader,
     log::{self, Log},
     options::{Globals, Uploads, own_call},
-    output, report, runtime, signals,
+    output, report, runtime,
+    sharing::{self, Ownership},
+    signals,
 };
 use crate::{
     config::{Audience, Config, StationSettings},
     session::FileStation,
-    station::{Answer, Command, Event, Station, StationOptions},
-    tnc::Tnc,
+    station::{Answer, Command, Event, StationOptions},
 };
 
 const ONLY_AT_START: &str =
@@ -32,6 +33,10 @@ async fn serve(
     audience: Audience,
 ) -> Result<(), Fault> {
     let (own, at_start) = (own_call(&config)?, config.station.clone());
+    let ownership = match Ownership::claim("serve", Some(&at_start.dir), &config).await? {
+        Ok(ownership) => ownership,
+        Err(place) => return Err(sharing::taken(&place, &config).await),
+    };
     let mut log = Log::start(loader.globals.json).map_err(Fault::cannot_start)?;
     let (mut interrupts, mut reloads) = signals::interrupts_and_reloads();
     let options = StationOptions {
@@ -40,8 +45,7 @@ async fn serve(
         monitor: loader.globals.trace,
         ..StationOptions::default()
     };
-    let tnc = Tnc::open(&at_start.tnc, at_start.tnc_settings(), true);
-    let mut station = Station::start(config, options, Some(files), tnc);
+    let mut station = ownership.start(config, options, Some(files));
     let announce = |audience: &Audience| {
         let serving = format!("serving {} as {own}", audience.dir());
         [serving].into_iter().chain(audience.rules()).collect::<Vec<_>>()

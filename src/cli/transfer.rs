@@ -7,15 +7,15 @@ use super::{
     options::{Globals, Via, own_call},
     output,
     report::Reporter,
-    signals,
+    sharing, signals,
 };
 use crate::{
+    attach::Place,
     callsign::Callsign,
     config::{Config, Protocol},
     session::{Request, TransferOptions, is_pattern},
     station::{Batch, Disk, Event, Interrupts},
     store,
-    tnc::Tnc,
 };
 
 #[derive(Debug, clap::Args)]
@@ -191,8 +191,9 @@ pub async fn run_batch(
     mut interrupts: Interrupts,
     mut watch: impl FnMut(&Event),
 ) -> Result<(), Fault> {
-    let open_tnc = || Tnc::open(&config.station.tnc, config.station.tnc_settings(), false);
-    let outcome = batch.run(config, open_tnc, &mut interrupts, |event, _| watch(event)).await;
+    let place = Place::find(&config.station).await;
+    let start = |config, options| sharing::join_or_start(place.clone(), config, options, false);
+    let outcome = batch.run_with(config, start, &mut interrupts, |event, _| watch(event)).await;
     match outcome.no_link {
         _ if outcome.is_success() => Ok(()),
         Some(_) if outcome.was_interrupted => Err(Fault::new(Exit::Failed, "cancelled")),

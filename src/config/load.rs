@@ -33,9 +33,10 @@ impl Config {
         load().map_err(|error: ConfigError| error.in_file(path))
     }
 
-    fn parse(text: &str, folder: &Path) -> Result<Self, ConfigError> {
-        let text = syntax::tidy(text);
-        keys::read(Value::root(&syntax::parse(&text)?), folder)
+    pub(super) fn parse(text: &str, folder: &Path) -> Result<Self, ConfigError> {
+        let mut config = keys::read(Value::root(&syntax::parse(&syntax::tidy(text))?), folder)?;
+        config.origin.text = text.into();
+        Ok(config)
     }
 
     /// Loads `explicit`, or else the first file in the usual places, or else takes the defaults.

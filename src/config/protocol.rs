@@ -1,7 +1,9 @@
 //! The names of the file transfer protocols.
 
+use serde::{Deserialize, Serialize};
+
 /// A file transfer protocol.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Protocol {
     /// #BIN#, also called AutoBIN

@@ -40,6 +40,26 @@ pub struct Config {
     pub(super) calls: BTreeMap<Callsign, PeerSettings>,
     /// The entries that say `access = "none"` themselves, as opposed to inheriting it.
     pub(super) barred: BTreeSet<Callsign>,
+    pub(super) origin: Origin,
+}
+
+/// How the settings came about. It is no part of what they say, and holds the passwords.
+#[derive(Clone, Default)]
+pub(super) struct Origin {
+    pub text: String,
+    pub is_only_ax25_2_0: bool,
+}
+
+impl PartialEq for Origin {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl std::fmt::Debug for Origin {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Origin").finish_non_exhaustive()
+    }
 }
 
 impl Config {
@@ -53,6 +73,7 @@ impl Config {
     pub(crate) fn with_ax25_2_0(mut self) -> Self {
         let peers = self.calls.values_mut().chain([&mut self.default]);
         peers.for_each(|peer| peer.link.version = crate::link::Ax25Version::V20);
+        self.origin.is_only_ax25_2_0 = true;
         self
     }
 }

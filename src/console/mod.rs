@@ -24,9 +24,8 @@ use std::{
 use crate::{
     callsign::Callsign,
     config::Config,
-    session::{FileStation, UnaskedOffers},
+    session::UnaskedOffers,
     station::{Answer, Event, Interrupts, Station, StationOptions},
-    tnc::Tnc,
 };
 
 use action::Action;
@@ -39,8 +38,8 @@ pub struct Options {
     /// A station to call at once.
     pub dest: Option<Callsign>,
     pub via: Option<Vec<Callsign>>,
-    /// What callers reach with remote commands.
-    pub files: Option<FileStation>,
+    /// The station is another process's, and keeps the links that we have not made.
+    pub is_attached: bool,
     /// Use line mode even on a terminal.
     pub plain: bool,
     /// What the operator should know from the start.
@@ -53,14 +52,14 @@ pub struct Options {
     pub advice: Option<String>,
 }
 
-/// Runs a station on `tnc` under a console, until it has stopped. Line mode writes to `output`,
+/// Runs the station that `start` makes under a console, until it has stopped. Line mode writes to `output`,
 /// which must not block, and shows `watch` every event. Each wait for the last text to be
 /// written lasts until a call of `give_up` ends.
 ///
 /// Returns the worst that went wrong, if a script was typing; an operator has seen it already.
 pub async fn run(
     config: Config,
-    tnc: Tnc,
+    start: impl FnOnce(Config, StationOptions) -> Station,
     options: Options,
     interrupts: Interrupts,
     give_up: impl AsyncFn(),
@@ -68,6 +67,7 @@ pub async fn run(
     mut watch: impl FnMut(&Event),
 ) -> io::Result<Option<Trouble>> {
     let mut console = Console::new(&config, options.tnc_name, SystemTime::now);
+    console.is_attached = options.is_attached;
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
     let plain =
         options.plain || is_dumb || !io::stdin().is_terminal() || !io::stdout().is_terminal();
@@ -90,7 +90,7 @@ pub async fn run(
         ..StationOptions::default()
     };
     let radio = config.station.radio;
-    let station = Station::start(config, station_options, options.files, tnc);
+    let station = start(config, station_options);
     if !plain {
         return screen::run(station, console, interrupts, give_up).await.map(|()| None);
     }

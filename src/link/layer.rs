@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use super::{packet::Packet, settings::LinkSettings};
 use crate::callsign::Callsign;
 
@@ -105,7 +107,7 @@ pub enum LinkEvent {
 }
 
 /// Why a link or a call ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum CloseReason {
     /// We disconnected.
     Local,
@@ -164,7 +166,7 @@ impl CloseReason {
 }
 
 /// A link as the status bar shows it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LinkStatus {
     pub state: LinkState,
     /// Frames sent and not yet acknowledged.
@@ -177,7 +179,7 @@ pub struct LinkStatus {
 }
 
 /// The stages of a link.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LinkState {
     Calling,
     Connected,

@@ -2,6 +2,8 @@
 
 use std::{path::PathBuf, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use super::estimate::Estimate;
 use crate::{
     config::Protocol,
@@ -37,23 +39,19 @@ pub enum Arrival {
 }
 
 /// An operator's wish. Transfers queue up and run in order.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Request {
     /// Sends a line. During a transfer it goes as chat, or waits for the end.
     Say(String),
     Send {
+        #[serde(with = "crate::os_path")]
         path: PathBuf,
         options: TransferOptions,
     },
     /// Asks for a file by name, or without one takes the next that comes.
-    Fetch {
-        name: Option<String>,
-        options: TransferOptions,
-    },
+    Fetch { name: Option<String>, options: TransferOptions },
     /// Takes every file that comes by this protocol, until the link ends or falls idle.
-    ReceiveAll {
-        options: TransferOptions,
-    },
+    ReceiveAll { options: TransferOptions },
     /// Asks for the list of a folder, or of what fits a pattern. [`SessionEvent::Listed`] follows,
     /// or a report of the failure.
     List {
@@ -66,11 +64,9 @@ pub enum Request {
     /// Sends this command, unless it is empty, and answers the challenge with the `bbs_password`.
     LogIn(String),
     /// Sends a text file in the peer's character set, with no protocol.
-    SendText(PathBuf),
+    SendText(#[serde(with = "crate::os_path")] PathBuf),
     /// Accepts or refuses the file of [`SessionEvent::Offer`].
-    Answer {
-        accept: bool,
-    },
+    Answer { accept: bool },
     /// Stops the transfer in progress and forgets those in the queue.
     Abort,
     /// Disconnects once the queue is done and everything has been delivered.
@@ -108,7 +104,7 @@ impl Request {
 }
 
 /// How to run one transfer.
-#[derive(Debug, Clone, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
 pub struct TransferOptions {
     /// Not set: the peer's `protocol`, or else the one that its software speaks.
     pub protocol: Option<Protocol>,
@@ -134,7 +130,7 @@ pub struct TransferOptions {
 }
 
 /// What to do with a file that nobody asked for and that the peer has no right to store.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 pub enum UnaskedOffers {
     #[default]
     Refuse,
@@ -143,7 +139,7 @@ pub enum UnaskedOffers {
 }
 
 /// What a conversation reports.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum SessionEvent {
     /// Text or chat from the peer, as soon as it arrives: it need not be a whole line.
     Text(Text),
@@ -170,7 +166,7 @@ pub enum SessionEvent {
 }
 
 /// An entry in another station's list.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RemoteFile {
     /// Safe to show. With its folder, if one was asked for.
     pub name: String,
@@ -179,7 +175,7 @@ pub struct RemoteFile {
 }
 
 /// A transfer that is under way.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TransferInfo {
     pub direction: Direction,
     pub protocol: Protocol,
@@ -190,11 +186,12 @@ pub struct TransferInfo {
 }
 
 /// How a transfer ended.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TransferReport {
     pub info: TransferInfo,
     pub outcome: Result<Success, Failure>,
     /// Where the part received so far is kept, after a failure.
+    #[serde(with = "crate::os_path::optional")]
     pub fragment: Option<PathBuf>,
     /// The name that a hashbin has given our file, if it is another.
     pub stored_as: Option<String>,

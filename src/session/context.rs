@@ -45,6 +45,14 @@ impl Context {
         }
     }
 
+    /// The station as a link sees it: with a guest's settings, if it has one, and no served folder.
+    pub fn for_guest(&self, config: Option<&Arc<Config>>) -> Self {
+        match config {
+            Some(config) => Self { config: config.clone(), files: None, ..self.clone() },
+            None => self.clone(),
+        }
+    }
+
     /// The station's loop takes this lock too, so it is never held while using the disk.
     pub fn shared(&self) -> MutexGuard<'_, Shared> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)

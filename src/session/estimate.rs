@@ -2,6 +2,8 @@
 
 use std::{fmt, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{
     config::Protocol,
     text,
@@ -14,7 +16,7 @@ const LONG: Duration = Duration::from_secs(60);
 const WINDOW: f64 = 64.0;
 
 /// The time of a job on a clear channel, without compression.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Estimate {
     pub bytes: u64,
     pub baud: u32,

@@ -676,6 +676,7 @@ impl Session {
     }
 
     fn say_typed(&mut self, line: String) {
+        self.side.shell().into_iter().for_each(|shell| shell.is_chatting = true);
         let is_passed_on = match &mut self.mode {
             Mode::Transfer(active) => active.transfer.chat(&self.io.charset().encode(&line)),
             // It would arrive in the midst of the transfer that is starting.

@@ -1,6 +1,8 @@
 //! How the console, the one-shot commands and the server talk to a station.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
+
+use serde::{Deserialize, Serialize};
 
 use super::worker::Disk;
 use crate::{
@@ -11,7 +13,7 @@ use crate::{
 };
 
 /// What a station does without being told.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct StationOptions {
     pub answer: Answer,
     pub unasked_offers: UnaskedOffers,
@@ -21,11 +23,21 @@ pub struct StationOptions {
     pub monitor: bool,
     /// Send the configured beacon.
     pub beacon: bool,
+    #[serde(skip)]
     pub disk: Disk,
 }
 
+/// What the link of an attached command goes by. It reaches no served folder.
+#[derive(Debug, Clone)]
+pub struct Terms {
+    /// The callsign, the TNC and the radio stay the station's.
+    pub config: Arc<Config>,
+    pub unasked_offers: UnaskedOffers,
+    pub on_call: Vec<Request>,
+}
+
 /// Which calls a station takes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 pub enum Answer {
     #[default]
     Nobody,
@@ -36,7 +48,7 @@ pub enum Answer {
 }
 
 /// An order to a station.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub enum Command {
     /// Calls a station, over `via` or else its configured path, and runs its connect script.
     /// `Connected` or `Closed` follows. Requests for the link may be sent straight away.
@@ -44,6 +56,18 @@ pub enum Command {
         peer: Callsign,
         via: Option<Vec<Callsign>>,
     },
+    /// The same, for an attached command.
+    #[serde(skip)]
+    CallFor {
+        peer: Callsign,
+        via: Option<Vec<Callsign>>,
+        terms: Terms,
+    },
+    /// Takes the next call on these terms, or withdraws them. [`Event::Lent`] follows a call.
+    #[serde(skip)]
+    Lend(Option<Terms>),
+    /// Sets [`StationOptions::monitor`].
+    Monitor(bool),
     Link(Callsign, Request),
     Unproto {
         to: Callsign,
@@ -51,6 +75,7 @@ pub enum Command {
         text: String,
     },
     /// Applies new settings, other than the callsign and the TNC, and the folder served by them.
+    #[serde(skip)]
     Reconfigure(Box<Config>, FileStation),
     /// Hangs up every link, closes the TNC and ends the events.
     Stop,
@@ -59,7 +84,7 @@ pub enum Command {
 }
 
 /// What a station reports.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
     TncUp,
     /// Without `retry_in`, the station stops.
@@ -90,6 +115,9 @@ pub enum Event {
         /// What a node or a script has run into, which says more than `reason`.
         detail: Option<String>,
     },
+    /// This caller, whose `Connected` follows, is taken on the terms of [`Command::Lend`]. Without
+    /// one, those terms have had their call.
+    Lent(Option<Callsign>),
     /// Something that the operator should know and that belongs to no link.
     Notice(String),
     /// A panic has ended the session with `peer`, or else the whole station. Reports are missing.
@@ -101,4 +129,16 @@ pub enum Event {
 impl Event {
     /// What the operator is told of [`Event::Crashed`].
     pub const CRASH: &str = "hashbin has met a fault of its own; please report the panic message";
+
+    /// The station whose link it is about, if it is about one.
+    pub fn peer(&self) -> Option<Callsign> {
+        match self {
+            Self::Connected { peer, .. }
+            | Self::Status { peer, .. }
+            | Self::Session { peer, .. }
+            | Self::Closed { peer, .. } => Some(*peer),
+            Self::Crashed { peer } | Self::Lent(peer) => *peer,
+            Self::TncUp | Self::TncDown { .. } | Self::Frame { .. } | Self::Notice(_) => None,
+        }
+    }
 }

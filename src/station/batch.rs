@@ -79,14 +79,26 @@ impl Batch {
         interrupts: &mut Interrupts,
         watch: impl FnMut(&Event, &Station),
     ) -> Outcome {
-        let start = |batch: &Self, so_far: &Outcome| match so_far.has_fallen_back {
-            true => batch.begin(&config.clone().with_ax25_2_0(), open_tnc()),
-            false => batch.begin(config, open_tnc()),
-        };
-        self.run_on(config, start, interrupts, watch).await
+        let start = |config, options| Station::start(config, options, None, open_tnc());
+        self.run_with(config, start, interrupts, watch).await
     }
 
-    /// The same, each attempt on a station from `start`.
+    /// The same, each attempt on a station that `start` makes with these settings.
+    pub async fn run_with(
+        self,
+        config: &Config,
+        mut start: impl FnMut(Config, StationOptions) -> Station,
+        interrupts: &mut Interrupts,
+        watch: impl FnMut(&Event, &Station),
+    ) -> Outcome {
+        let begin = |batch: &Self, so_far: &Outcome| match so_far.has_fallen_back {
+            true => batch.begin(|options| start(config.clone().with_ax25_2_0(), options)),
+            false => batch.begin(|options| start(config.clone(), options)),
+        };
+        self.run_on(config, begin, interrupts, watch).await
+    }
+
+    /// The same, each attempt on a station to which `start` has given the orders.
     pub(super) async fn run_on(
         mut self,
         config: &Config,
@@ -132,16 +144,16 @@ impl Batch {
         matches!(self.requests[..], [Request::ReceiveAll { .. }])
     }
 
-    fn begin(&self, config: &Config, tnc: Tnc) -> Station {
+    fn begin(&self, start: impl FnOnce(StationOptions) -> Station) -> Station {
         let requests = self.requests.iter().cloned().chain([Request::Finish]);
         let options =
             StationOptions { monitor: self.trace, disk: self.disk, ..StationOptions::default() };
         let Some(peer) = self.peer else {
             let options =
                 StationOptions { answer: Answer::One, on_call: requests.collect(), ..options };
-            return Station::start(config.clone(), options, None, tnc);
+            return start(options);
         };
-        let station = Station::start(config.clone(), options, None, tnc);
+        let station = start(options);
         station.command(Command::Call { peer, via: self.via.clone() });
         requests.for_each(|request| station.request(peer, request));
         station

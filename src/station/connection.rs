@@ -1,6 +1,9 @@
 //! A session as the station's loop holds it: at hand, or on the worker with its inputs queuing.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use super::{
     api::Event,
@@ -8,6 +11,7 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
+    config::Config,
     link::{CloseReason, FrameSize, LinkStatus},
     session::{Arrival, Context, Input, Interrupt, Request, Session},
 };
@@ -28,6 +32,10 @@ pub struct Connection {
     pub to_call: Option<Vec<Callsign>>,
     /// In the path of our call, for as long as the link has no status.
     pub digipeaters: usize,
+    /// The settings of the attached command whose link it is.
+    pub guest: Option<Arc<Config>>,
+    /// It has been taken for a command that waits for a call.
+    pub is_lent: bool,
     pub is_disconnecting: bool,
     pub status: Option<LinkStatus>,
     whereabouts: Whereabouts,
@@ -57,6 +65,8 @@ impl Connection {
             peer,
             link,
             to_call: None,
+            guest: None,
+            is_lent: false,
             digipeaters: 0,
             is_disconnecting: false,
             status: None,
@@ -115,7 +125,7 @@ impl Connection {
             }
             _ => None,
         }));
-        let mut cx = cx.clone();
+        let mut cx = cx.for_guest(self.guest.as_ref());
         cx.interrupt = self.interrupt.clone();
         cx.round_trip = self.status.and_then(|status| status.round_trip);
         cx.digipeaters = self.status.map_or(self.digipeaters, |status| status.digipeaters);
@@ -151,7 +161,11 @@ impl Connection {
     }
 
     pub fn poll_timeout(&self, cx: &Context) -> Option<Instant> {
-        self.session().filter(|_| self.inputs.is_empty())?.poll_timeout(cx)
+        let session = self.session().filter(|_| self.inputs.is_empty())?;
+        match &self.guest {
+            Some(config) => session.poll_timeout(&cx.for_guest(Some(config))),
+            None => session.poll_timeout(cx),
+        }
     }
 
     /// When a hang-up that the session has not seen takes effect all the same.

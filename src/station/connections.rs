@@ -1,12 +1,15 @@
 //! All the connections of a station, and which calls there is room for.
 
+use std::sync::Arc;
+
 use super::{
-    api::{Answer, Event},
+    api::{Answer, Event, Terms},
     connection::Connection,
     worker::{ConnectionId, Work},
 };
 use crate::{
     callsign::Callsign,
+    config::Config,
     link::{FrameSize, Host, LinkSettings},
     session::{Context, Session, UnaskedOffers},
 };
@@ -21,12 +24,14 @@ pub struct Connections {
     pub all: Vec<Connection>,
     pub cx: Context,
     pub answer: Answer,
+    /// For the next caller, if an attached command is waiting for one.
+    pub loan: Option<Terms>,
     next_id: u64,
 }
 
 impl Connections {
     pub fn new(cx: Context, answer: Answer) -> Self {
-        Self { all: Vec::new(), cx, answer, next_id: 0 }
+        Self { all: Vec::new(), cx, answer, loan: None, next_id: 0 }
     }
 
     pub fn add(
@@ -34,10 +39,18 @@ impl Connections {
         peer: Callsign,
         link: Callsign,
         offers: UnaskedOffers,
+        guest: Option<Arc<Config>>,
     ) -> &mut Connection {
         self.next_id += 1;
-        let session = Session::new(peer, offers, &self.cx);
-        self.all.push_mut(Connection::new(ConnectionId(self.next_id), peer, link, session))
+        let session = Session::new(peer, offers, &self.cx.for_guest(guest.as_ref()));
+        let mut connection = Connection::new(ConnectionId(self.next_id), peer, link, session);
+        connection.guest = guest;
+        self.all.push_mut(connection)
+    }
+
+    /// The terms on which a call that comes now is taken, unless they are the station's own.
+    pub fn open_loan(&self) -> Option<&Terms> {
+        self.loan.as_ref().filter(|_| !self.all.iter().any(|it| it.is_lent && it.is_open()))
     }
 
     pub fn open(&mut self) -> impl Iterator<Item = &mut Connection> {
@@ -75,8 +88,8 @@ impl Host for Connections {
         };
         // A station that calls again replaces its own link.
         let own = self.all.iter().filter(|connection| connection.link == peer).count();
-        (self.all.len() - own < room && own <= MOST_WINDING_UP)
-            .then(|| self.cx.config.peer(peer).link)
+        let config = self.open_loan().map_or(&self.cx.config, |terms| &terms.config);
+        (self.all.len() - own < room && own <= MOST_WINDING_UP).then(|| config.peer(peer).link)
     }
 
     fn next_frame(&mut self, peer: Callsign, size: FrameSize) -> Option<Vec<u8>> {

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{
-    api::{Answer, Command, Event, StationOptions},
+    api::{Answer, Command, Event, StationOptions, Terms},
     connections::Connections,
     timers::Timers,
     worker::{Disk, Finished, Work},
@@ -67,7 +67,10 @@ impl Switchboard {
 
     pub fn handle_command(&mut self, now: Instant, command: Command) {
         match command {
-            Command::Call { peer, via } => self.call(peer, via),
+            Command::Call { peer, via } => self.call(peer, via, None),
+            Command::CallFor { peer, via, terms } => self.call(peer, via, Some(self.fit(terms))),
+            Command::Lend(terms) => self.connections.loan = terms.map(|terms| self.fit(terms)),
+            Command::Monitor(is_on) => self.options.monitor = is_on,
             Command::Link(peer, request) => {
                 if let Some(connection) = self.connections.open().find(|it| it.peer == peer) {
                     connection.give(Input::Request(request));
@@ -224,8 +227,10 @@ impl Switchboard {
             self.links.as_ref().map_or(Duration::ZERO, |links| links.channel_busy_time());
     }
 
-    fn call(&mut self, peer: Callsign, via: Option<Vec<Callsign>>) {
-        let settings = self.connections.cx.config.peer(peer);
+    fn call(&mut self, peer: Callsign, via: Option<Vec<Callsign>>, terms: Option<Terms>) {
+        let offers = terms.as_ref().map_or(self.options.unasked_offers, |it| it.unasked_offers);
+        let guest = terms.map(|terms| terms.config);
+        let settings = guest.as_ref().unwrap_or(&self.connections.cx.config).peer(peer);
         let link = settings.node.unwrap_or(peer);
         let has_peer = self.connections.open().any(|connection| connection.peer == peer);
         if has_peer || self.connections.on_link(link).is_some() || self.stop_by.is_some() {
@@ -236,7 +241,7 @@ impl Switchboard {
                 detail: None,
             }));
         } else {
-            let connection = self.connections.add(peer, link, self.options.unasked_offers);
+            let connection = self.connections.add(peer, link, offers, guest);
             let via = via.unwrap_or(settings.via);
             (connection.digipeaters, connection.to_call) = (via.len(), Some(via));
         }
@@ -252,6 +257,7 @@ impl Switchboard {
             }
             let Some(links) = &mut self.links else { continue };
             if let Some(via) = connection.to_call.take() {
+                let config = connection.guest.as_ref().unwrap_or(&config);
                 links.call(now, connection.link, &via, config.peer(connection.peer).link);
             }
             links.set_busy(connection.link, connection.is_busy());
@@ -311,13 +317,15 @@ impl Switchboard {
         if self.connections.on_link(link).is_none() {
             let is_full =
                 self.connections.open().count() >= self.connections.cx.config.server.max_links;
-            let connection = self.connections.add(link, link, self.options.unasked_offers);
-            self.options
-                .on_call
-                .iter()
-                .cloned()
-                .map(Input::Request)
-                .for_each(|it| connection.give(it));
+            let loan = self.connections.open_loan().cloned();
+            self.events.extend(loan.is_some().then_some(Event::Lent(Some(link))));
+            let (offers, on_call, guest) = match loan {
+                Some(terms) => (terms.unasked_offers, terms.on_call, Some(terms.config)),
+                None => (self.options.unasked_offers, self.options.on_call.clone(), None),
+            };
+            let connection = self.connections.add(link, link, offers, guest);
+            connection.is_lent = connection.guest.is_some();
+            on_call.into_iter().for_each(|request| connection.give(Input::Request(request)));
             arrival = if is_full { Arrival::OneTooMany } else { Arrival::Incoming };
         }
         let Some(connection) = self.connections.on_link(link) else { return };
@@ -329,7 +337,7 @@ impl Switchboard {
 
     /// Lets go of the connections whose sessions have had their last turn.
     fn remove_ended(&mut self, now: Instant) {
-        let Connections { all, cx, answer, .. } = &mut self.connections;
+        let Connections { all, cx, answer, loan, .. } = &mut self.connections;
         let (count, mut has_had_its_call) = (all.len(), false);
         all.retain(|connection| {
             let (peer, Some((reason, detail))) = (connection.peer, connection.end()) else {
@@ -339,7 +347,10 @@ impl Switchboard {
             connected.iter().position(|&call| call == peer).map(|index| connected.remove(index));
             self.events.push_back(Event::Closed { peer, reason, detail });
             // A caller that has started afresh is about to be connected again.
-            has_had_its_call |= reason != CloseReason::Restarted && !connection.is_rejected();
+            let counts = reason != CloseReason::Restarted && !connection.is_rejected();
+            has_had_its_call |= counts;
+            self.events
+                .extend(loan.take_if(|_| counts && connection.is_lent).map(|_| Event::Lent(None)));
             false
         });
         if all.is_empty() && count > 0 {
@@ -360,12 +371,22 @@ impl Switchboard {
         self.connections.open().for_each(|it| it.give(Input::Request(Request::HangUp)));
     }
 
-    fn reconfigure(&mut self, mut config: Config, files: FileStation) {
-        let cx = &mut self.connections.cx;
-        let (old, new) = (&cx.config.station, &mut config.station);
+    /// Other settings, with what cannot change while the station runs.
+    fn on_our_radio(&self, mut config: Config) -> Arc<Config> {
+        let (old, new) = (&self.connections.cx.config.station, &mut config.station);
         (new.call, new.tnc, new.radio) = (old.call, old.tnc.clone(), old.radio);
+        Arc::new(config)
+    }
+
+    fn fit(&self, terms: Terms) -> Terms {
+        Terms { config: self.on_our_radio(Arc::unwrap_or_clone(terms.config)), ..terms }
+    }
+
+    fn reconfigure(&mut self, config: Config, files: FileStation) {
+        let config = self.on_our_radio(config);
+        let cx = &mut self.connections.cx;
         cx.files = cx.files.as_ref().map(|old| files.succeed(old));
-        cx.config = Arc::new(config);
+        cx.config = config;
         self.events.push_back(Event::Notice("the new settings are in force".into()));
     }
 }

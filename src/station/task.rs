@@ -44,7 +44,7 @@ impl Station {
     }
 
     /// Runs `task` so that its panic is an event.
-    pub(super) fn spawn<F: Future<Output = ()> + Send + 'static>(
+    pub fn spawn<F: Future<Output = ()> + Send + 'static>(
         task: impl FnOnce(mpsc::UnboundedReceiver<Command>, mpsc::Sender<Event>) -> F,
     ) -> Self {
         let (commands, orders) = mpsc::unbounded_channel();

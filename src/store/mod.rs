@@ -27,6 +27,8 @@ mod view;
 
 use std::{io, path::PathBuf, time::SystemTime};
 
+use serde::{Deserialize, Serialize};
+
 pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
@@ -147,7 +149,7 @@ pub trait Sink: Send {
 }
 
 /// Why a file could not be read or stored.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 #[error("{for_operator}")]
 pub struct StoreError {
     /// One sentence with the cause and the remedy.

@@ -12,6 +12,7 @@ mod units;
 use std::fmt;
 
 use ratatui::style::Style;
+use serde::{Deserialize, Serialize};
 
 pub use charset::Charset;
 pub use decoder::Decoder;
@@ -21,14 +22,14 @@ pub use units::{bytes, duration};
 /// Received text that is safe to show: lines end in `\n`, and no other control code is left.
 ///
 /// `Display` gives it without its colours.
-#[derive(Debug, Clone, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
 pub struct Text {
     spans: Vec<Span>,
     raw: Vec<u8>,
 }
 
 /// A run of text in one style. It is never empty, and may hold several lines.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Span {
     pub text: String,
     pub style: Style,

@@ -25,9 +25,13 @@ pub mod xmodem;
 pub mod yapp;
 
 use std::{
+    collections::BTreeSet,
     path::PathBuf,
+    sync::{Mutex, PoisonError},
     time::{Duration, Instant},
 };
+
+use serde::{Deserialize, Deserializer, Serialize};
 
 pub use self::{
     node_watch::NodeWatch,
@@ -185,7 +189,7 @@ impl Verdict {
 }
 
 /// Which way a file goes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Direction {
     Send,
     Receive,
@@ -204,17 +208,18 @@ impl Direction {
 }
 
 /// A file that arrived.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Success {
     pub size: u64,
     /// Where it is, if we received it.
+    #[serde(with = "crate::os_path::optional")]
     pub path: Option<PathBuf>,
     /// Received: the data passed a check. Sent: the peer confirmed it.
     pub verified: bool,
 }
 
 /// Why a file did not arrive. Any text from the peer in it has been made printable.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 pub enum Failure {
     #[error("refused by the other station{}", reason(.0))]
     Refused(String),
@@ -229,7 +234,7 @@ pub enum Failure {
     #[error("it may not have got beyond the node, since {0}")]
     Unconfirmed(String),
     #[error("timed out waiting for {0}")]
-    TimedOut(&'static str),
+    TimedOut(#[serde(deserialize_with = "awaited")] Awaited),
     #[error("the file arrived damaged{}", reason(.0))]
     Damaged(String),
     #[error("the file is incomplete: {0}")]
@@ -242,6 +247,19 @@ pub enum Failure {
     Crashed,
     #[error(transparent)]
     Store(StoreError),
+}
+
+/// One of a few fixed phrases, such as "an offer".
+type Awaited = &'static str;
+
+/// Keeps each phrase that a running station tells us, once.
+fn awaited<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Awaited, D::Error> {
+    static KNOWN: Mutex<BTreeSet<Awaited>> = Mutex::new(BTreeSet::new());
+    let phrase = String::deserialize(deserializer)?;
+    let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+    let phrase = known.get(phrase.as_str()).copied().unwrap_or_else(|| phrase.leak());
+    known.insert(phrase);
+    Ok(phrase)
 }
 
 impl Failure {

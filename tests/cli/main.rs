@@ -1,6 +1,8 @@
 //! The command line as a user meets it: the real program, on a KISS channel of our own.
 
 mod access;
+#[cfg(unix)]
+mod attach;
 mod channel;
 mod commands;
 mod names;

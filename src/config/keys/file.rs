@@ -36,7 +36,7 @@ pub fn read(root: Value, base: &Path) -> Result<Config, ConfigError> {
     let barred =
         calls.iter().filter(|(call, peer)| peer.access == Access::None && says_access(call));
     let barred = barred.map(|(&call, _)| call).collect();
-    Ok(Config { station, server, path: None, default, calls, barred })
+    Ok(Config { station, server, path: None, default, calls, barred, origin: Default::default() })
 }
 
 /// The values under a heading, each of which must belong to one of `keys`.

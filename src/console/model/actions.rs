@@ -151,12 +151,16 @@ impl Console {
             return self.stop();
         }
         self.stage = Stage::Leaving;
-        (0..self.tabs.len()).for_each(|index| self.finish(index, "quit"));
+        for index in 0..self.tabs.len() {
+            if self.tabs[index].has_own_link() {
+                self.finish(index, "quit");
+            }
+        }
         self.stop_if_done();
     }
 
     pub(super) fn stop_if_done(&mut self) {
-        if self.stage == Stage::Leaving && self.tabs.iter().all(|tab| tab.link.is_none()) {
+        if self.stage == Stage::Leaving && !self.tabs.iter().any(|tab| tab.has_own_link()) {
             self.stop();
         }
     }

@@ -29,6 +29,7 @@ impl Console {
                 }
             }
             Event::TncDown { reason, retry_in } => self.tnc_down(&reason, retry_in),
+            Event::Lent(_) => {}
             Event::Notice(notice) => self.announce(Kind::Note, &notice),
             Event::Crashed { .. } => self.complain(Trouble::Failed, Event::CRASH),
             Event::Frame { bytes, ours } => self.frame(&bytes, ours),
@@ -91,11 +92,13 @@ impl Console {
 
     fn connected(&mut self, peer: Callsign, incoming: bool) -> usize {
         let index = self.tab_for(peer);
-        self.open_link(index).status.state = LinkState::Connected;
+        let is_hosts = self.is_attached && self.tabs[index].link.is_none();
+        let link = self.open_link(index);
+        (link.status.state, link.is_hosts) = (LinkState::Connected, is_hosts);
         if incoming {
             self.tell(index, Kind::Success, &format!("{peer} has connected to you"));
             self.ring(index);
-            if !self.is_running() {
+            if !self.is_running() && !is_hosts {
                 self.finish(index, "quit");
             }
         } else {

@@ -38,6 +38,8 @@ const QUEUED: &str = "queued behind the transfer in progress";
 
 /// After each input, the caller drains [`poll_output`](Self::poll_output).
 pub struct Console {
+    /// The station is another process's.
+    pub is_attached: bool,
     /// The home tab, then one for each station.
     tabs: Vec<Tab>,
     current: usize,
@@ -100,6 +102,7 @@ impl Console {
             tabs: vec![Tab::default()],
             current: HOME,
             call: station.call,
+            is_attached: false,
             tnc_name: tnc_name.unwrap_or_else(|| station.tnc.to_string()),
             tnc_is_up: None,
             monitor: Scrollback::default(),

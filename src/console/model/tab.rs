@@ -42,6 +42,8 @@ pub struct Link {
     pub transfer: Option<Progress>,
     /// Transfers that the operator asked for and that have not ended.
     pub requested: usize,
+    /// It belongs to the station that we are attached to, and outlasts us.
+    pub is_hosts: bool,
     /// The temporary files among them.
     pub scratch: Vec<ScratchOwner>,
     /// It disconnects once its work is done.
@@ -58,6 +60,10 @@ pub struct Progress {
 impl Tab {
     pub(super) fn of(peer: Callsign) -> Self {
         Self { peer: Some(peer), ..Self::default() }
+    }
+
+    pub fn has_own_link(&self) -> bool {
+        self.link.as_ref().is_some_and(|link| !link.is_hosts)
     }
 
     pub fn title(&self) -> String {
@@ -135,6 +141,7 @@ impl Link {
             doubtful_text: None,
             transfer: None,
             requested: 0,
+            is_hosts: false,
             scratch: Vec::new(),
             finishing: false,
         }

@@ -38,6 +38,8 @@ pub struct Shell {
     folder: ServedPath,
     upload: Option<TextUpload>,
     refused: Option<RefusedTransfer>,
+    /// The sysop has spoken, so a line that is no command is an answer.
+    pub is_chatting: bool,
     has_left: bool,
 }
 
@@ -57,6 +59,7 @@ impl Shell {
             folder: ServedPath::default(),
             upload: None,
             refused: None,
+            is_chatting: false,
             has_left: false,
         }
     }
@@ -145,6 +148,7 @@ impl Shell {
         let max_line = cx.config.server.max_line;
         let (command, argument) = match Meaning::of(line.trim()) {
             Meaning::Command(command, argument) => (Some(command), argument),
+            Meaning::Unknown if self.is_chatting && !is_marked => return Vec::new(),
             Meaning::Unknown => (None, ""),
             Meaning::Noise => {
                 self.guard.note_noise();

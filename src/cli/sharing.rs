@@ -1,0 +1,85 @@
+//! Starts a command's station: its own, one that it shares, or one that is running already.
+
+use std::path::Path;
+
+use super::{fault::Fault, options::own_call, output};
+use crate::{
+    attach::{self, Claim, Listener, Owner, Place},
+    config::Config,
+    session::FileStation,
+    station::{Station, StationOptions},
+    tnc::Tnc,
+};
+
+/// A station for a command that never shares its own. It `is_persistent` if it waits for the TNC.
+pub fn join_or_start(
+    place: Option<Place>,
+    config: Config,
+    options: StationOptions,
+    is_persistent: bool,
+) -> Station {
+    let Some(place) = place else {
+        let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), is_persistent);
+        return Station::start(config, options, None, tnc);
+    };
+    attach::join(place, config, options, is_persistent)
+}
+
+/// The right to answer for our callsign on our TNC.
+pub struct Ownership {
+    owner: Owner,
+    /// Not set: the machine has no place for it, so we run unshared.
+    listener: Option<Listener>,
+}
+
+impl Ownership {
+    /// Or else the place of the station that has it.
+    pub async fn claim(
+        command: &str,
+        served: Option<&Path>,
+        config: &Config,
+    ) -> Result<Result<Self, Place>, Fault> {
+        let (call, tnc) = (own_call(config)?, &config.station.tnc);
+        let listener = match Place::claim(tnc, call).await {
+            Ok(Claim::Ours(listener)) => Some(listener),
+            Ok(Claim::Taken(place)) => return Ok(Err(place)),
+            Err(error) => {
+                output::err(format!(
+                    "hashbin: warning: other commands cannot attach to this station: {error}"
+                ));
+                None
+            }
+        };
+        let served =
+            served.map(|dir| dir.canonicalize().unwrap_or(dir.into()).display().to_string());
+        Ok(Ok(Self {
+            owner: Owner { command: command.into(), call, tnc: tnc.to_string(), served },
+            listener,
+        }))
+    }
+
+    pub fn start(
+        self,
+        config: Config,
+        options: StationOptions,
+        files: Option<FileStation>,
+    ) -> Station {
+        let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
+        let monitors = options.monitor;
+        let station = Station::start(config, options, files, tnc);
+        match self.listener {
+            Some(listener) => attach::share(station, listener, self.owner, monitors),
+            None => station,
+        }
+    }
+}
+
+/// Why a command that would serve a folder cannot.
+pub async fn taken(place: &Place, config: &Config) -> Fault {
+    let name = attach::describe(place).await.map_or("another hashbin".into(), |it| it.name());
+    let (call, tnc) =
+        (config.station.call.map(|it| it.to_string()).unwrap_or_default(), &config.station.tnc);
+    Fault::usage(format!(
+        "{name} is running as {call} on {tnc} already: stop it, take another SSID, or attach to it with `console`"
+    ))
+}
