@@ -22,7 +22,7 @@ use crate::{
 pub struct GetArgs {
     /// The station to call
     dest: Callsign,
-    /// The files to fetch, or patterns with * and ? in quotes; each is stored under the last part of its name
+    /// The files to fetch, folders of a hashbin, or patterns with * and ? in quotes; each is stored under the last part of its name
     #[arg(required = true, value_name = "NAME", value_parser = one_line)]
     names: Vec<String>,
     #[command(flatten)]

@@ -69,6 +69,11 @@ impl Config {
         entry.unwrap_or(&self.default).clone()
     }
 
+    /// The config and the logs, of which no peer is to learn.
+    pub(crate) fn private_paths(&self) -> Vec<PathBuf> {
+        self.path.iter().chain(&self.station.log_dir).cloned().collect()
+    }
+
     /// The same settings, with AX.25 2.0 for every station.
     pub(crate) fn with_ax25_2_0(mut self) -> Self {
         let peers = self.calls.values_mut().chain([&mut self.default]);

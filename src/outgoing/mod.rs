@@ -46,7 +46,7 @@ pub struct Rules {
 
 /// The settings and the logs, both of which hold passwords.
 pub fn withheld(config: &Config) -> Vec<PathBuf> {
-    config.path.iter().chain(&config.station.log_dir).cloned().collect()
+    config.private_paths()
 }
 
 /// The files of one command, each of which could be opened.
@@ -96,6 +96,15 @@ impl Outgoing {
     pub fn estimate(&self, by: Protocol, radio: &Radio, digipeaters: usize) -> Option<Estimate> {
         let sizes = || self.files.iter().map(|file| file.size);
         let turns = sizes().map(|size| turn_rounds(by, size)).fold(0, u64::saturating_add);
-        Estimate::new(sizes().fold(0, u64::saturating_add), turns, radio, digipeaters).if_long()
+        let with =
+            |turns| Estimate::new(sizes().fold(0, u64::saturating_add), turns, radio, digipeaters);
+        match by {
+            // An entry in the offer costs about a tenth of a turn-round.
+            Protocol::Bin => {
+                with(2 + self.files.len() as u64 / 10).unless_one_by_one(with(turns).time)
+            }
+            _ => with(turns),
+        }
+        .if_long()
     }
 }

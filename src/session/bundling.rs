@@ -56,10 +56,12 @@ pub fn joins(jobs: &[Job], next: &Job, peer: &PeerInfo) -> bool {
 /// The operator's jobs, which all go the same way.
 pub fn start(jobs: Vec<Job>, peer: &PeerInfo, cx: &Context) -> Start {
     let (mut items, mut wishes) = (Vec::new(), Vec::new());
+    let inbox =
+        Downloads::new(&cx.config.station.dir, peer.call).asked_for(cx.config.private_paths());
     for job in &jobs {
         match &job.kind {
             JobKind::Send(path) => items.push(item(job, path.clone(), cx)),
-            _ => wishes.push(wish(job, peer, cx)),
+            _ => wishes.push(wish(job, inbox.clone(), cx)),
         }
     }
     if wishes.is_empty() {
@@ -157,9 +159,8 @@ fn item(job: &Job, path: PathBuf, cx: &Context) -> Item {
     Item { name, has_sequel: false, opener: Ok(cx.interrupt.watch_opener(opener)) }
 }
 
-fn wish(job: &Job, peer: &PeerInfo, cx: &Context) -> Wish {
-    let inbox = Downloads::new(&cx.config.station.dir, peer.call);
-    let inbox = inbox.overwrite(job.options.overwrite).building_on_all();
+fn wish(job: &Job, inbox: Downloads, cx: &Context) -> Wish {
+    let inbox = inbox.overwrite(job.options.overwrite);
     let inbox = Box::new(Within { inbox, asked: job.name() });
     Wish { name: job.name(), inbox: cx.interrupt.watch_inbox(inbox) }
 }

@@ -21,6 +21,8 @@ pub struct Estimate {
     pub bytes: u64,
     pub baud: u32,
     pub time: Duration,
+    /// The time at a station without bundles, if that is much longer.
+    pub one_by_one: Option<Duration>,
 }
 
 impl Estimate {
@@ -35,11 +37,15 @@ impl Estimate {
         let direct = frames * frame + bursts * airtime.turn_round().as_secs_f64() + talk;
         // Each digipeater sends everything again, on the same channel.
         let time = Duration::try_from_secs_f64(direct * (digipeaters + 1) as f64);
-        Self { bytes, baud: radio.baud, time: time.unwrap_or(Duration::MAX) }
+        Self { bytes, baud: radio.baud, time: time.unwrap_or(Duration::MAX), one_by_one: None }
+    }
+
+    pub fn unless_one_by_one(self, time: Duration) -> Self {
+        Self { one_by_one: Some(time).filter(|time| *time / 5 > self.time / 4), ..self }
     }
 
     pub fn if_long(self) -> Option<Self> {
-        (self.time > LONG).then_some(self)
+        (self.one_by_one.unwrap_or(self.time) > LONG).then_some(self)
     }
 }
 
@@ -55,14 +61,21 @@ pub fn turn_rounds(protocol: Protocol, size: u64) -> u64 {
 
 impl fmt::Display for Estimate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let time = match self.time.as_secs().saturating_add(30) / 60 {
-            ..=1 => "a minute".into(),
-            minutes @ ..120 => format!("{minutes} minutes"),
-            minutes @ ..2880 => format!("{:.1} hours", minutes as f64 / 60.0),
-            minutes => format!("{} days", (minutes + 720) / 1440),
-        };
-        let (size, baud) = (text::bytes(self.bytes), self.baud);
-        write!(f, "about {time} for {size} at {baud} bit/s; less if compressed or partly there")
+        let (time, size, baud) = (roughly(self.time), text::bytes(self.bytes), self.baud);
+        write!(f, "about {time} for {size} at {baud} bit/s")?;
+        if let Some(time) = self.one_by_one {
+            write!(f, ", or {} if the files go one by one", roughly(time))?;
+        }
+        write!(f, "; less if compressed or partly there")
+    }
+}
+
+fn roughly(time: Duration) -> String {
+    match time.as_secs().saturating_add(30) / 60 {
+        ..=1 => "a minute".into(),
+        minutes @ ..120 => format!("{minutes} minutes"),
+        minutes @ ..2880 => format!("{:.1} hours", minutes as f64 / 60.0),
+        minutes => format!("{} days", (minutes + 720) / 1440),
     }
 }
 
@@ -73,6 +86,18 @@ mod tests {
     fn said(bytes: u64, digipeaters: usize) -> Option<String> {
         let estimate = Estimate::new(bytes, 2, &Radio::default(), digipeaters);
         estimate.if_long().map(|it| it.to_string())
+    }
+
+    #[test]
+    fn many_small_files_have_two_times() {
+        let with = |turns| Estimate::new(43_000, turns, &Radio::default(), 0);
+        let said = |turns| with(62).unless_one_by_one(with(turns).time).to_string();
+        assert!(
+            said(1200).contains("bit/s, or 57 minutes if the files go one by one;"),
+            "{}",
+            said(1200)
+        );
+        assert!(!said(64).contains("one by one"));
     }
 
     #[test]

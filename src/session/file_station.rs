@@ -29,7 +29,7 @@ impl fmt::Debug for FileStation {
 impl FileStation {
     /// Serves `dir` as the station `call`, within the limits of `config`.
     pub fn open(dir: &Path, config: &Config, call: Callsign) -> Result<Self, StoreError> {
-        let never_served = config.path.iter().chain(&config.station.log_dir).cloned().collect();
+        let never_served = config.private_paths();
         Ok(Self { call, folder: Arc::new(ServedFolder::open(dir, &config.server, never_served)?) })
     }
 

@@ -85,8 +85,12 @@ impl Inbox for WatchedInbox {
         self.inbox.open_bundled(offered)
     }
 
-    fn plan(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
-        self.inbox.plan(offered)
+    fn plan(&mut self, offered: &Offered, later: bool) -> Result<Box<dyn Sink>, StoreError> {
+        self.inbox.plan(offered, later)
+    }
+
+    fn claim(&mut self, offered: &Offered, digest: &[u8]) -> Result<(), StoreError> {
+        self.inbox.claim(offered, digest)
     }
 
     fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {

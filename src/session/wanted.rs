@@ -71,8 +71,12 @@ impl Inbox for Within {
         self.inbox.open_bundled(&self.check(offered)?)
     }
 
-    fn plan(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
-        self.inbox.plan(&self.check(offered)?)
+    fn plan(&mut self, offered: &Offered, later: bool) -> Result<Box<dyn Sink>, StoreError> {
+        self.inbox.plan(&self.check(offered)?, later)
+    }
+
+    fn claim(&mut self, offered: &Offered, digest: &[u8]) -> Result<(), StoreError> {
+        self.inbox.claim(&self.check(offered)?, digest)
     }
 
     fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {

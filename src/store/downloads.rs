@@ -1,9 +1,11 @@
 //! Receiving files into a folder on disk.
 
 use std::{
+    collections::HashMap,
     fs,
     io::{self, Write},
     path::{Path, PathBuf},
+    sync::{Arc, Mutex, PoisonError},
 };
 
 use super::{
@@ -11,9 +13,10 @@ use super::{
     folder::Folder,
     forerunners::{self, Sight},
     limits::Limits,
-    name::{MAX_DEPTH, safe_name, safe_path},
+    name::{MAX_DEPTH, MAX_PATH_BYTES, safe_name, safe_path},
     note::Note,
     quota::Account,
+    shelving,
     sink::{FileSink, Policy},
     usage::Usage,
 };
@@ -44,6 +47,8 @@ pub struct Downloads {
     sight: Sight,
     /// What the files of a bundle that are yet to come will add.
     planned: Usage,
+    /// The digest of each file that a bundle overwrites with. Clones share them.
+    claims: Arc<Mutex<HashMap<String, Vec<u8>>>>,
 }
 
 impl Downloads {
@@ -52,9 +57,15 @@ impl Downloads {
             dir: dir.into(),
             from,
             name: String::new(),
-            policy: Policy { overwrite: false, limits: Limits::NONE, account: None },
+            policy: Policy {
+                overwrite: false,
+                limits: Limits::NONE,
+                account: None,
+                stranger: None,
+            },
             sight: Sight::Nothing,
             planned: Usage::default(),
+            claims: Arc::default(),
         }
     }
 
@@ -75,9 +86,11 @@ impl Downloads {
         self
     }
 
-    /// Lets a bundle build on the files that are here, as is right if the operator has asked for it.
-    pub fn building_on_all(self) -> Self {
-        self.seeing(Sight::All)
+    /// For a bundle that the operator has asked for. It enters the folders that are here, and builds
+    /// on the files, but for those that are `hidden` or would never be served.
+    pub fn asked_for(self, hidden: Vec<PathBuf>) -> Self {
+        let dir = self.dir.clone();
+        self.seeing(Sight::Served { dir, hidden })
     }
 
     pub(super) fn seeing(self, sight: Sight) -> Self {
@@ -102,42 +115,68 @@ impl Downloads {
         format!("from-{}.bin", self.from)
     }
 
-    fn bundled_name(&self, offered: &Offered) -> String {
-        safe_name(self.name.as_bytes(), &safe_path(&offered.name, &self.fallback()))
+    /// Set if the folder is the operator's own, and the operator has not named the files.
+    fn stranger(&self) -> Option<Callsign> {
+        matches!(self.sight, Sight::Nothing).then_some(self.from)
     }
 
-    fn sink(&self, name: String, offered: &Offered) -> Result<FileSink, StoreError> {
-        let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
-        if name.matches('/').count() > MAX_DEPTH {
-            return Err(StoreError::refusal(format!("more than {MAX_DEPTH} folders deep")));
-        } else if folder.is_barred(&name) {
-            return Err(StoreError::refusal("its folder's name is taken by something else")
-                .with_remedy("move that away"));
+    /// The folder, and the name in it of a file of a bundle.
+    fn shelve(&self, offered: &Offered) -> Result<(Folder, String), StoreError> {
+        let name = safe_name(self.name.as_bytes(), &safe_path(&offered.name, &self.fallback()));
+        if name.matches('/').count() > MAX_DEPTH || name.len() > MAX_PATH_BYTES {
+            let limits = format!("{MAX_DEPTH} folders and {MAX_PATH_BYTES} bytes");
+            return Err(StoreError::refusal(format!("path too long, the limits are {limits}")));
         }
-        let note = Note::new(name, self.from, offered);
-        FileSink::open(folder, note, offered, self.policy.clone(), self.planned)
+        let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
+        let name = shelving::place(&folder, &name, self.stranger());
+        Ok((folder, name))
+    }
+
+    fn sink(
+        &self,
+        (folder, name): (Folder, String),
+        offered: &Offered,
+    ) -> Result<FileSink, StoreError> {
+        let policy = Policy { stranger: self.stranger(), ..self.policy.clone() };
+        FileSink::open(folder, Note::new(name, self.from, offered), offered, policy, self.planned)
     }
 }
 
 impl Inbox for Downloads {
     fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
-        let offered_name = safe_name(&offered.name, &self.fallback());
-        Ok(Box::new(self.sink(safe_name(self.name.as_bytes(), &offered_name), offered)?))
+        let name = safe_name(self.name.as_bytes(), &safe_name(&offered.name, &self.fallback()));
+        let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
+        Ok(Box::new(self.sink((folder, name), offered)?))
     }
 
     fn open_bundled(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
         self.planned = Usage::default();
-        Ok(Box::new(self.sink(self.bundled_name(offered), offered)?))
+        Ok(Box::new(self.sink(self.shelve(offered)?, offered)?))
     }
 
-    fn plan(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
-        let sink = self.sink(self.bundled_name(offered), offered)?;
-        self.planned += sink.growth(offered.size.unwrap_or(0));
+    fn plan(&mut self, offered: &Offered, later: bool) -> Result<Box<dyn Sink>, StoreError> {
+        let sink = self.sink(self.shelve(offered)?, offered)?;
+        if later {
+            self.planned += sink.growth(offered.size.unwrap_or(0));
+        }
         Ok(Box::new(sink))
     }
 
+    fn claim(&mut self, offered: &Offered, digest: &[u8]) -> Result<(), StoreError> {
+        if !self.policy.overwrite {
+            return Ok(());
+        }
+        let (_, name) = self.shelve(offered)?;
+        let mut claims = self.claims.lock().unwrap_or_else(PoisonError::into_inner);
+        match claims.entry(name).or_insert_with(|| digest.into()) == digest {
+            true => Ok(()),
+            false => Err(StoreError::refusal("it would overwrite another file of this job")
+                .with_remedy("take it on its own, or without --overwrite")),
+        }
+    }
+
     fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
-        let Ok(folder) = self.folder() else { return Vec::new() };
-        forerunners::find(&folder, &self.bundled_name(offered), &self.policy, &self.sight)
+        let Ok((folder, name)) = self.shelve(offered) else { return Vec::new() };
+        forerunners::find(&folder, &name, &self.policy, &self.sight)
     }
 }

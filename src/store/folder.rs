@@ -74,12 +74,6 @@ impl Folder {
         self.sync_entries().and_then(|()| self.child(name))
     }
 
-    /// Whether something that is no folder stands where `name` needs one.
-    pub fn is_barred(&self, name: &str) -> bool {
-        let way = self.at(name.as_ref(), Self::enter, |_, _| Ok(()));
-        way.is_err_and(|error| error.kind() != ErrorKind::NotFound)
-    }
-
     pub fn path_of(&self, name: impl AsRef<Path>) -> PathBuf {
         self.path.join(name)
     }

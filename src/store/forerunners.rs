@@ -14,9 +14,7 @@ const MOST: usize = 8;
 #[derive(Clone)]
 pub(super) enum Sight {
     Nothing,
-    /// The operator has asked for the file.
-    All,
-    /// Those that it could fetch from this served folder.
+    /// Those that it could fetch, were this folder served.
     Served {
         dir: PathBuf,
         hidden: Vec<PathBuf>,
@@ -27,6 +25,7 @@ pub(super) enum Sight {
 pub(super) fn find(folder: &Folder, name: &str, policy: &Policy, sight: &Sight) -> Vec<Forerunner> {
     let mut found = in_place(folder, name, policy, sight);
     if let Sight::Served { dir, hidden } = sight
+        && policy.account.is_some()
         && let Ok(source) = View::new(dir, hidden).open_exactly(name.as_ref())
     {
         found.push(Forerunner { source, stands_at: None, is_readable: true });
@@ -65,7 +64,6 @@ impl Sight {
     fn reaches(&self, path: &Path) -> bool {
         match self {
             Self::Nothing => false,
-            Self::All => true,
             Self::Served { dir, hidden } => path
                 .strip_prefix(dir)
                 .is_ok_and(|inside| View::new(dir, hidden).open_exactly(inside).is_ok()),

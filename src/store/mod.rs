@@ -17,6 +17,7 @@ mod privacy;
 mod quota;
 mod receipt;
 mod served;
+mod shelving;
 mod sink;
 mod source;
 mod survey;
@@ -85,10 +86,15 @@ pub trait Inbox: Send {
         self.open(offered)
     }
 
-    /// The same, only to look at. It fails unless there is room for this file behind all that have
-    /// been planned since the last was opened.
-    fn plan(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+    /// The same, but it fails unless there is room for this file behind all that have been planned
+    /// for `later` since the last was opened.
+    fn plan(&mut self, offered: &Offered, _later: bool) -> Result<Box<dyn Sink>, StoreError> {
         self.open(offered)
+    }
+
+    /// Fails if this file of a bundle would overwrite another of it, which has another `digest`.
+    fn claim(&mut self, _offered: &Offered, _digest: &[u8]) -> Result<(), StoreError> {
+        Ok(())
     }
 
     /// The files here that may be that file of a bundle or an older form of it, the likeliest

@@ -11,6 +11,8 @@ const MAX_EXTENSION_BYTES: usize = 16;
 const CONFIG: &str = "callsigns.toml";
 /// How many folders deep a file of a bundle may lie.
 pub(super) const MAX_DEPTH: usize = 10;
+/// Of a name with its folders. With that, the records of a full `incoming/` fit the ledger.
+pub(super) const MAX_PATH_BYTES: usize = 240;
 
 /// The last part of `offered` as a name that is harmless on every system, or `fallback` if
 /// nothing of it is left.

@@ -192,7 +192,10 @@ impl OpenAccount<'_> {
         size: u64,
     ) -> Result<u64, StoreError> {
         let room = self.room_by_survey(ahead, fragment, replaces, size);
-        if room.is_ok() || std::mem::replace(&mut self.is_fresh, true) {
+        if room.is_ok()
+            || std::mem::replace(&mut self.is_fresh, true)
+            || self.survey.is_too_recent()
+        {
             return room;
         }
         // A folder's date can miss a change, and nobody is to be refused for a file that is gone.

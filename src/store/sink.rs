@@ -15,9 +15,11 @@ use super::{
     note::{Found, Note, note_name},
     quota::{Account, OpenAccount},
     receipt::Receipt,
+    shelving,
     source::read_at,
     usage::Usage,
 };
+use crate::callsign::Callsign;
 
 const COMPARE_BYTES: usize = 64 * 1024;
 /// A file that outgrows its announced size is given room in steps, to spare the disk a question
@@ -31,6 +33,8 @@ pub(super) struct Policy {
     pub limits: Limits,
     /// Set for uploads.
     pub account: Option<Account>,
+    /// Set if a folder that the file brings is to be marked as this sender's.
+    pub stranger: Option<Callsign>,
 }
 
 impl Policy {
@@ -163,6 +167,11 @@ impl FileSink {
     fn publish(&self) -> Result<String, StoreError> {
         // Looked for before the account is opened, since that keeps other uploads waiting.
         let twin = self.twin()?;
+        if let Some(stranger) = self.policy.stranger {
+            shelving::found(&self.folder, &self.note.name, stranger).map_err(|error| {
+                self.folder.error("make the folder for", &self.note.name, &error)
+            })?;
+        }
         let mut account = self.policy.open_account(&self.folder)?;
         let replaced = self.replaced(account.as_mut())?;
         let twin = twin.filter(|(name, receipt)| receipt.fits(&self.folder, name));

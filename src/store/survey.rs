@@ -4,7 +4,7 @@ use std::{
     collections::{BTreeSet, HashMap},
     fs::File,
     io,
-    time::SystemTime,
+    time::{Duration, Instant, SystemTime},
 };
 
 use super::{
@@ -18,6 +18,7 @@ use crate::callsign::Callsign;
 
 /// The ledger may hold one superseded record for each file, and this many more.
 const SPARE_RECORDS: usize = 100;
+const SLOW: Duration = Duration::from_millis(50);
 
 /// A file or a fragment.
 pub(super) struct Holding {
@@ -42,11 +43,14 @@ pub(super) struct Survey {
     /// Records in the ledger that later ones have superseded.
     superseded: usize,
     needs_compaction: bool,
+    /// Set if it was slow to take: until when another is not worth its time.
+    good_until: Option<Instant>,
 }
 
 impl Survey {
     pub fn take(folder: &Folder) -> io::Result<Self> {
         let mut survey = Self { changed: folder.modified(), ..Self::default() };
+        let start = Instant::now();
         let Ledger { mut origins, records } = Ledger::read(folder);
         for name in folder.names()?.iter().filter(|name| !name.starts_with('.')) {
             survey.measure(folder, name, origins.remove(name));
@@ -56,7 +60,14 @@ impl Survey {
             survey.measure(folder, &name, Some(origin));
         }
         survey.needs_compaction = records > survey.uploads().count();
+        let cost = Some(start.elapsed()).filter(|cost| *cost > SLOW);
+        survey.good_until = cost.map(|cost| start + cost * 20);
         Ok(survey)
+    }
+
+    /// Whether taking another now, on a mere doubt, would keep every upload waiting.
+    pub fn is_too_recent(&self) -> bool {
+        self.good_until.is_some_and(|until| Instant::now() < until)
     }
 
     /// False once somebody else has added, removed or renamed a file.

@@ -293,3 +293,49 @@ fn two_consoles_that_send_at_once_are_told_so_and_can_go_on() {
         assert!(world.read(CLIENT, SERVER).is_some());
     });
 }
+
+#[test]
+fn with_overwrite_no_file_of_a_job_replaces_another() {
+    in_virtual_time(async {
+        let world = World::clean();
+        let _server = world.serve("");
+        world.write(SERVER, "a/r.txt", b"AAA");
+        world.write(SERVER, "b/r.txt", b"BBB");
+        world.write(CLIENT, "r.txt", b"BBB");
+        let options = TransferOptions { overwrite: true, ..TransferOptions::default() };
+        let pattern = Request::List { pattern: "b/*".into(), fetch: Some(options.clone()) };
+        let outcome = world.ask("", [fetch("a/r.txt", options), pattern]).await;
+        let [first, second] = &results(&outcome)[..] else { panic!("{outcome:?}") };
+        assert!(first == "r.txt" && second.contains("would overwrite another"), "{second}");
+        assert_eq!(world.read(CLIENT, "r.txt").unwrap(), b"AAA");
+    });
+}
+
+#[test]
+fn a_file_that_needs_no_stream_counts_once() {
+    in_virtual_time(async {
+        let world = World::clean();
+        let _server = world.serve(&format!("[server]\nquota_per_call = 10000\n{WRITABLE}"));
+        let copy = |seed: u64| {
+            world.write(SERVER, &format!("d/{seed}"), &noise(3000, seed));
+            world.in_folder("d", &seed.to_string(), &noise(3000, seed))
+        };
+        assert!(world.ask("", [1, 2, 3].map(copy)).await.is_success());
+    });
+}
+
+#[test]
+fn a_server_learns_nothing_of_our_logs() {
+    in_virtual_time(async {
+        let (world, log) = (World::new(9600, Conditions::default(), 1), noise(5000, 1));
+        let _server = world.serve("");
+        for name in ["logs/a.log", "other/a.log"] {
+            world.write(SERVER, name, &log);
+            world.write(CLIENT, name, &log);
+        }
+        let mut config = world.config(CLIENT, "");
+        config.station.log_dir = Some(world.path(CLIENT, "logs"));
+        let outcome = world.visit(&config, vec![get(".")], 0, |_, _| {}).await;
+        assert_eq!(results(&outcome), ["logs/a.log", "other/a.log was there"]);
+    });
+}

@@ -25,11 +25,24 @@ pub enum Plan {
 }
 
 /// What we have told the sender that we hold.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Basis {
     fragment: u64,
     /// The name and size of the older form, and the length of its chunks.
     old: Option<(String, u64, u64)>,
+}
+
+impl Basis {
+    /// How many of the `missing` bytes a move makes.
+    pub fn length_of(&self, next: &Move, missing: u64) -> Result<u64, Garbled> {
+        let len = match (next, &self.old) {
+            (Move::Bytes(bytes), _) => Some(bytes.len() as u64),
+            (Move::Chunks { count, .. }, Some((.., chunk_len))) => count.checked_mul(*chunk_len),
+            (Move::Fragment, _) => Some(self.fragment),
+            _ => None,
+        };
+        len.filter(|len| (1..=missing).contains(len)).ok_or(Garbled)
+    }
 }
 
 impl Plan {
@@ -40,6 +53,7 @@ impl Plan {
         file: File,
         room_for_sums: usize,
     ) -> Result<Self, StoreError> {
+        inbox.claim(offered, &file.digest)?;
         let mut forerunners = inbox.forerunners(offered);
         let mut twin = None;
         for (index, Forerunner { source, stands_at, is_readable }) in
@@ -51,8 +65,9 @@ impl Plan {
                 None => twin = twin.or(is_readable.then_some(index)),
             }
         }
-        let mut sink = inbox.plan(offered)?;
-        if twin.is_some() || file.size == 0 {
+        let needs_stream = twin.is_none() && file.size > 0;
+        let mut sink = inbox.plan(offered, needs_stream)?;
+        if !needs_stream {
             let mut intake = Intake::new(sink, file, Basis::default(), None);
             intake.start_afresh()?;
             if let Some(index) = twin {

@@ -7,7 +7,7 @@ use super::{
     exchange::{Out, Role, Settings},
     fields::Garbled,
     intake::{Basis, Intake, Plan},
-    message::{Answer, File, MOST_ENTRIES, MOST_FILES, Offer, Reply, Want},
+    message::{Answer, File, MOST_ENTRIES, MOST_FILES, NOTHING_NEW, Offer, Reply, Want},
     piece::Kind,
     slot::Slot,
     step::{Move, StepReader},
@@ -20,8 +20,8 @@ use crate::{
 
 /// The most bytes of sums in one reply.
 const ROOM_FOR_SUMS: usize = 64 * 1024;
-/// The most that the files of an eager offer may hold, and so the most that is ever swallowed.
-const MOST_EAGER: u64 = 64 * 1024;
+/// The most that an eager offer may hold, and the largest file that is let pass once it is refused.
+const MOST_SWALLOWED: u64 = 64 * 1024;
 
 /// A file that the stream is going to bring.
 struct Due {
@@ -34,7 +34,7 @@ struct Due {
 /// The file that the stream is bringing.
 enum Current {
     Taking(usize, Box<Intake>),
-    Skipping { missing: u64 },
+    Skipping { missing: u64, basis: Basis },
 }
 
 /// An offer that waits for the operator, and the messages that have followed it.
@@ -82,11 +82,17 @@ impl Receiver {
         let sizes = || offer.entries.iter().filter_map(|it| Some(it.file.as_ref().ok()?.size));
         let size = sizes().fold(0, u64::saturating_add);
         self.entries_so_far += offer.entries.len();
-        if offer.is_eager && size > MOST_EAGER || self.entries_so_far > MOST_FILES + MOST_ENTRIES {
+        if offer.is_eager && size > MOST_SWALLOWED
+            || self.entries_so_far > MOST_FILES + MOST_ENTRIES
+        {
             return Err(Garbled.into());
         }
         (self.has_sequel, self.reported) = (offer.has_sequel, 0);
         for entry in offer.entries.iter().cloned() {
+            let may_be_void = self.wishes.may_be_void() && !entry.has_sequel;
+            if !may_be_void && entry.file.as_ref().is_err_and(|reason| reason == NOTHING_NEW) {
+                return Err(Garbled.into());
+            }
             self.slots.push(Slot::new(self.wishes.assign(&entry), entry));
         }
         let mut names = self.slots.iter().filter(|slot| slot.is_open).map(Slot::name);
@@ -165,12 +171,20 @@ impl Receiver {
         };
         let slot = &mut self.slots[index];
         self.current = Some(match basis {
-            None => Current::Skipping { missing: file.size },
+            None => Current::Skipping { missing: file.size, basis: Basis::default() },
             Some(basis) => {
                 let offered = file.offered_as(&slot.entry.name);
-                let intake = Intake::open(self.wishes.inbox(slot.wish)?, &offered, file, basis)?;
-                slot.start(intake.likely_start(), out);
-                Current::Taking(index, Box::new(intake))
+                match Intake::open(self.wishes.inbox(slot.wish)?, &offered, file, basis.clone()) {
+                    Ok(intake) => {
+                        slot.start(intake.likely_start(), out);
+                        Current::Taking(index, Box::new(intake))
+                    }
+                    Err(error) if file.size > MOST_SWALLOWED => return Err(error.into()),
+                    Err(error) => {
+                        slot.refuse(error);
+                        Current::Skipping { missing: file.size, basis }
+                    }
+                }
             }
         });
         Ok(())
@@ -198,8 +212,8 @@ impl Receiver {
                     }
                     intake.apply(next)?;
                 }
-                (Some(Current::Skipping { missing }), Move::Bytes(bytes)) => {
-                    *missing -= bytes.len() as u64
+                (Some(Current::Skipping { missing, basis }), next) => {
+                    *missing -= basis.length_of(&next, *missing)?
                 }
                 _ => return Err(Garbled.into()),
             }
@@ -263,7 +277,7 @@ impl Current {
     fn missing(&self) -> u64 {
         match self {
             Self::Taking(_, intake) => intake.missing(),
-            Self::Skipping { missing } => *missing,
+            Self::Skipping { missing, .. } => *missing,
         }
     }
 }
@@ -277,7 +291,7 @@ impl Role for Receiver {
             (Kind::Packed | Kind::Plain, Some((offer, held))) => {
                 held.push((kind, message.into()));
                 let bytes: usize = held.iter().map(|(_, message)| message.len() + 64).sum();
-                if offer.is_eager && bytes as u64 <= MOST_EAGER {
+                if offer.is_eager && bytes as u64 <= MOST_SWALLOWED {
                     Ok(())
                 } else {
                     Err(Garbled.into())

@@ -17,7 +17,11 @@ use crate::{
     callsign::call,
     compress::Method,
     link::FrameSize,
-    store::{Downloads, memory::MemorySource, open_file},
+    store::{
+        Downloads,
+        memory::{MemoryInbox, MemorySource},
+        open_file,
+    },
     transfer::{
         Event, Failure, Verdict,
         testing::{End, noise},
@@ -34,7 +38,7 @@ fn item(name: &str, bytes: &[u8]) -> Item {
 }
 
 fn receiver(dir: &Path, asks: bool) -> End {
-    let inbox = Downloads::new(dir, call("N0PEER")).building_on_all();
+    let inbox = Downloads::new(dir, call("N0PEER")).asked_for(Vec::new());
     End::boxed(take(Box::new(inbox), asks, SETTINGS, Instant::now()))
 }
 
@@ -171,7 +175,7 @@ fn of_a_changed_file_only_the_changes_go_unless_either_end_forbids_it() {
         let dir = tempfile::tempdir().unwrap();
         fs::write(dir.path().join("f"), &old).unwrap();
         let (with, now) = (|deltas| Settings { deltas, ..SETTINGS }, Instant::now());
-        let inbox = Box::new(Downloads::new(dir.path(), call("N0PEER")).building_on_all());
+        let inbox = Box::new(Downloads::new(dir.path(), call("N0PEER")).asked_for(Vec::new()));
         let mut pair = Pair::of(
             End::boxed(put(vec![item("f", &new)], false, with(sender_allows), now)),
             End::boxed(take(inbox, false, with(receiver_allows), now)),
@@ -356,7 +360,7 @@ fn a_forged_name_cannot_leave_the_folder() {
     #[cfg(unix)]
     std::os::unix::fs::symlink(&outside, dir.join("link")).unwrap();
     let absolute = format!("{}/x", outside.display());
-    let deep = "d/".repeat(11) + "x";
+    let (deep, long) = ("d/".repeat(11) + "x", ("d".repeat(100) + "/").repeat(3) + "x");
     for name in [
         "../out/x",
         r"..\out\x",
@@ -365,14 +369,63 @@ fn a_forged_name_cannot_leave_the_folder() {
         "link/x",
         "link/a/x",
         &deep,
+        &long,
         "",
         "../",
     ] {
         let verdict = forge(&dir, name, b"hi", &[plain(Step::Rest, b"hi")]);
-        let is_refused = name == deep || cfg!(unix) && name.starts_with("link");
-        assert_eq!(verdict.outcome.is_err(), is_refused, "{verdict:?}");
+        assert_eq!(verdict.outcome.is_err(), name == deep || name == long, "{verdict:?}");
         assert!(all_files(&outside).is_empty() && fs::read_dir(root.path()).unwrap().count() == 2);
     }
+}
+
+#[test]
+fn a_stranger_enters_only_the_folders_that_it_has_brought() {
+    let dir = tempfile::tempdir().unwrap();
+    fs::create_dir(dir.path().join("docs")).unwrap();
+    fs::write(dir.path().join("docs/thesis"), "mine").unwrap();
+    fs::write(dir.path().join("new"), "a file").unwrap();
+    for (sender, name, stored) in [
+        ("N0PEER", "docs/thesis", "docs-1/thesis"),
+        ("N0PEER", "docs/more", "docs-1/more"),
+        ("N0OTHR", "docs/thesis", "docs-2/thesis"),
+        ("N0PEER", "new/a", "new-1/a"),
+        ("N0PEER", "docs/more/a", "docs-1/more-1/a"),
+    ] {
+        let inbox = Box::new(Downloads::new(dir.path(), call(sender)).overwrite(true));
+        let mut pair = Pair::of(
+            End::boxed(put(vec![item(name, sender.as_bytes())], false, SETTINGS, Instant::now())),
+            End::boxed(take(inbox, false, SETTINGS, Instant::now())),
+        );
+        assert_eq!(verdicts(&pair.succeed().ends[0])[0].stored_as.as_deref(), Some(stored));
+        assert_eq!(fs::read_to_string(dir.path().join(stored)).unwrap(), sender);
+    }
+    assert_eq!(fs::read(dir.path().join("docs/thesis")).unwrap(), b"mine");
+}
+
+#[test]
+fn a_file_that_is_refused_only_when_its_turn_comes_spoils_no_other() {
+    let inbox = MemoryInbox::default();
+    let items = vec![item("a", &noise(900, 1)), item("b", &noise(2000, 2)), item("c", b"73")];
+    let mut pair = Pair::of(
+        End::boxed(put(items, false, SETTINGS, Instant::now())),
+        End::boxed(take(inbox.boxed(), false, SETTINGS, Instant::now())),
+    );
+    pair.pass(0, usize::MAX);
+    inbox.contents().capacity = Some(1000);
+    let outcomes: Vec<_> =
+        verdicts(&pair.run().ends[0]).into_iter().map(|it| it.outcome.err()).collect();
+    assert_eq!(outcomes, [None, Some(Failure::Refused("disk full".into())), None]);
+}
+
+#[test]
+fn a_name_cannot_be_answered_with_nothing() {
+    let wish = |name: &str| Wish { name: name.into(), inbox: MemoryInbox::default().boxed() };
+    let mut getter = End::boxed(get(vec![wish("a.txt"), wish("*")], SETTINGS, Instant::now()));
+    let items = ["a.txt", "*"].map(|name| Item::nothing_new(name.into()));
+    let mut server = End::boxed(put(items.into(), false, SETTINGS, Instant::now()));
+    getter.hear(server.frames().concat());
+    assert_eq!(verdicts(&getter).iter().filter(|it| it.outcome.is_err()).count(), 2);
 }
 
 /// A file, and what the receiver holds under its name.

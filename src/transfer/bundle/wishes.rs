@@ -37,6 +37,13 @@ impl Wishes {
         number
     }
 
+    /// Whether the next wish is a pattern, whose files may all come for another wish.
+    pub fn may_be_void(&self) -> bool {
+        let is_pattern =
+            self.wishes.get(self.next).is_some_and(|wish| wish.name.contains(['*', '?']));
+        is_pattern && self.wishes.len() > 1
+    }
+
     pub fn inbox(&mut self, number: usize) -> Result<&mut dyn Inbox, StoreError> {
         let wish =
             self.wishes.get_mut(number).ok_or_else(|| StoreError::refusal("not asked for"))?;
