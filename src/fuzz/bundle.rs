@@ -77,7 +77,9 @@ fn start(part: Part, count: usize, inbox: &MemoryInbox) -> End {
         Part::Puts => bundle::put(items(count), false, SETTINGS, now),
         Part::Takes => bundle::take(inbox, false, SETTINGS, now),
         Part::Asks => bundle::take(inbox, true, SETTINGS, now),
-        Part::Gets => bundle::get(vec![Wish { name: "d".into(), inbox }], SETTINGS, now),
+        Part::Gets => {
+            bundle::get(vec![Wish { name: "d".into(), inbox }], count == 2, SETTINGS, now)
+        }
         Part::Serves => bundle::serve(Box::new(move |_| items(count)), SETTINGS, now),
     })
 }

@@ -12,7 +12,7 @@ use super::{
     listing::is_pattern,
     peer_info::PeerInfo,
     side::Side,
-    wanted::Within,
+    wanted::{self, Within},
 };
 use crate::{
     compress::Method,
@@ -69,7 +69,11 @@ pub fn start(jobs: Vec<Job>, peer: &PeerInfo, cx: &Context) -> Start {
         let transfer = bundle::put(items, overwrite, settings(peer), cx.now);
         (transfer, Attempt::for_bundle(Direction::Send, jobs))
     } else {
-        (bundle::get(wishes, settings(peer), cx.now), Attempt::for_bundle(Direction::Receive, jobs))
+        let lacks_all = wanted::lacks_all(&cx.config.station.dir, &wishes);
+        (
+            bundle::get(wishes, lacks_all, settings(peer), cx.now),
+            Attempt::for_bundle(Direction::Receive, jobs),
+        )
     }
 }
 

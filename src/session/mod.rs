@@ -221,6 +221,9 @@ impl Session {
     }
 
     fn handle_request(&mut self, request: Request, cx: &Context) {
+        if self.stage == Stage::Calling && self.jobs.is_empty() {
+            self.peer.warm_up(cx);
+        }
         let jobs = &mut self.jobs;
         match request {
             Request::Say(line) => self.say_typed(line),

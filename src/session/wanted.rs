@@ -1,10 +1,13 @@
 //! Making sure that the file which comes is the one that was asked for.
 
+use std::{fs, path::Path};
+
 use wildmatch::WildMatch;
 
 use crate::{
-    store::{Downloads, Forerunner, Inbox, Offered, Sink, StoreError, safe_name},
+    store::{Downloads, Forerunner, Inbox, Offered, Sink, StoreError, local_name, safe_name},
     text::{Charset, printable},
+    transfer::bundle::Wish,
 };
 
 /// An inbox that stores under the name we asked for, and so must take no other file.
@@ -48,13 +51,14 @@ pub struct Within {
 impl Within {
     /// The offer, with the name or the folder spelt as it was asked for.
     fn check(&self, offered: &Offered) -> Result<Offered, StoreError> {
-        let asked = self.asked.rsplit(['/', '\\']).find(|part| !part.is_empty()).unwrap_or(".");
+        let asked = last_part(&self.asked);
         let name = printable(&offered.name);
         let (first, rest) = name.split_at(name.find(['/', '\\']).unwrap_or(name.len()));
-        let fits = || asked == "*.*" || WildMatch::new(&fold(asked)).matches(&fold(&name));
         let name = match asked {
             "." | ".." => name.clone(),
-            _ if asked.contains(['*', '?']) && rest.is_empty() && fits() => name.clone(),
+            _ if asked.contains(['*', '?']) && rest.is_empty() && fits(asked, &name) => {
+                name.clone()
+            }
             _ if is_same_file(first.as_bytes(), asked) => format!("{asked}{rest}"),
             _ => return Err(not_wanted(offered)),
         };
@@ -82,6 +86,28 @@ impl Inbox for Within {
     fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
         self.check(offered).map(|it| self.inbox.forerunners(&it)).unwrap_or_default()
     }
+}
+
+/// Whether `dir` has no fragment, and nothing by a name that one of the wishes could bring.
+pub fn lacks_all(dir: &Path, wishes: &[Wish]) -> bool {
+    let may_be_wanted = |name: String| {
+        let is_meant = |asked| {
+            matches!(asked, "." | "..")
+                || fits(asked, &name)
+                || is_same_file(name.as_bytes(), asked)
+        };
+        name.contains(".$") || wishes.iter().map(|wish| last_part(&wish.name)).any(is_meant)
+    };
+    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+    !entries.map(|entry| local_name(&entry.file_name())).any(may_be_wanted)
+}
+
+fn last_part(asked: &str) -> &str {
+    asked.rsplit(['/', '\\']).find(|part| !part.is_empty()).unwrap_or(".")
+}
+
+fn fits(pattern: &str, name: &str) -> bool {
+    pattern == "*.*" || WildMatch::new(&fold(pattern)).matches(&fold(name))
 }
 
 fn not_wanted(offered: &Offered) -> StoreError {

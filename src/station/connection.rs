@@ -53,6 +53,8 @@ enum Whereabouts {
     AtHand(Box<Session>),
     Away {
         since: Instant,
+        /// It has taken frames with it, so it may come back with an answer.
+        has_frames: bool,
     },
     /// It has panicked.
     Gone,
@@ -111,7 +113,8 @@ impl Connection {
         if !self.has_turn() {
             return None;
         }
-        let away = Whereabouts::Away { since: cx.now };
+        let has_frames = self.inputs.iter().any(|input| matches!(input, Input::Frame(_)));
+        let away = Whereabouts::Away { since: cx.now, has_frames };
         let Whereabouts::AtHand(session) = std::mem::replace(&mut self.whereabouts, away) else {
             return None;
         };
@@ -147,9 +150,15 @@ impl Connection {
 
     pub fn away_since(&self) -> Option<Instant> {
         match self.whereabouts {
-            Whereabouts::Away { since } => Some(since),
+            Whereabouts::Away { since, .. } => Some(since),
             Whereabouts::AtHand(_) | Whereabouts::Gone => None,
         }
+    }
+
+    /// Since when it has been working out its answer to the peer.
+    pub fn answering_since(&self) -> Option<Instant> {
+        self.away_since()
+            .filter(|_| matches!(self.whereabouts, Whereabouts::Away { has_frames: true, .. }))
     }
 
     /// A session that is away has nothing to send yet.

@@ -26,6 +26,12 @@ const TIME_TO_LEAVE: Duration = Duration::from_secs(45);
 /// How long the sessions then get for their last turn, should the disk hang.
 const TIME_TO_WIND_UP: Duration = Duration::from_secs(3);
 
+/// An acknowledgement waits this long for an answer that is being packed or stored. Sent alone, it
+/// would cost the answer a turn-round, which is longer.
+const TIME_TO_ANSWER: Duration = Duration::from_millis(800);
+/// Above this bit rate the channel is a cable, on which a turn-round costs nothing.
+const FASTEST_RADIO: u32 = 38_400;
+
 /// The state of a station.
 ///
 /// After any input come [`advance`](Self::advance), [`take_work`](Self::take_work) and
@@ -165,7 +171,8 @@ impl Switchboard {
     pub fn transmit(&mut self, now: Instant) -> Vec<Packet> {
         self.sync_links(now);
         self.collect_link_events();
-        let links = self.links.as_mut();
+        let is_held = self.held_until(now).is_some();
+        let links = self.links.as_mut().filter(|_| !is_held);
         let packets =
             links.map(|links| links.poll_transmit(now, &mut self.connections)).unwrap_or_default();
         self.collect_link_events();
@@ -188,7 +195,10 @@ impl Switchboard {
         let Connections { all, cx, .. } = &self.connections;
         let sessions = all.iter().flat_map(|it| [it.poll_timeout(cx), it.hang_up_at()]);
         let links = self.links.iter().flat_map(|links| {
-            [links.poll_timeout(), self.timers.next_announcement(&cx.config.station)]
+            [
+                self.held_until(now).or(links.poll_timeout()),
+                self.timers.next_announcement(&cx.config.station),
+            ]
         });
         let has_links = all.iter().any(|connection| connection.is_open());
         let stop = self.stop_by.map(|at| if has_links { at } else { at + TIME_TO_WIND_UP });
@@ -214,6 +224,13 @@ impl Switchboard {
         self.stop_by.is_some_and(|at| {
             self.connections.all.is_empty() && !owes_identification || at + TIME_TO_WIND_UP <= now
         })
+    }
+
+    /// Until when the transmitter waits for an answer. It does so only if that holds up no other link.
+    fn held_until(&self, now: Instant) -> Option<Instant> {
+        let ([only], cx) = (&self.connections.all[..], &self.connections.cx) else { return None };
+        let until = only.answering_since()? + TIME_TO_ANSWER;
+        (now < until && cx.config.station.radio.baud <= FASTEST_RADIO).then_some(until)
     }
 
     fn tnc_is_ready(&self) -> bool {

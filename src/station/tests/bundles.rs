@@ -73,16 +73,19 @@ fn a_folder_keeps_its_shape_both_ways_and_hides_what_is_not_served() {
 }
 
 #[test]
-fn twelve_files_take_eight_bursts_and_a_small_one_six() {
+fn a_job_takes_six_bursts_or_with_a_reply_first_eight_even_if_the_disk_is_slow() {
     in_virtual_time(async {
         let world = World::clean();
-        let _server = world.serve(WRITABLE);
+        let _server = world.serve_on(SERVER, WRITABLE, Disk::Simulated(Duration::from_millis(150)));
         let files = |folder, count| {
             (0..count).map(|it| world.in_folder(folder, &it.to_string(), &noise(150, it))).collect()
         };
+        (0..12)
+            .for_each(|it| _ = world.write(SERVER, &format!("incoming/new/{it}"), &noise(150, it)));
         for (requests, bursts) in [
             (files("many", 12), 8),
-            (vec![get("incoming/many/*")], 8),
+            (vec![get("incoming/many/?*")], 8),
+            (vec![get("incoming/new")], 6),
             (files("one", 1), 6),
             (vec![get("incoming/one/0")], 6),
         ] {

@@ -16,6 +16,8 @@ pub const MOST_ENTRIES: usize = 256;
 pub const LONGEST_NAME: usize = 1500;
 /// The reason in an entry for a pattern whose files are all in the bundle already.
 pub const NOTHING_NEW: &str = "";
+/// The most that the files of an eager offer hold.
+pub const MOST_EAGER: u64 = 64 * 1024;
 const LONGEST_REASON: usize = 200;
 /// In seconds since 1970. Every system can hold dates up to here.
 const LATEST: u64 = 1 << 35;
@@ -24,18 +26,41 @@ const LATEST: u64 = 1 << 35;
 #[derive(Debug, PartialEq, Eq)]
 pub struct Request {
     pub names: Vec<String>,
+    /// Nothing of them is here, so no reply could spare a byte.
+    pub lacks_all: bool,
 }
 
 impl Request {
     pub fn encode(&self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        self.names.iter().for_each(|name| put_text(&mut bytes, name, LONGEST_NAME));
+        let (mut bytes, mut last) = (vec![flags([self.lacks_all])], Name::default());
+        self.names.iter().for_each(|name| last.put_next(&mut bytes, name));
         bytes
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self, Garbled> {
-        let names = list(Fields(bytes), |fields| text(fields, LONGEST_NAME))?;
-        Ok(Self { names })
+        let (mut fields, mut last) = (Fields(bytes), Name::default());
+        let [lacks_all] = read_flags(&mut fields)?;
+        Ok(Self { names: list(fields, |fields| last.read_next(fields))?, lacks_all })
+    }
+}
+
+/// The names in a folder are much alike, so each is told by the one before.
+#[derive(Default)]
+struct Name(Vec<u8>);
+
+impl Name {
+    fn put_next(&mut self, bytes: &mut Vec<u8>, name: &str) {
+        let name = &name.as_bytes()[..name.floor_char_boundary(LONGEST_NAME)];
+        let shared = name.iter().zip(&self.0).take_while(|(new, old)| new == old).count();
+        put_number(bytes, shared as u64);
+        put_string(bytes, &name[shared..]);
+        self.0 = name.into();
+    }
+
+    fn read_next(&mut self, fields: &mut Fields) -> Result<String, Garbled> {
+        self.0.truncate(fields.count(self.0.len())?);
+        self.0.extend(fields.string(LONGEST_NAME - self.0.len())?);
+        Ok(printable(&self.0))
     }
 }
 
@@ -83,16 +108,11 @@ impl File {
 impl Offer {
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = vec![flags([self.has_sequel, self.is_eager, self.takes_sums])];
-        // The names and dates in a folder are much alike, so each is told by the one before.
-        let (mut last_name, mut last_date) = (&b""[..], 0);
+        let (mut last_name, mut last_date) = (Name::default(), 0);
         for Entry { name, has_sequel, file } in &self.entries {
             let date = file.as_ref().ok().and_then(|file| file.modified);
             bytes.push(flags([*has_sequel, file.is_ok(), date.is_some()]));
-            let name = &name.as_bytes()[..name.floor_char_boundary(LONGEST_NAME)];
-            let shared = name.iter().zip(last_name).take_while(|(new, old)| new == old).count();
-            put_number(&mut bytes, shared as u64);
-            put_string(&mut bytes, &name[shared..]);
-            last_name = name;
+            last_name.put_next(&mut bytes, name);
             if let Some(date) = date {
                 put_number(&mut bytes, date.abs_diff(last_date) << 1 | u64::from(date < last_date));
                 last_date = date;
@@ -111,11 +131,10 @@ impl Offer {
     pub fn decode(bytes: &[u8]) -> Result<Self, Garbled> {
         let mut fields = Fields(bytes);
         let [has_sequel, is_eager, takes_sums] = read_flags(&mut fields)?;
-        let (mut name, mut date) = (Vec::new(), 0_u64);
+        let (mut last_name, mut date) = (Name::default(), 0_u64);
         let entries = list(fields, |fields| {
             let [has_sequel, is_file, has_date] = read_flags(fields)?;
-            name.truncate(fields.count(name.len())?);
-            name.extend(fields.string(LONGEST_NAME - name.len())?);
+            let name = last_name.read_next(fields)?;
             if has_date {
                 let change = fields.number()?;
                 let step = if change & 1 == 1 { u64::checked_sub } else { u64::checked_add };
@@ -126,7 +145,7 @@ impl Offer {
                 true => Ok(File { size: fields.number()?, modified, digest: fields.array()? }),
                 false => Err(text(fields, LONGEST_REASON)?),
             };
-            Ok(Entry { name: printable(&name), has_sequel, file })
+            Ok(Entry { name, has_sequel, file })
         })?;
         Ok(Self { has_sequel, is_eager, takes_sums, entries })
     }

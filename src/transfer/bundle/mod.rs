@@ -52,9 +52,15 @@ pub fn put(
     Box::new(Exchange::new(Sender::of(items, settings), greetings, settings, now))
 }
 
-/// Asks the peer for files, folders or patterns.
-pub fn get(wishes: Vec<Wish>, settings: Settings, now: Instant) -> Box<dyn Transfer> {
-    let request = Request { names: wishes.iter().map(|wish| wish.name.clone()).collect() };
+/// Asks the peer for files, folders or patterns. With `lacks_all`, small ones come at once.
+pub fn get(
+    wishes: Vec<Wish>,
+    lacks_all: bool,
+    settings: Settings,
+    now: Instant,
+) -> Box<dyn Transfer> {
+    let request =
+        Request { names: wishes.iter().map(|wish| wish.name.clone()).collect(), lacks_all };
     let receiver = Receiver::new(Wishes::of(wishes), false, settings);
     let greetings = (Greeting::Get, Some(Greeting::Put { overwrite: false }));
     let mut exchange = Exchange::new(receiver, greetings, settings, now);

@@ -7,7 +7,9 @@ use super::{
     exchange::{Out, Role, Settings},
     fields::Garbled,
     intake::{Basis, Intake, Plan},
-    message::{Answer, File, MOST_ENTRIES, MOST_FILES, NOTHING_NEW, Offer, Reply, Want},
+    message::{
+        Answer, File, MOST_EAGER, MOST_ENTRIES, MOST_FILES, NOTHING_NEW, Offer, Reply, Want,
+    },
     piece::Kind,
     slot::Slot,
     step::{Move, StepReader},
@@ -20,8 +22,8 @@ use crate::{
 
 /// The most bytes of sums in one reply.
 const ROOM_FOR_SUMS: usize = 64 * 1024;
-/// The most that an eager offer may hold, and the largest file that is let pass once it is refused.
-const MOST_SWALLOWED: u64 = 64 * 1024;
+/// The largest file that is let pass, once it is refused, for the sake of those behind it.
+const MOST_SWALLOWED: u64 = MOST_EAGER;
 
 /// A file that the stream is going to bring.
 struct Due {
@@ -82,9 +84,7 @@ impl Receiver {
         let sizes = || offer.entries.iter().filter_map(|it| Some(it.file.as_ref().ok()?.size));
         let size = sizes().fold(0, u64::saturating_add);
         self.entries_so_far += offer.entries.len();
-        if offer.is_eager && size > MOST_SWALLOWED
-            || self.entries_so_far > MOST_FILES + MOST_ENTRIES
-        {
+        if offer.is_eager && size > MOST_EAGER || self.entries_so_far > MOST_FILES + MOST_ENTRIES {
             return Err(Garbled.into());
         }
         (self.has_sequel, self.reported) = (offer.has_sequel, 0);

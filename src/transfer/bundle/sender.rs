@@ -6,7 +6,7 @@ use super::{
     block::{Effort, History, LARGE},
     exchange::{Out, Role, Settings},
     fields::Garbled,
-    message::{Answer, MOST_ENTRIES, Offer, Reply, Request, Want},
+    message::{Answer, MOST_EAGER, MOST_ENTRIES, Offer, Reply, Request, Want},
     parcel::{Item, Parcel},
     piece::Kind,
     stream::{Mark, Stream},
@@ -50,6 +50,7 @@ pub struct Sender {
     mark: Option<Mark>,
     /// Packed while waiting for the first reply, which usually asks for just this.
     guess: Option<Guess>,
+    peer_lacks_all: bool,
     has_offered: bool,
     has_begun: bool,
 }
@@ -68,6 +69,7 @@ impl Sender {
             marks: VecDeque::new(),
             mark: None,
             guess: None,
+            peer_lacks_all: false,
             has_offered: false,
             has_begun: false,
         }
@@ -90,7 +92,8 @@ impl Sender {
         if is_first && self.size() <= MAY_BE_EAGER {
             self.make_guess();
         }
-        let is_eager = self.guess.as_ref().is_some_and(|it| it.message.1.len() <= LONGEST_EAGER);
+        let is_eager = self.guess.as_ref().is_some_and(|it| it.message.1.len() <= LONGEST_EAGER)
+            || is_first && self.peer_lacks_all && self.size() <= MOST_EAGER;
         let entries = self.parcels.iter().map(Parcel::entry).collect();
         let offer = Offer {
             has_sequel: self.has_sequel,
@@ -209,8 +212,10 @@ impl Role for Sender {
     fn hear(&mut self, kind: Kind, message: &[u8], out: &mut Out) -> Result<(), Failure> {
         match (kind, self.library.take()) {
             (Kind::Request, Some(library)) => {
-                self.items = library(Request::decode(message)?.names).into()
+                let Request { names, lacks_all } = Request::decode(message)?;
+                (self.items, self.peer_lacks_all) = (library(names).into(), lacks_all);
             }
+
             (Kind::Reply, None) => self.take_reply(Reply::decode(message)?, out)?,
             _ => return Err(Garbled.into()),
         }

@@ -421,7 +421,8 @@ fn a_file_that_is_refused_only_when_its_turn_comes_spoils_no_other() {
 #[test]
 fn a_name_cannot_be_answered_with_nothing() {
     let wish = |name: &str| Wish { name: name.into(), inbox: MemoryInbox::default().boxed() };
-    let mut getter = End::boxed(get(vec![wish("a.txt"), wish("*")], SETTINGS, Instant::now()));
+    let mut getter =
+        End::boxed(get(vec![wish("a.txt"), wish("*")], false, SETTINGS, Instant::now()));
     let items = ["a.txt", "*"].map(|name| Item::nothing_new(name.into()));
     let mut server = End::boxed(put(items.into(), false, SETTINGS, Instant::now()));
     getter.hear(server.frames().concat());
