@@ -16,7 +16,12 @@ pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathBuf
 }
 
 pub mod optional {
-    use super::{Deserialize, Deserializer, OsString, Path, PathBuf, Serialize, Serializer};
+    use std::{
+        ffi::OsString,
+        path::{Path, PathBuf},
+    };
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
     pub fn serialize<S: Serializer>(
         path: &Option<PathBuf>,

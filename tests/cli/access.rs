@@ -25,7 +25,7 @@ fn serve_console_and_check_all_say_what_is_published_and_to_whom() {
     let lines = || [folder.as_str()].into_iter().chain(SAID);
     for options in ["", "--json"] {
         let mut server = home.start(&format!("serve --dir served {options}"));
-        let console = home.run(&format!("console --serve served {options}"), 0).out;
+        let console = home.run(&format!("console --call N0CALL-1 --serve served {options}"), 0).out;
         for line in lines() {
             assert_eq!(server.expect(line).contains(r#""event":"notice""#), !options.is_empty());
             assert!(console.contains(line), "{console}");

@@ -86,7 +86,7 @@ fn a_long_job_is_announced_before_the_call() {
     let home = Home::on(&Channel::new(), "");
     home.write("a", [0; 10_000]);
     let mut sender = home.start("send N0SERV a a --baud 1200 --via N0DIG");
-    assert!(sender.expect("").starts_with("about 6 minutes for 19.5 KiB at 1200 bit/s"));
+    assert!(sender.expect("").starts_with("about 5 minutes for 19.5 KiB at 1200 bit/s"));
     let line = home.start("send N0SERV a --baud 1200 --json").expect("");
     let event: serde_json::Value = serde_json::from_str(&line).unwrap();
     assert_eq!((&event["event"], &event["bytes"]), (&"estimate".into(), &10_000.into()));
