@@ -42,7 +42,7 @@ pub fn join(place: Place, config: Config, options: StationOptions, is_persistent
                 let mut has_cause_to_end = false;
                 let mut has_stopped = false;
                 tokio::select! {
-                    () = pass_orders(orders, writer, &mut has_stopped) => {}
+                    () = pass_orders(orders, writer, &config.station.dir, &mut has_stopped) => {}
                     () = pass_events(reader, &reports, &config.station.dir, |event| {
                         has_cause_to_end |= matches!(event, Event::TncDown { retry_in: None, .. })
                             || may_end && matches!(event, Event::Lent(None));
@@ -87,6 +87,7 @@ async fn enter(
 async fn pass_orders(
     mut orders: mpsc::UnboundedReceiver<Command>,
     mut writer: impl AsyncWrite + Unpin,
+    dir: &Path,
     has_stopped: &mut bool,
 ) {
     loop {
@@ -96,6 +97,15 @@ async fn pass_orders(
             Command::Stop => *has_stopped = true,
             Command::Link(_, Request::Send { path, .. } | Request::SendText(path)) => {
                 *path = absolute(path)
+            }
+            // The link may be one of the host's own, which goes by the host's folder.
+            Command::Link(
+                _,
+                Request::Fetch { options, .. }
+                | Request::ReceiveAll { options }
+                | Request::List { fetch: Some(options), .. },
+            ) => {
+                options.dir = Some(absolute(dir));
             }
             _ => {}
         }

@@ -121,6 +121,7 @@ impl Hub {
     /// Returns the answer, if the order goes no further.
     fn hear_owner(&mut self, order: Command) -> Option<Event> {
         if let Command::Call { peer, .. } = order
+            && !self.links.add(peer, None)
             && self.links.guest_of(peer).is_some()
         {
             return Some(in_use(peer));
@@ -201,6 +202,11 @@ impl Hub {
         let is_monitored = matches!(event, Event::Frame { .. } | Event::Status { .. });
         let concerns = |(&id, guest): (&GuestId, &Guest)| {
             let may_see = guest.is_console() || link_of.is_none_or(|owner| owner == Some(id));
+            // What the station has to say of itself is no part of a job's output.
+            let is_idle = !guest.is_console()
+                && !guest.arrival.options.monitor
+                && self.links.of(id).is_empty();
+            let may_see = may_see && !(is_idle && matches!(event, Event::Notice(_)));
             (may_see && (!is_monitored || guest.arrival.options.monitor)).then_some(id)
         };
         let guests: Vec<_> = self.guests.iter().filter_map(concerns).collect();

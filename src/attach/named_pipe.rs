@@ -25,6 +25,12 @@ pub fn network() -> String {
     String::new()
 }
 
+/// Never waits. A station that is too busy to take us is alive too.
+pub fn is_alive(path: &Path) -> bool {
+    let knock = fs::read_to_string(path).and_then(|name| ClientOptions::new().open(name));
+    !knock.is_err_and(|error| error.kind() == ErrorKind::NotFound)
+}
+
 pub async fn connect(path: &Path) -> io::Result<NamedPipeClient> {
     let name = fs::read_to_string(path)?;
     // Between one client and the next there is a moment without a free pipe.

@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File, TryLockError},
-    io::{self, ErrorKind},
+    io,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -25,39 +25,42 @@ pub enum Claim {
 
 impl Place {
     /// The station that runs with these settings. Without a callsign, any on that TNC.
-    pub async fn find(station: &StationSettings) -> Option<Self> {
-        Self::all(station).await.into_iter().next()
+    pub fn find(station: &StationSettings) -> Option<Self> {
+        Self::all(station).into_iter().next()
     }
 
-    pub async fn all(station: &StationSettings) -> Vec<Self> {
+    pub fn all(station: &StationSettings) -> Vec<Self> {
         let Ok(folder) = socket::folder() else { return Vec::new() };
-        let is_wanted = |name: &str| match station.call {
-            Some(call) => name == socket_name(&station.tnc, call),
-            None => name.starts_with(&tnc_key(&station.tnc)),
+        let under = |key: String| {
+            let is_wanted = |name: &String| match station.call {
+                Some(call) => *name == format!("{key}-{call}"),
+                None => name.starts_with(&key),
+            };
+            let paths = names(&folder).into_iter().filter(is_wanted).map(|name| folder.join(name));
+            paths.filter(|path| socket::is_alive(path)).map(Self).collect::<Vec<_>>()
         };
-        let mut places = Vec::new();
-        for name in names(&folder).into_iter().filter(|name| is_wanted(name)) {
-            let path = folder.join(name);
-            places.extend(is_alive(&path).await.then_some(Self(path)));
-        }
-        places
+        tnc_keys(&station.tnc).into_iter().map(under).find(|it| !it.is_empty()).unwrap_or_default()
     }
 
     /// Takes the place for `call` on this TNC, unless a running station has it.
     pub async fn claim(tnc: &TncAddress, call: Callsign) -> io::Result<Claim> {
         let folder = socket::folder()?;
         let _only_claim = lock(&folder).await?;
-        for name in names(&folder) {
-            if !is_alive(&folder.join(&name)).await {
+        for path in names(&folder).into_iter().map(|name| folder.join(name)) {
+            if !socket::is_alive(&path) {
                 // Should it stay, it matters only if it is the one that we want.
-                let _ = fs::remove_file(folder.join(name));
+                let _ = fs::remove_file(path);
             }
         }
-        let path = folder.join(socket_name(tnc, call));
-        match is_alive(&path).await {
-            true => Ok(Claim::Taken(Self(path))),
-            false => Listener::bind(&path).map(Claim::Ours),
+        let paths: Vec<_> =
+            tnc_keys(tnc).iter().map(|key| folder.join(format!("{key}-{call}"))).collect();
+        if let Some(path) = paths.iter().find(|path| socket::is_alive(path)) {
+            return Ok(Claim::Taken(Self(path.clone())));
         }
+        let listener = Listener::bind(&paths[0])?;
+        // Where that fails, we are found only by the name that we were given.
+        paths[1..].iter().for_each(|alias| _ = fs::hard_link(&paths[0], alias));
+        Ok(Claim::Ours(listener))
     }
 }
 
@@ -81,33 +84,27 @@ fn names(folder: &Path) -> Vec<String> {
     names
 }
 
-/// One that is too busy to take us is alive too.
-async fn is_alive(path: &Path) -> bool {
-    let is_dead = |error: io::Error| {
-        matches!(error.kind(), ErrorKind::ConnectionRefused | ErrorKind::NotFound)
-    };
-    !socket::connect(path).await.is_err_and(is_dead)
-}
-
-fn socket_name(tnc: &TncAddress, call: Callsign) -> String {
-    format!("{}-{call}", tnc_key(tnc))
-}
-
-/// The same for each way of writing one TNC's radio port.
-fn tnc_key(tnc: &TncAddress) -> String {
+/// Names for one TNC's radio port. The first holds whether or not the TNC is plugged in.
+fn tnc_keys(tnc: &TncAddress) -> Vec<String> {
     let address = tnc.to_string();
     let (target, options) = address.split_once('?').unwrap_or((&address, ""));
-    let device = target.strip_prefix("kiss:").and_then(|it| fs::canonicalize(it).ok());
-    let target = match device.filter(|_| !target.contains("://")) {
-        Some(device) => device.to_string_lossy().into_owned(),
+    let mut targets = match target.strip_prefix("kiss:").filter(|_| !target.contains("://")) {
+        Some(device) => {
+            let real = fs::canonicalize(device).map(|path| path.to_string_lossy().into_owned());
+            [device.to_owned()].into_iter().chain(real).collect()
+        }
         None => {
             let plain = |text: String, name| text.replace(name, "//127.0.0.1:");
-            ["//localhost:", "//[::1]:"].into_iter().fold(target.into(), plain) + &socket::network()
+            vec![
+                ["//localhost:", "//[::1]:"].into_iter().fold(target.into(), plain)
+                    + &socket::network(),
+            ]
         }
     };
+    targets.dedup();
     let is_telling = |option: &&str| option.starts_with("port=") || option.starts_with("listen=");
     let options: String = options.split('&').filter(is_telling).collect();
-    hex::encode(&Sha256::digest(target + &options)[..8])
+    targets.into_iter().map(|target| hex::encode(&Sha256::digest(target + &options)[..8])).collect()
 }
 
 #[cfg(test)]
@@ -116,10 +113,22 @@ mod tests {
 
     #[test]
     fn one_radio_port_has_one_key() {
-        let key = |address: &str| tnc_key(&address.parse().unwrap());
+        let key = |address: &str| tnc_keys(&address.parse().unwrap());
         assert_eq!(key("localhost:8001"), key("kiss://127.0.0.1"));
         assert_eq!(key("COM3?speed=1200"), key("kiss:com3?rtscts=on"));
         assert_ne!(key("localhost:8001"), key("localhost:8002"));
         assert_ne!(key("localhost:8001"), key("localhost:8001?port=1"));
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_device_keeps_its_key_when_it_is_plugged_in_and_gains_that_of_its_other_name() {
+        let dir = tempfile::tempdir().unwrap();
+        let (link, real) =
+            (dir.path().join("by-id"), dir.path().canonicalize().unwrap().join("tty"));
+        let keys = |path: &Path| tnc_keys(&format!("kiss:{}", path.display()).parse().unwrap());
+        let unplugged = keys(&link);
+        fs::write(&real, "").and_then(|()| std::os::unix::fs::symlink(&real, &link)).unwrap();
+        assert_eq!(keys(&link), [unplugged, keys(&real)].concat());
     }
 }

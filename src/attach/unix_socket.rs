@@ -7,6 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use socket2::{Domain, SockAddr, Socket, Type};
 use tokio::net::{UnixListener, UnixStream};
 
 /// Not `TMPDIR` or `XDG_RUNTIME_DIR`: a service, a cron job and a shell must all find the same.
@@ -31,6 +32,17 @@ fn private_folder(path: PathBuf, user: u32) -> io::Result<PathBuf> {
 /// What tells this network from others on the machine, in which `localhost` is another TNC.
 pub fn network() -> String {
     fs::read_link("/proc/self/ns/net").unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// Never waits. A station that is too busy to take us is alive too.
+pub fn is_alive(path: &Path) -> bool {
+    let knock = || {
+        let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
+        socket.set_nonblocking(true)?;
+        socket.connect(&SockAddr::unix(path)?)
+    };
+    !knock()
+        .is_err_and(|it| matches!(it.kind(), ErrorKind::ConnectionRefused | ErrorKind::NotFound))
 }
 
 pub async fn connect(path: &Path) -> io::Result<UnixStream> {

@@ -70,6 +70,7 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
                     .notices
                     .push(format!("attached to {}; its callers stay when you leave", host.name()));
                 options.is_attached = true;
+                options.dest.take_if(|dest| host.links.iter().any(|link| link.peer == *dest));
                 let start = |config, options| attach::join(place, config, options, true);
                 operate(globals, config, start, options).await
             }

@@ -34,7 +34,7 @@ pub struct Args {
 
 pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let mut config = globals.config()?;
-    let place = Place::find(&config.station).await;
+    let place = Place::find(&config.station);
     // Without a callsign, no layer below us can transmit.
     config.station.call = None;
     let capture = args.pcap.as_deref().map(Capture::create).transpose()?;
@@ -62,7 +62,7 @@ async fn watch(
         Some(capture) => capture.failed().await,
         None => output::closed().await,
     };
-    let mut is_stopping = false;
+    let (mut is_stopping, mut has_told_why) = (false, false);
     loop {
         let event = tokio::select! {
             biased;
@@ -71,9 +71,11 @@ async fn watch(
             event = station.next() => match event {
                 Some(event) => Some(event),
                 None if is_stopping => return Ok(()),
+                None if has_told_why => return Err(Fault { exit: Exit::NoLink, message: None }),
                 None => return Err(Fault::station_gone(Exit::Failed)),
             },
         };
+        has_told_why |= matches!(event, Some(Event::TncDown { retry_in: None, .. }));
         match event {
             Some(Event::Frame { bytes, .. }) => {
                 if filters.is_empty() || filters.iter().any(|call| call.matches(&bytes)) {

@@ -15,7 +15,7 @@ use crate::{
 
 pub async fn run(globals: &Globals) -> Result<(), Fault> {
     let station = globals.config()?.station;
-    let places = Place::all(&station).await;
+    let places = Place::all(&station);
     if places.is_empty() {
         let call = station.call.map(|call| format!(" as {call}")).unwrap_or_default();
         let message = format!(

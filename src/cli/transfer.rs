@@ -191,8 +191,10 @@ pub async fn run_batch(
     mut interrupts: Interrupts,
     mut watch: impl FnMut(&Event),
 ) -> Result<(), Fault> {
-    let place = Place::find(&config.station).await;
-    let start = |config, options| sharing::join_or_start(place.clone(), config, options, false);
+    // A station may start or stop between one attempt and the next.
+    let start = |config: Config, options| {
+        sharing::join_or_start(Place::find(&config.station), config, options, false)
+    };
     let outcome = batch.run_with(config, start, &mut interrupts, |event, _| watch(event)).await;
     match outcome.no_link {
         _ if outcome.is_success() => Ok(()),

@@ -48,6 +48,8 @@ pub struct Config {
 pub(super) struct Origin {
     pub text: String,
     pub is_only_ax25_2_0: bool,
+    /// The private paths of other processes.
+    pub private: Vec<PathBuf>,
 }
 
 impl PartialEq for Origin {
@@ -71,7 +73,13 @@ impl Config {
 
     /// The config and the logs, of which no peer is to learn.
     pub(crate) fn private_paths(&self) -> Vec<PathBuf> {
-        self.path.iter().chain(&self.station.log_dir).cloned().collect()
+        self.path.iter().chain(&self.station.log_dir).chain(&self.origin.private).cloned().collect()
+    }
+
+    /// The same settings, with more such paths.
+    pub(crate) fn hiding(mut self, paths: impl IntoIterator<Item = PathBuf>) -> Self {
+        self.origin.private.extend(paths);
+        self
     }
 
     /// The same settings, with AX.25 2.0 for every station.

@@ -127,6 +127,9 @@ pub struct TransferOptions {
     pub idle: Option<Duration>,
     /// Where the file lies in a folder that is being sent, such as `forms/old`. Only a bundle keeps it.
     pub folder: String,
+    /// Where a fetched file goes, if not to the `dir` of the settings.
+    #[serde(with = "crate::os_path::optional")]
+    pub dir: Option<PathBuf>,
 }
 
 /// What to do with a file that nobody asked for and that the peer has no right to store.

@@ -48,7 +48,7 @@ pub fn suits(job: &Job, peer: &PeerInfo) -> bool {
 
 /// Whether `next` can join the bundle of `jobs`.
 pub fn joins(jobs: &[Job], next: &Job, peer: &PeerInfo) -> bool {
-    let terms = |job: &Job| (job.is_upload(), job.options.overwrite);
+    let terms = |job: &Job| (job.is_upload(), job.options.overwrite, job.options.dir.clone());
     let most = if next.is_upload() { bundle::MOST_FILES } else { bundle::MOST_ENTRIES };
     suits(next, peer) && jobs.len() < most && jobs.iter().take(1).all(|it| terms(it) == terms(next))
 }
@@ -56,8 +56,8 @@ pub fn joins(jobs: &[Job], next: &Job, peer: &PeerInfo) -> bool {
 /// The operator's jobs, which all go the same way.
 pub fn start(jobs: Vec<Job>, peer: &PeerInfo, cx: &Context) -> Start {
     let (mut items, mut wishes) = (Vec::new(), Vec::new());
-    let inbox =
-        Downloads::new(&cx.config.station.dir, peer.call).asked_for(cx.config.private_paths());
+    let dir = jobs.first().map_or(&*cx.config.station.dir, |job| job.dir(&cx.config));
+    let inbox = Downloads::new(dir, peer.call).asked_for(cx.config.private_paths());
     for job in &jobs {
         match &job.kind {
             JobKind::Send(path) => items.push(item(job, path.clone(), cx)),
@@ -69,7 +69,7 @@ pub fn start(jobs: Vec<Job>, peer: &PeerInfo, cx: &Context) -> Start {
         let transfer = bundle::put(items, overwrite, settings(peer), cx.now);
         (transfer, Attempt::for_bundle(Direction::Send, jobs))
     } else {
-        let lacks_all = wanted::lacks_all(&cx.config.station.dir, &wishes);
+        let lacks_all = wanted::lacks_all(dir, &wishes);
         (
             bundle::get(wishes, lacks_all, settings(peer), cx.now),
             Attempt::for_bundle(Direction::Receive, jobs),

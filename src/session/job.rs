@@ -1,10 +1,10 @@
 //! A transfer that the operator has asked for.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{api::TransferOptions, peer_info::PeerInfo, wanted::is_same_file};
 use crate::{
-    config::{Protocol, Software},
+    config::{Config, Protocol, Software},
     store::{StoreError, local_name, open_file},
     transfer::{FirstSpeaker, Spec},
 };
@@ -45,6 +45,11 @@ impl Job {
 
     pub fn protocol(&self) -> Protocol {
         self.chosen_protocol.unwrap_or_default()
+    }
+
+    /// The folder for what it fetches.
+    pub fn dir<'a>(&'a self, config: &'a Config) -> &'a Path {
+        self.options.dir.as_ref().unwrap_or(&config.station.dir)
     }
 
     /// Whether it is about one file, and so gets exactly one report.

@@ -261,7 +261,7 @@ impl JobQueue {
     /// The place for the file that the operator has asked for in `job`.
     pub fn inbox_for(&self, job: &Job, peer: &PeerInfo, cx: &Context) -> Box<dyn Inbox> {
         let name = job.name();
-        let inbox = Downloads::new(&cx.config.station.dir, peer.call);
+        let inbox = Downloads::new(job.dir(&cx.config), peer.call);
         let inbox = inbox.named(&name).overwrite(job.options.overwrite);
         match job.kind {
             JobKind::Fetch(Some(_)) => {

@@ -168,6 +168,7 @@ impl Batch {
         outcome: &mut Outcome,
     ) -> Tally {
         let (mut tally, mut is_connected) = (Tally::new(&self.requests), false);
+        let mut is_open = false;
         outcome.no_link = None;
         loop {
             let event = tokio::select! {
@@ -182,11 +183,19 @@ impl Batch {
                 }
                 event = station.next() => match event {
                     Some(event) => event,
-                    None => return tally,
+                    None => {
+                        // A station that we are attached to can vanish amid a link.
+                        if is_open && self.takes_all() {
+                            outcome.no_link = Some("the link ended with the station".into());
+                        }
+                        return tally;
+                    }
                 },
             };
             outcome.has_fallen_back |=
                 matches!(event, Event::Closed { reason: CloseReason::Misnumbered, .. });
+            is_open = matches!(event, Event::Connected { .. })
+                || is_open && !matches!(event, Event::Closed { .. });
             let mut trouble = None;
             match &event {
                 Event::Connected { .. } => (is_connected, outcome.was_connected) = (true, true),

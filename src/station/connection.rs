@@ -122,6 +122,9 @@ impl Connection {
         if self.backlog <= MOST_BACKLOG {
             self.backlog = 0;
         }
+        if self.is_lent && inputs.iter().any(|input| matches!(input, Input::Connected(_))) {
+            events.extend([Event::Lent(Some(self.peer))]);
+        }
         events.extend(inputs.iter().filter_map(|input| match input {
             Input::Connected(arrival) => {
                 Some(Event::Connected { peer: self.peer, incoming: *arrival != Arrival::Outgoing })

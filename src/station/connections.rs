@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
-    config::Config,
+    config::{Access, Config},
     link::{FrameSize, Host, LinkSettings},
     session::{Context, Session, UnaskedOffers},
 };
@@ -49,8 +49,12 @@ impl Connections {
     }
 
     /// The terms on which a call that comes now is taken, unless they are the station's own.
-    pub fn open_loan(&self) -> Option<&Terms> {
-        self.loan.as_ref().filter(|_| !self.all.iter().any(|it| it.is_lent && it.is_open()))
+    /// Whom the station bars stays barred.
+    pub fn open_loan(&self, caller: Callsign) -> Option<&Terms> {
+        let is_barred = || self.cx.config.peer(caller).access == Access::None;
+        self.loan
+            .as_ref()
+            .filter(|_| !is_barred() && !self.all.iter().any(|it| it.is_lent && it.is_open()))
     }
 
     pub fn open(&mut self) -> impl Iterator<Item = &mut Connection> {
@@ -88,7 +92,7 @@ impl Host for Connections {
         };
         // A station that calls again replaces its own link.
         let own = self.all.iter().filter(|connection| connection.link == peer).count();
-        let config = self.open_loan().map_or(&self.cx.config, |terms| &terms.config);
+        let config = self.open_loan(peer).map_or(&self.cx.config, |terms| &terms.config);
         (self.all.len() - own < room && own <= MOST_WINDING_UP).then(|| config.peer(peer).link)
     }
 

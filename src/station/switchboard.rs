@@ -334,8 +334,7 @@ impl Switchboard {
         if self.connections.on_link(link).is_none() {
             let is_full =
                 self.connections.open().count() >= self.connections.cx.config.server.max_links;
-            let loan = self.connections.open_loan().cloned();
-            self.events.extend(loan.is_some().then_some(Event::Lent(Some(link))));
+            let loan = self.connections.open_loan(link).cloned();
             let (offers, on_call, guest) = match loan {
                 Some(terms) => (terms.unasked_offers, terms.on_call, Some(terms.config)),
                 None => (self.options.unasked_offers, self.options.on_call.clone(), None),
@@ -396,7 +395,11 @@ impl Switchboard {
     }
 
     fn fit(&self, terms: Terms) -> Terms {
-        Terms { config: self.on_our_radio(Arc::unwrap_or_clone(terms.config)), ..terms }
+        let private = self.connections.cx.config.private_paths();
+        Terms {
+            config: self.on_our_radio(Arc::unwrap_or_clone(terms.config).hiding(private)),
+            ..terms
+        }
     }
 
     fn reconfigure(&mut self, config: Config, files: FileStation) {

@@ -233,3 +233,77 @@ fn one_station_owns_a_callsign_on_a_tnc_until_it_dies() {
     let _second = home.serve("");
     assert_eq!(home.status()["tnc_up"], true);
 }
+
+#[test]
+fn an_attached_receive_follows_a_caller_that_calls_again_and_fails_with_its_station() {
+    let (channel, is_slow) = slowed();
+    let (home, file) = (Home::on(&channel, ""), noise(1_000_000, 1));
+    let server = home.serve("");
+    home.write("big", &file);
+    let begin = |dir: &str| {
+        let mut receive = home.start(&format!("receive --call N0SERV --dir {dir}"));
+        receive.expect("waiting for a call");
+        let sender = home.start("send N0SERV big");
+        receive.expect("receiving big");
+        (receive, sender)
+    };
+    let (receive, sender) = begin("first");
+    drop(sender);
+    is_slow.store(false, Ordering::SeqCst);
+    home.run("send N0SERV big", 0);
+    receive.finish(0);
+    assert!(home.read("first/big") == file);
+
+    is_slow.store(true, Ordering::SeqCst);
+    let (receive, _sender) = begin("second");
+    drop(server);
+    receive.finish(1);
+}
+
+#[test]
+fn a_guest_gets_no_link_that_the_owner_is_still_calling_and_no_caller_that_it_bars() {
+    let channel = Channel::new();
+    let (owner, guest) =
+        (Home::on(&channel, "[calls.N0BAD]\naccess = 'none'"), Home::on(&channel, ""));
+    let server = owner.serve("");
+    guest.write("a", "unwanted");
+    let mut receive = guest.start("receive --call N0SERV --dir taken");
+    receive.expect("waiting for a call");
+    assert!(guest.run("send N0SERV a --call N0BAD", 1).err.contains("no access"));
+    drop((receive, server));
+
+    let (_console, mut keys) = owner.console("N0SERV");
+    writeln!(keys, ":connect N0FAR").unwrap();
+    channel.expect(|frame| frame.is_for("N0FAR"));
+    assert!(guest.run("get N0FAR a --call N0SERV", 3).err.contains("a link to N0FAR already"));
+}
+
+#[test]
+fn an_attached_script_neither_waits_for_a_caller_nor_publishes_what_it_gets_from_one() {
+    let (channel, _is_slow) = slowed();
+    let home = Home::on(&channel, "");
+    let _server = home.serve("");
+    home.write("served/big", noise(8_000_000, 1));
+    let mut caller = home.start("get N0SERV big");
+    caller.expect("receiving big");
+    home.run("console N0CALL --call N0SERV", 0);
+    assert!(home.status()["links"][0]["transfer"].is_object());
+    caller.signal("INT");
+    home.await_links(&[], 0);
+
+    let other = Home::on(&channel, "");
+    other.write("private", "for the sysop");
+    let (mut caller, mut callers_keys) = other.console("N0OTHR");
+    writeln!(callers_keys, ":connect N0SERV").unwrap();
+    caller.expect("N0SERV:/>");
+    let (mut sysop, mut keys) = home.console("N0SERV");
+    sysop.expect("N0OTHR has connected");
+    writeln!(keys, ":get private").unwrap();
+    caller.expect("RPRG private");
+    writeln!(callers_keys, ":send private").unwrap();
+    sysop.expect("received ");
+    assert_eq!(
+        (home.read("private"), home.names("served")),
+        ("for the sysop".into(), vec!["big".into()])
+    );
+}

@@ -214,7 +214,12 @@ impl<W: Write> LineMode<W> {
     }
 
     fn handle_event(&mut self, event: Event, now: Instant) {
-        self.pacer.note_event(&event, self.console.tab().peer, now);
+        let (peer, current) = (event.peer(), self.console.tab().peer);
+        if peer == current
+            || !self.console.tabs().iter().any(|tab| tab.peer == peer && tab.is_only_watched())
+        {
+            self.pacer.note_event(&event, current, now);
+        }
         // The TNC is worth waiting for only if it has ever been there.
         let gives_up = self.is_script
             && self.console.tnc_is_up.is_none()

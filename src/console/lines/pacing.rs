@@ -85,7 +85,8 @@ impl Pacer {
 
     /// Whether everything has been delivered and answered.
     pub fn quiet(&self, console: &Console, now: Instant) -> Verdict {
-        let links = || console.tabs().iter().filter_map(|tab| tab.link.as_ref());
+        let tabs = console.tabs().iter().filter(|tab| !tab.is_only_watched());
+        let links = || tabs.clone().filter_map(|tab| tab.link.as_ref());
         if links().any(is_busy) {
             return Verdict::NotYet(None);
         }

@@ -115,6 +115,7 @@ impl Console {
     }
 
     pub(super) fn ask(&mut self, index: usize, request: Request) {
+        self.tabs[index].link.iter_mut().for_each(|link| link.is_addressed = true);
         let order = self.tabs[index].peer.map(|peer| Command::Link(peer, request));
         self.outputs.extend(order.map(Output::Order));
     }

@@ -111,7 +111,7 @@ impl Console {
     fn closed(&mut self, peer: Callsign, reason: CloseReason, detail: Option<String>) {
         let Some(index) = self.index_of(peer) else { return };
         let is_orderly = matches!(reason, CloseReason::Local | CloseReason::Remote);
-        if !is_orderly {
+        if !is_orderly && !self.tabs[index].is_only_watched() {
             self.note_trouble(Trouble::NoLink);
         }
         let kind = if is_orderly { Kind::Note } else { Kind::Problem };
@@ -188,6 +188,7 @@ impl Console {
         let kind = match report.outcome {
             Ok(_) => Kind::Success,
             Err(Failure::Cancelled) => Kind::Note,
+            Err(_) if self.tabs[index].is_only_watched() => Kind::Problem,
             Err(_) => {
                 self.note_trouble(Trouble::Failed);
                 Kind::Problem

@@ -44,6 +44,8 @@ pub struct Link {
     pub requested: usize,
     /// It belongs to the station that we are attached to, and outlasts us.
     pub is_hosts: bool,
+    /// We have asked something of it.
+    pub is_addressed: bool,
     /// The temporary files among them.
     pub scratch: Vec<ScratchOwner>,
     /// It disconnects once its work is done.
@@ -60,6 +62,11 @@ pub struct Progress {
 impl Tab {
     pub(super) fn of(peer: Callsign) -> Self {
         Self { peer: Some(peer), ..Self::default() }
+    }
+
+    /// Whether its link is one that we only watch, so that a script neither waits nor fails for it.
+    pub fn is_only_watched(&self) -> bool {
+        self.link.as_ref().is_some_and(|link| link.is_hosts && !link.is_addressed)
     }
 
     pub fn has_own_link(&self) -> bool {
@@ -142,6 +149,7 @@ impl Link {
             transfer: None,
             requested: 0,
             is_hosts: false,
+            is_addressed: false,
             scratch: Vec::new(),
             finishing: false,
         }

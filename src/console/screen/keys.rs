@@ -218,7 +218,7 @@ impl Screen {
             Some(link) if link.status.state == LinkState::Calling => {
                 self.perform(Action::Disconnect);
             }
-            Some(link) if link.has_transfers() => {
+            Some(link) if link.has_transfers() && (!link.is_hosts || link.requested > 0) => {
                 self.perform(Action::Request(Request::Abort));
                 self.flash = Some(AGAIN_TO_QUIT);
             }
