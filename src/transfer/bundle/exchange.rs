@@ -64,9 +64,6 @@ pub trait Role: Send {
         false
     }
 
-    /// Whether the peer cannot have gone back to text by the time that our next piece reaches it.
-    fn holds_peer(&self, out: &Out) -> bool;
-
     fn is_done(&self) -> bool;
 }
 
@@ -156,9 +153,7 @@ impl<R: Role> Exchange<R> {
 
     fn hear(&mut self, heard: Heard) {
         match heard {
-            Heard::Text(text) | Heard::Message(Kind::Chat, text) => {
-                self.out.events.push_back(Event::Text(text));
-            }
+            Heard::Text(text) => self.out.events.push_back(Event::Text(text)),
             Heard::Greeting(greeting) if Some(greeting) == self.awaited => {}
             Heard::Greeting(_) => {
                 let reason = "busy, since both ends began at once";
@@ -245,11 +240,11 @@ impl<R: Role> Transfer for Exchange<R> {
     }
 
     fn chat(&mut self, line: &[u8]) -> bool {
-        let is_safe = self.phase == Phase::Running && self.role.holds_peer(&self.out);
-        if is_safe {
-            self.out.outbox.interject(Kind::Chat, line);
+        let is_running = self.phase == Phase::Running;
+        if is_running {
+            self.out.outbox.chat(line);
         }
-        is_safe
+        is_running
     }
 
     fn prepare(&mut self) {

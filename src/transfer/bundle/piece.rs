@@ -10,6 +10,9 @@ pub const USUAL_PIECE: usize = 1024;
 const LONGEST_MESSAGE: usize = 512 * 1024;
 /// Of a longer line before the greeting, only the end is held back.
 const LONGEST_LINE: usize = 256;
+/// Starts a line of chat between two pieces. The peer may be back in text when that arrives: there
+/// this code is not shown, and keeps the line from being a command.
+const CHAT: u8 = 0x1F;
 
 /// The pieces of a message are all `More`, but for the last, which says what it was.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,19 +23,19 @@ pub enum Kind {
     Reply,
     Packed,
     Plain,
-    Chat,
+    Reserved,
     Abort,
 }
 
 impl Kind {
     const ALL: [Self; 8] = {
         use Kind::*;
-        [More, Request, Offer, Reply, Packed, Plain, Chat, Abort]
+        [More, Request, Offer, Reply, Packed, Plain, Reserved, Abort]
     };
 
     /// Whether it is always one piece, and no part of the message around it.
     fn stands_alone(self) -> bool {
-        matches!(self, Self::Plain | Self::Chat | Self::Abort)
+        matches!(self, Self::Plain | Self::Abort)
     }
 }
 
@@ -91,6 +94,12 @@ impl Outbox {
         self.urgent.extend(body.chunks(USUAL_PIECE).map(|body| piece(kind, body)));
     }
 
+    /// The same for chat, which reads as well in text as in a bundle.
+    pub fn chat(&mut self, line: &[u8]) {
+        let mark = |part: &[u8]| [&[CHAT], part, b"\r"].concat();
+        self.urgent.extend(line.split(|byte| b"\r\n".contains(byte)).map(mark));
+    }
+
     pub fn drop_waiting(&mut self) {
         self.waiting.clear();
         self.started = self.queued;
@@ -140,7 +149,7 @@ impl Outbox {
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Heard {
-    /// What comes before the greeting.
+    /// Chat, or what comes before the greeting.
     Text(Vec<u8>),
     Greeting(Greeting),
     Message(Kind, Vec<u8>),
@@ -150,6 +159,7 @@ pub enum Heard {
 pub struct Reader {
     /// Set until the greeting has come: the line so far.
     line: Option<Vec<u8>>,
+    is_in_chat: bool,
     first_byte: Option<u8>,
     /// The piece that has begun, and how much of it is still to come.
     current: Option<(Kind, usize)>,
@@ -160,7 +170,14 @@ pub struct Reader {
 impl Reader {
     pub fn new(awaits_greeting: bool) -> Self {
         let line = awaits_greeting.then(Vec::new);
-        Self { line, first_byte: None, current: None, message: Vec::new(), lone: Vec::new() }
+        Self {
+            line,
+            is_in_chat: false,
+            first_byte: None,
+            current: None,
+            message: Vec::new(),
+            lone: Vec::new(),
+        }
     }
 
     pub fn is_greeted(&self) -> bool {
@@ -185,7 +202,7 @@ impl Reader {
                 return Ok(Some(Heard::Message(kind, std::mem::take(buffer))));
             }
         }
-        Ok(None)
+        Ok(self.next_chat(input))
     }
 
     /// What has come of a message that is not complete. `More` stands for any of several pieces.
@@ -198,21 +215,30 @@ impl Reader {
 
     /// Whether these bytes would end with the end of a piece.
     pub fn is_completed_by(&self, mut input: &[u8]) -> bool {
-        let mut trial =
-            Self { first_byte: self.first_byte, current: self.current, ..Self::new(false) };
+        let mut trial = Self {
+            is_in_chat: self.is_in_chat,
+            first_byte: self.first_byte,
+            current: self.current,
+            ..Self::new(false)
+        };
         while !input.is_empty() {
             if trial.next(&mut input).is_err() {
                 return false;
             }
         }
-        self.is_greeted() && trial.current.is_none() && trial.first_byte.is_none()
+        self.is_greeted()
+            && !trial.is_in_chat
+            && trial.current.is_none()
+            && trial.first_byte.is_none()
     }
 
     fn header(&mut self, input: &mut &[u8]) -> Result<Option<(Kind, usize)>, Garbled> {
         while self.current.is_none()
+            && !self.is_in_chat
             && let Some(&byte) = input.split_off_first()
         {
             match self.first_byte.take() {
+                None if byte == CHAT => self.is_in_chat = true,
                 None if byte.is_ascii() => return Err(Garbled),
                 None => self.first_byte = Some(byte),
                 Some(first) => {
@@ -222,6 +248,16 @@ impl Reader {
             }
         }
         Ok(self.current)
+    }
+
+    /// None of it is held back, since the bundle may end before the line does.
+    fn next_chat(&mut self, input: &mut &[u8]) -> Option<Heard> {
+        if !self.is_in_chat || input.is_empty() {
+            return None;
+        }
+        let end = input.iter().position(|&byte| byte == b'\r');
+        self.is_in_chat = end.is_none();
+        Some(Heard::Text(input.split_off(..end.map_or(input.len(), |end| end + 1))?.into()))
     }
 
     fn next_line(&mut self, input: &mut &[u8]) -> Option<Heard> {

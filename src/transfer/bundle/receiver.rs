@@ -361,10 +361,6 @@ impl Role for Receiver {
         self.question.is_some()
     }
 
-    fn holds_peer(&self, _: &Out) -> bool {
-        true
-    }
-
     fn is_done(&self) -> bool {
         !self.has_sequel && self.slots.is_empty()
     }

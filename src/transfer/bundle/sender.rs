@@ -272,10 +272,6 @@ impl Role for Sender {
         self.has_begun
     }
 
-    fn holds_peer(&self, out: &Out) -> bool {
-        self.is_streaming(out)
-    }
-
     fn is_done(&self) -> bool {
         self.has_offered && self.parcels.is_empty() && self.items.is_empty()
     }
