@@ -15,7 +15,8 @@ use super::{
     json,
     options::Globals,
     output,
-    report::Reporter,
+    progress::Progress,
+    report::{Reporter, Trace},
     runtime::simulate,
     scratch::{no_scratch, write_sample},
 };
@@ -26,6 +27,7 @@ use crate::{
     sim::{Channel, Conditions},
     station::{Answer, Batch, Disk, Event, Outcome, Station, StationOptions},
     store, text,
+    transfer::Failure,
 };
 
 const LOSSY: Conditions = Conditions::lossy(0.1);
@@ -111,7 +113,7 @@ impl Demo {
         narrate(
             self.json,
             &format!(
-                "N0CALL-1 sends a file to N0CALL-2 over a simulated {baud} bit/s channel that loses one frame in ten."
+                "N0CALL-1 sends a file to N0CALL-2 over a simulated {baud} bit/s channel\nthat loses one frame in ten.\n"
             ),
         );
         let (mut outcome, mut stored) = self.send(true).await;
@@ -124,7 +126,7 @@ impl Demo {
                     &format!("N0CALL-2 has kept {held} bytes as the fragment {name}."),
                 );
             }
-            narrate(self.json, "The channel is back. The same command resumes the transfer.");
+            narrate(self.json, "\nThe channel is back. The same command resumes the transfer.");
             self.channel.set_conditions(LOSSY);
             (outcome, stored) = self.send(false).await;
         }
@@ -136,7 +138,7 @@ impl Demo {
         narrate(
             self.json,
             &format!(
-                "The copy is identical: {} bytes compared. On the air this would have taken {}, with {} of {} frames lost and no burst above {:.1} s.",
+                "\nThe copy is identical: {} bytes compared.\nOn the air this would have taken {}, with {} of {} frames lost\nand no burst above {:.1} s.",
                 self.size,
                 text::duration(start.elapsed()),
                 usage.frames_lost,
@@ -161,9 +163,12 @@ impl Demo {
             trace: self.trace,
             disk: DISK,
         };
-        let mut reporter = Reporter::new(*json);
+        let (mut reporter, mut story) = (Reporter::new(*json), Story::new());
         let watch = |event: &Event, station: &Station| {
-            reporter.report(event);
+            match *json {
+                true => reporter.report(event),
+                false => story.tell(event),
+            }
             if is_first && matches!(event, Event::Session { event: SessionEvent::Started(_), .. }) {
                 station.request(*receiver, Request::Say(CHAT.into()));
             }
@@ -203,10 +208,56 @@ impl Demo {
     }
 }
 
+/// What the sender meets, as part of the story. Its link is meant to fail, so that is no error.
+struct Story {
+    trace: Trace,
+    progress: Option<Progress>,
+}
+
+impl Story {
+    fn new() -> Self {
+        Self { trace: Trace::new(), progress: None }
+    }
+
+    fn tell(&mut self, event: &Event) {
+        self.trace.line(event).into_iter().for_each(output::err);
+        match event {
+            Event::Session { event: SessionEvent::Started(info), .. } => {
+                let (name, size) = (&info.name, text::bytes(info.size.unwrap_or_default()));
+                narrate(
+                    false,
+                    &match info.resumed_from {
+                        0 => format!("N0CALL-1 connects and starts to send {name}, {size}."),
+                        held => format!("N0CALL-1 calls again, resuming after {held} bytes."),
+                    },
+                );
+                self.progress = None;
+                self.progress = Some(Progress::new(info));
+            }
+            Event::Session { event: SessionEvent::Progress(done), .. } => {
+                self.progress.iter_mut().for_each(|progress| progress.update(*done));
+            }
+            Event::Session { event: SessionEvent::Finished(report), .. } => {
+                self.progress = None;
+                match &report.outcome {
+                    Ok(_) => narrate(false, "N0CALL-2 checks the whole file and confirms it."),
+                    Err(Failure::LinkLost) => {}
+                    Err(failure) => narrate(false, &format!("The transfer ends: {failure}.")),
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Tells the next step. Its line ends are only for the screen.
 fn narrate(json: bool, line: &str) {
     output::out(match json {
-        true => json::line("notice", serde_json::json!({ "message": line })),
-        false => format!("== {line}"),
+        true => json::line(
+            "notice",
+            serde_json::json!({ "message": line.split_whitespace().collect::<Vec<_>>().join(" ") }),
+        ),
+        false => line.into(),
     });
 }
 

@@ -126,7 +126,10 @@ fn check_shows_the_settings_but_no_password_and_touches_no_tnc() {
 #[test]
 fn the_demo_breaks_its_link_resumes_and_leaves_nothing_behind() {
     let home = Home::new();
-    let out = Running::start(home.command("demo").env("TMPDIR", home.path(""))).finish(0).out;
+    let ended = Running::start(home.command("demo").env("TMPDIR", home.path(""))).finish(0);
+    assert!(!ended.err.contains("hashbin:"), "{}", ended.err);
+    let out = ended.out;
+    assert!(out.lines().all(|line| line.len() < 80 && !line.contains('>')), "{out}");
     assert!(out.contains("resuming after") && out.contains("The copy is identical"), "{out}");
     // A temporary folder has a hidden name, which `names` leaves out.
     assert_eq!(std::fs::read_dir(home.path("")).unwrap().count(), 0);
