@@ -101,7 +101,9 @@ impl Lines {
             Event::Session { peer, event: SessionEvent::Text(text) } => {
                 (*peer, self.push(*peer, text))
             }
-            Event::Session { event: SessionEvent::Progress(_), .. } => return Vec::new(),
+            Event::Session { event: SessionEvent::Progress(_) | SessionEvent::Prompt, .. } => {
+                return Vec::new();
+            }
             // A prompt has no line end, and belongs before whatever it led to.
             Event::Session { peer, .. } | Event::Closed { peer, .. } => {
                 (*peer, self.0.remove(peer).unwrap_or_default())

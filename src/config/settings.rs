@@ -163,6 +163,7 @@ pub struct Beacon {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ServerSettings {
     pub greeting: Option<String>,
+    pub away: Option<String>,
     pub info: Option<String>,
     pub news: Option<String>,
     pub max_links: usize,
@@ -188,6 +189,7 @@ impl Default for ServerSettings {
         const MIB: u64 = 1 << 20;
         Self {
             greeting: None,
+            away: None,
             info: None,
             news: None,
             max_links: 32,

@@ -53,7 +53,7 @@ fn the_commented_lines_of_the_example_load_and_show_the_defaults() {
     assert_eq!(full.station.beacon.as_ref().unwrap().via, [call("N0DIG")]);
     assert_eq!(full.peer(call("N1FAR")).script[0], ScriptStep::Send("C N1NODE".into()));
     assert_eq!(full.default, PeerSettings::default());
-    let limits = ServerSettings { greeting: None, info: None, news: None, ..full.server };
+    let limits = ServerSettings { greeting: None, away: None, info: None, news: None, ..full.server };
     assert_eq!(limits, ServerSettings::default());
 }
 

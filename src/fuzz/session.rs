@@ -279,9 +279,11 @@ impl Call {
             match event {
                 SessionEvent::Text(text) => text.to_string().split('\n').for_each(assert_printable),
                 SessionEvent::Said(line) | SessionEvent::Notice(line) => assert_printable(&line),
-                SessionEvent::Offer { name, .. } => assert_printable(&name),
+                SessionEvent::Offer { name, .. } | SessionEvent::Wanted { name } => {
+                    assert_printable(&name)
+                }
                 SessionEvent::File(file) => assert_printable(&file.name),
-                SessionEvent::Estimate(_) | SessionEvent::Listed => {}
+                SessionEvent::Estimate(_) | SessionEvent::Listed | SessionEvent::Prompt => {}
                 SessionEvent::Started(info) => {
                     assert_printable(&info.name);
                     self.is_transferring = true;

@@ -13,6 +13,9 @@ use crate::{
     transfer::{Direction, Failure, Success, sevenplus::short_name},
 };
 
+/// The line that tells the peer of the operator's no.
+pub const DECLINED: &str = "*** the operator has declined";
+
 /// Something that has happened to a conversation.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Input {
@@ -146,6 +149,8 @@ pub enum UnaskedOffers {
 pub enum SessionEvent {
     /// Text or chat from the peer, as soon as it arrives: it need not be a whole line.
     Text(Text),
+    /// The text so far has ended in a prompt that we know.
+    Prompt,
     /// A line that we sent by ourselves, such as a command or a reply.
     Said(String),
     /// Something that the operator should know.
@@ -154,6 +159,10 @@ pub enum SessionEvent {
     Offer {
         name: String,
         size: Option<u64>,
+    },
+    /// The peer asks for a file, and none are served. The operator may send one, or say [`DECLINED`].
+    Wanted {
+        name: String,
     },
     /// An entry of the list that was asked for.
     File(RemoteFile),

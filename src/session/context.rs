@@ -32,6 +32,7 @@ pub struct Context {
 
 impl Context {
     pub fn new(now: Instant, config: Config, files: Option<FileStation>) -> Self {
+        let shared = Shared { away: config.server.away.clone(), ..Shared::default() };
         Self {
             now,
             channel_busy: Duration::ZERO,
@@ -41,7 +42,7 @@ impl Context {
             interrupt: Interrupt::default(),
             config: Arc::new(config),
             files,
-            shared: Arc::default(),
+            shared: Arc::new(Mutex::new(shared)),
         }
     }
 
@@ -64,6 +65,8 @@ impl Context {
 pub struct Shared {
     pub connected: Vec<Callsign>,
     pub heard: Heard,
+    /// What a console tells its callers about the operator's absence.
+    pub away: Option<String>,
     pub(super) limiter: Limiter,
     /// What callers have said with NAME, the latest first.
     names: VecDeque<(Callsign, String)>,

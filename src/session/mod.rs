@@ -29,6 +29,7 @@ mod meter;
 mod mode;
 mod peer_info;
 mod plan;
+mod protocol_line;
 mod question;
 mod remote;
 mod side;
@@ -68,7 +69,7 @@ use self::{
 };
 pub use self::{
     api::*, context::Context, file_station::FileStation, interrupt::Interrupt, listing::is_pattern,
-    meter::Meter, text_file::is_binary,
+    meter::Meter, protocol_line::is_protocol_line, text_file::is_binary,
 };
 pub use crate::transfer::Direction;
 use crate::{
@@ -125,6 +126,21 @@ impl Session {
         }
     }
 
+    /// Takes inputs that have come together. Files asked for in a row are all queued before the
+    /// first begins, so that they can share a bundle.
+    pub fn handle_all(&mut self, inputs: impl IntoIterator<Item = Input>, cx: &Context) {
+        let is_file = |input: &Input| {
+            matches!(input, Input::Request(Request::Send { .. } | Request::Fetch { .. }))
+        };
+        let mut inputs = inputs.into_iter().peekable();
+        while let Some(input) = inputs.next() {
+            match (is_file(&input) && inputs.peek().is_some_and(is_file), input) {
+                (true, Input::Request(request)) => self.handle_request(request, cx),
+                (_, input) => self.handle(input, cx),
+            }
+        }
+    }
+
     pub fn handle(&mut self, input: Input, cx: &Context) {
         let frame_len = if let Input::Frame(frame) = &input { Some(frame.len()) } else { None };
         let (shown, events) = (self.io.shown, self.io.events.len());
@@ -141,8 +157,11 @@ impl Session {
         self.advance(cx);
         self.io.prepare();
         self.silence.restart(cx);
-        let is_only_text =
-            self.io.events.range(events..).all(|it| matches!(it, SessionEvent::Text(_)));
+        let is_only_text = self
+            .io
+            .events
+            .range(events..)
+            .all(|it| matches!(it, SessionEvent::Text(_) | SessionEvent::Prompt));
         match frame_len.filter(|_| is_only_text && self.io.shown != shown) {
             Some(len) => self.chatter.run_through(len, cx),
             None => self.chatter.restart(cx),
@@ -456,6 +475,10 @@ impl Session {
         // In a BBS's text, a `//` line is part of somebody's mail.
         if !self.peer.software.is_bbs && self.stage == Stage::Open {
             self.consult_shell(cx, |shell, gate| shell.handle_line(&line, gate, cx));
+            let answer = self.side.answer_on_own_call(&line, &self.peer, cx);
+            // Whoever gives commands has finished its greeting.
+            self.io.dialogue.is_greeted |= !answer.is_empty();
+            answer.into_iter().for_each(|action| self.carry_out(action, cx));
         }
         None
     }
@@ -465,6 +488,7 @@ impl Session {
         while let Some(line) = self.io.dialogue.next_line(&mut self.peer) {
             self.io.reads_utf8 = self.peer.software.is_hashbin();
             self.jobs.hear(&line, &mut self.io, &self.peer);
+            self.io.events.extend(line.is_prompt().then_some(SessionEvent::Prompt));
             // Amid a file, an answer would be taken for data.
             if !self.mode.takes_text() && self.mode.unstarted_job().is_none() {
                 continue;
@@ -527,6 +551,8 @@ impl Session {
         if self.peer.software.is_bbs {
             return;
         }
+        // With no prompt to come, a calling hashbin takes the identifier for the greeting's end.
+        self.consult_shell(cx, |shell, gate| shell.greet_for_operator(gate, cx));
         let (settings, is_served) = (&self.peer.settings, cx.files.is_some());
         let protocol =
             |options: &TransferOptions| options.protocol.or(settings.protocol).unwrap_or_default();
@@ -567,6 +593,7 @@ impl Session {
         match action {
             Action::Say(line) => self.io.reply(line),
             Action::Log(line) => self.io.notify(line),
+            Action::TellOfWish(name) => self.io.events.push_back(SessionEvent::Wanted { name }),
             Action::SendText(source) => self.io.queue.push_file(source, Cause::Peer),
             Action::Send { .. } | Action::Receive { .. } | Action::AskOperator { .. }
                 if !is_free =>
@@ -684,6 +711,11 @@ impl Session {
             Mode::Transfer(active) => active.transfer.chat(&self.io.charset().encode(&line)),
             // It would arrive in the midst of the transfer that is starting.
             Mode::Expecting(expected) if expected.is_ours() => false,
+            Mode::Asking(question)
+                if question.lets_us_say(line.as_bytes(), &self.peer.dialect()) =>
+            {
+                return self.io.say_unseen(&line);
+            }
             Mode::Asking(_) => false,
             Mode::Text | Mode::Expecting(_) => {
                 self.io.dialogue.is_greeted = self.stage != Stage::Calling;
@@ -821,7 +853,7 @@ impl Session {
                 self.show_way_out();
             }
             (None, false) => {
-                self.io.reply("*** the operator has declined".into());
+                self.io.reply(DECLINED.into());
                 self.fail(attempt, Failure::Cancelled, cx);
             }
         }

@@ -62,6 +62,11 @@ impl Question {
         self.held > HELD_UNTIL_BUSY
     }
 
+    /// Whether a line of the operator's can go before the answer.
+    pub fn lets_us_say(&self, line: &[u8], dialect: &bin::Dialect) -> bool {
+        matches!(&self.opening, Some(Opening::Line { offer, .. }) if offer.lets_us_say(line, dialect))
+    }
+
     /// Keeps a frame that arrives before the answer, unless it is somebody's typing.
     pub fn hear(&mut self, frame: Vec<u8>, peer: Callsign, io: &mut TextIo) -> Option<Lapse> {
         let is_line = matches!(self.opening, Some(Opening::Line { .. }));
@@ -76,6 +81,10 @@ impl Question {
             {
                 if bin::is_abort(&frame) {
                     return Some(Lapse::Withdrawn(Failure::Aborted(String::new())));
+                }
+                if let Some(chat) = offer.chat_in(&frame) {
+                    io.show(chat);
+                    return None;
                 }
                 offer.is_interrupted_by(&frame)
             }

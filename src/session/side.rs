@@ -1,7 +1,12 @@
 //! Which end of the link we are, which is fixed when the link is made.
 
 use super::{
-    context::Context, dialogue::Said, gate::Gate, login, peer_info::PeerInfo, remote::Shell,
+    context::Context,
+    dialogue::Said,
+    gate::Gate,
+    login,
+    peer_info::PeerInfo,
+    remote::{self, Action, Shell},
     text_io::TextIo,
 };
 use crate::config::{Meaning, Secret};
@@ -42,6 +47,17 @@ impl Side {
 
     pub fn awaits_login(&self) -> bool {
         self.gate().is_some_and(Gate::awaits_login)
+    }
+
+    /// A call of ours has no shell, and the console at its far end would wait in vain for a file.
+    pub fn answer_on_own_call(&self, line: &str, peer: &PeerInfo, cx: &Context) -> Vec<Action> {
+        let is_console = peer.software.is_hashbin() && !peer.is_file_station;
+        match self {
+            Self::Outgoing { gate, .. } if gate.is_attended() && is_console => {
+                remote::answer_without_shell(line, cx)
+            }
+            _ => Vec::new(),
+        }
     }
 
     /// Answers a challenge from the station that we have called. A caller gets no answer: it

@@ -74,6 +74,8 @@ pub enum Command {
         via: Vec<Callsign>,
         text: String,
     },
+    /// Sets or clears the away text.
+    Away(Option<String>),
     /// Applies new settings, other than the callsign and the TNC, and the folder served by them.
     #[serde(skip)]
     Reconfigure(Box<Config>, FileStation),

@@ -86,6 +86,7 @@ impl Switchboard {
                 Some(links) => links.send_unproto(to, &via, format!("{text}\r").into()),
                 None => self.events.push_back(Event::Notice("not sent: there is no TNC".into())),
             },
+            Command::Away(text) => self.connections.cx.shared().away = text,
             Command::Reconfigure(config, files) => self.reconfigure(*config, files),
             Command::Stop => self.stop(now + TIME_TO_LEAVE),
             Command::StopNow => self.stop(now),
@@ -300,7 +301,7 @@ impl Switchboard {
                 LinkEvent::Closed { peer, reason } => self.give(peer, Input::Closed(reason)),
                 LinkEvent::Monitored { frame, ours } => {
                     let cx = &self.connections.cx;
-                    if !ours && cx.files.is_some() {
+                    if !ours {
                         cx.shared().heard.record(&frame, SystemTime::now());
                     }
                     if self.options.monitor {

@@ -47,7 +47,7 @@ impl Work {
         match self {
             Self::Turn { id, mut session, inputs, cx } => {
                 let turn = move || {
-                    inputs.into_iter().for_each(|input| session.handle(input, &cx));
+                    session.handle_all(inputs, &cx);
                     session
                 };
                 Finished::Turn { id, session: catch_unwind(AssertUnwindSafe(turn)).ok() }

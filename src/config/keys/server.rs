@@ -8,6 +8,7 @@ use crate::{
 
 pub const KEYS: &[Key<ServerSettings>] = &[
     field!("greeting", greeting, |v| v.paragraph(1024), Shown::of),
+    field!("away", away, |v| v.paragraph(1024), Shown::of),
     field!("info", info, |v| v.paragraph(8192), Shown::of),
     field!("news", news, |v| v.paragraph(8192), Shown::of),
     field!("max_links", max_links, |v| v.count(1..=1000), Shown::of),

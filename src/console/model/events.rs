@@ -178,6 +178,7 @@ impl Console {
                 }
                 self.finished(index, &report);
             }
+            (SessionEvent::Prompt | SessionEvent::Wanted { .. }, _) => {}
             (SessionEvent::Listed, Some(link)) => link.requested = link.requested.saturating_sub(1),
             (SessionEvent::Offer { .. } | SessionEvent::Started(_), None)
             | (SessionEvent::Progress(_) | SessionEvent::File(_) | SessionEvent::Listed, _) => {}

@@ -28,6 +28,8 @@ pub enum Action {
         name: String,
         is_text: bool,
     },
+    /// Tells the operator of a file that the peer would like. The name is safe to show.
+    TellOfWish(String),
     /// Drops the text that has not been sent yet.
     StopOutput,
     DisconnectAfterDelivery,

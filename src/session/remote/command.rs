@@ -187,6 +187,17 @@ impl<'a> Meaning<'a> {
     }
 }
 
+/// Whether a trimmed line is one of the commands that hashbin gives by itself.
+pub fn is_from_program(line: &str) -> bool {
+    line.starts_with("//")
+        && match Meaning::of(line) {
+            Meaning::Command(Command::Dir, argument) => argument.starts_with("-s "),
+            Meaning::Command(Command::Auth, answer) => !answer.is_empty(),
+            Meaning::Command(command, _) => command.is_transfer(),
+            Meaning::Unknown | Meaning::Noise => false,
+        }
+}
+
 /// Every line of our own replies fails this, by starting with a sign, a digit or a `Label:`.
 fn could_be_command(word: &str) -> bool {
     word.starts_with(|c: char| c.is_ascii_alphabetic())

@@ -12,5 +12,9 @@ mod tests;
 mod text_upload;
 mod way_out;
 
-pub use self::{action::Action, shell::Shell};
+pub use self::{
+    action::Action,
+    command::is_from_program,
+    shell::{Shell, answer_without_shell},
+};
 pub use way_out::{Exit, HINT, WayOut};

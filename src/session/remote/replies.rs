@@ -27,9 +27,14 @@ pub(super) fn unknown_command() -> StoreError {
     StoreError::refusal("unknown command, try HELP")
 }
 
-pub(super) fn help(topic: &str) -> Result<Vec<String>, StoreError> {
+/// A caller that does not know us for a hashbin goes by the first two words.
+pub(super) fn no_files() -> StoreError {
+    StoreError::refusal("not found: no files are served, ask the operator")
+}
+
+pub(super) fn help(topic: &str, has_files: bool) -> Result<Vec<String>, StoreError> {
     if topic.is_empty() {
-        return Ok(summary());
+        return Ok(summary(has_files));
     }
     let row = command::find(topic.trim_start_matches('/')).ok_or_else(unknown_command)?;
     let usage = format!("{} {}", row.names.join("|"), row.argument);
@@ -43,7 +48,7 @@ pub(super) fn help(topic: &str) -> Result<Vec<String>, StoreError> {
     Ok(lines)
 }
 
-fn summary() -> Vec<String> {
+fn summary(has_files: bool) -> Vec<String> {
     let names = |is_listed: fn(Command) -> bool| {
         let rows = command::table().filter(|row| is_listed(row.command));
         let mut names: Vec<_> = rows.map(|row| row.names[0].to_uppercase()).collect();
@@ -51,13 +56,19 @@ fn summary() -> Vec<String> {
         names.insert(1, "(AutoBIN)".into());
         names.join(" ")
     };
-    vec![
+    let mut lines = vec![
         "Files: DIR CD READ WRITE ABORT".into(),
         format!("Download: {}", names(|command| matches!(command, Command::Download(_)))),
         format!("Upload: {}", names(|command| matches!(command, Command::Upload(_)))),
+    ];
+    if !has_files {
+        lines = vec!["Files: none are served, and the operator is asked about yours".into()];
+    }
+    lines.extend([
         "Other: INFO NEWS VERSION MHEARD USERS RTT NAME ECHO AUTH QUIT".into(),
         "More: HELP command".into(),
-    ]
+    ]);
+    lines
 }
 
 /// The operator's own text, if there is any.

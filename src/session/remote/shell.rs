@@ -31,7 +31,7 @@ const MOST_SKIPPED: usize = 20_000;
 /// One caller's dealings with the station.
 ///
 /// At the console the caller talks to a person: only lines that start with `//` are commands,
-/// and there is no welcome and no prompt. Without a served folder, only AUTH is a command.
+/// and there is no prompt. With neither a person nor a served folder, only AUTH is a command.
 pub struct Shell {
     caller: Callsign,
     guard: LoopGuard,
@@ -64,13 +64,28 @@ impl Shell {
         }
     }
 
-    /// The welcome, the challenge if a login is due, and the first prompt.
+    /// A console's welcome, and its away text.
+    pub fn greet_for_operator(&self, gate: &Gate, cx: &Context) -> Vec<Action> {
+        if !gate.is_attended() || gate.check_entry().is_err() {
+            return Vec::new();
+        }
+        let mut lines = self.welcome("Type to the operator, or //HELP.", cx);
+        let away = cx.shared().away.clone();
+        lines.extend(away.iter().flat_map(|text| text.lines()).map(|line| format!("Away: {line}")));
+        say(lines)
+    }
+
+    fn welcome(&self, advice: &str, cx: &Context) -> Vec<String> {
+        let name = cx.shared().name_of(self.caller).unwrap_or(self.caller.to_string());
+        let usual = format!("Hello {name}, this is {}. {advice}", own_call(cx));
+        replies::text_or(cx.config.server.greeting.as_deref(), usual)
+    }
+
+    /// A file station's welcome, the challenge if a login is due, and the first prompt.
     pub fn greet(&mut self, gate: &mut Gate, cx: &Context) -> Vec<Action> {
         let mut lines = Vec::new();
-        if let Some(station) = cx.files.as_ref().filter(|_| gate.is_at_server(cx)) {
-            let name = cx.shared().name_of(self.caller).unwrap_or(self.caller.to_string());
-            let usual = format!("Hello {name}, this is {}. HELP lists the commands.", station.call);
-            lines = replies::text_or(cx.config.server.greeting.as_deref(), usual);
+        if gate.is_at_server(cx) {
+            lines = self.welcome("HELP lists the commands.", cx);
         }
         lines.extend(gate.challenge(cx));
         self.prompted(say(lines), gate, cx)
@@ -161,9 +176,11 @@ impl Shell {
                 return Vec::new();
             }
             (Some(Command::Auth), None) => log_in(argument, gate, cx),
-            (_, None) => return Vec::new(),
+            // The file itself is what the operator is asked about, or takes with `:receive`.
+            (Some(Command::Upload(_)), None) => return Vec::new(),
+            (_, None) if !gate.is_attended() => return Vec::new(),
             _ if line.len() > max_line => Err(replies::too_long(max_line)),
-            (Some(command), Some(station)) => self.run(command, argument, station, gate, cx),
+            (Some(command), _) => self.run(command, argument, gate, cx),
             (None, _) => Err(replies::unknown_command()),
         };
         self.refused = None;
@@ -187,8 +204,7 @@ impl Shell {
     ) -> Vec<Action> {
         let mut actions = Vec::new();
         if command.is_some_and(Command::is_about_files) {
-            let line: String = printable(line.trim().as_bytes()).chars().take(160).collect();
-            actions.push(Action::Log(format!("refused: {error} ({line})")));
+            actions.push(log_refusal(line, &error));
         } else if error.for_operator != error.for_peer {
             // There is something that only the operator can see to.
             actions.push(Action::Log(error.for_operator.clone()));
@@ -213,33 +229,36 @@ impl Shell {
         &mut self,
         command: Command,
         argument: &str,
-        station: &FileStation,
         gate: &mut Gate,
         cx: &Context,
     ) -> Result<Vec<Action>, StoreError> {
         gate.require(command.access())?;
         let settings = &cx.config.server;
+        let station = || cx.files.as_ref().ok_or_else(replies::no_files);
         Ok(match command {
-            Command::Help => say(replies::help(argument)?),
+            Command::Help => say(replies::help(argument, cx.files.is_some())?),
             Command::Info => {
-                let fallback = format!("Info: {} is a file station", station.call);
+                let kind =
+                    if cx.files.is_some() { "a file station" } else { "an operator's console" };
+                let fallback = format!("Info: {} is {kind}", own_call(cx));
                 say(replies::text_or(settings.info.as_deref(), fallback))
             }
             Command::News => say(replies::text_or(settings.news.as_deref(), "News: none".into())),
             Command::Version => say([replies::version()]),
-            Command::Dir => self.list(argument, station)?,
+            Command::Dir => self.list(argument, station()?)?,
             Command::Cd => {
                 let request = if argument.is_empty() { "/" } else { argument };
-                self.folder = station.folder.folder(&self.folder, request)?;
+                self.folder = station()?.folder.folder(&self.folder, request)?;
                 // Otherwise the prompt shows it.
                 say(gate.is_attended().then(|| format!("Folder: {}", self.folder)))
             }
-            Command::Read => read(self.file(argument, station)?)?,
-            Command::Write => self.write(argument, gate, cx)?,
+            Command::Read => read(self.file(argument, station()?)?)?,
+            Command::Write => station().and_then(|_| self.write(argument, gate, cx))?,
+            Command::Download(_) if cx.files.is_none() => pass_on_wish(argument, cx)?,
             Command::Download(protocol) => {
                 let (name, Options { is_text, .. }) =
                     split_options(argument, false, Spec::of(protocol).has_text_mode);
-                vec![Action::Send { protocol, source: self.file(name, station)?, is_text }]
+                vec![Action::Send { protocol, source: self.file(name, station()?)?, is_text }]
             }
             Command::Upload(protocol) => upload(protocol, argument, gate, cx)?,
             Command::Abort => vec![Action::StopOutput],
@@ -252,7 +271,7 @@ impl Shell {
             Command::Quit => {
                 self.leave();
                 vec![
-                    Action::Say(format!("73 de {}", station.call)),
+                    Action::Say(format!("73 de {}", own_call(cx))),
                     Action::DisconnectAfterDelivery,
                 ]
             }
@@ -309,6 +328,39 @@ impl Shell {
         actions.extend(self.prompt(gate, cx));
         actions
     }
+}
+
+/// The answer to a request for a file or a list, where there is no shell to take it.
+pub fn answer_without_shell(line: &str, cx: &Context) -> Vec<Action> {
+    let answer = match Meaning::of(line.trim()) {
+        _ if !line.starts_with("//") => return Vec::new(),
+        Meaning::Command(Command::Download(_), name) => pass_on_wish(name, cx),
+        Meaning::Command(Command::Dir, _) => Err(replies::no_files()),
+        _ => return Vec::new(),
+    };
+    answer.unwrap_or_else(|error| vec![log_refusal(line, &error), Action::error(&error.for_peer)])
+}
+
+/// With no folder served, only an operator who is there can answer with a file.
+fn pass_on_wish(name: &str, cx: &Context) -> Result<Vec<Action>, StoreError> {
+    if cx.shared().away.is_some() {
+        return Err(StoreError::refusal(
+            "not found: no files are served, and the operator is away",
+        ));
+    }
+    let name = printable(required(name)?.as_bytes());
+    let wait = "Wait: no files are served, so the operator has been asked";
+    Ok(vec![Action::Say(wait.into()), Action::TellOfWish(name)])
+}
+
+fn log_refusal(line: &str, error: &StoreError) -> Action {
+    let line: String = printable(line.trim().as_bytes()).chars().take(160).collect();
+    Action::Log(format!("refused: {error} ({line})"))
+}
+
+fn own_call(cx: &Context) -> String {
+    let call = cx.files.as_ref().map(|station| station.call).or(cx.config.station.call);
+    call.map(|call| call.to_string()).unwrap_or_default()
 }
 
 fn log_in(answer: &str, gate: &mut Gate, cx: &Context) -> Result<Vec<Action>, StoreError> {

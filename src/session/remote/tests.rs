@@ -112,6 +112,7 @@ fn describe(actions: Vec<Action>) -> Vec<String> {
         Action::Send { protocol, source, .. } => format!("(send {protocol} {})", source.name()),
         Action::Receive { protocol, name, .. } => format!("(receive {protocol} {name})"),
         Action::AskOperator { protocol, name, .. } => format!("(ask {protocol} {name})"),
+        Action::TellOfWish(name) => format!("(wish {name})"),
         Action::StopOutput => "(stop)".into(),
         Action::DisconnectAfterDelivery => "(finish)".into(),
         Action::DisconnectNow => "(hang up)".into(),

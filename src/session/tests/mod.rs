@@ -1,6 +1,7 @@
 //! A session whose peer says only what the test makes it say.
 
 mod access;
+mod consoles;
 mod dialogue;
 mod integrity;
 mod protocols;

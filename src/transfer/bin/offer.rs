@@ -2,7 +2,12 @@
 
 use std::time::SystemTime;
 
-use super::{Dialect, element::is_typed, extension::Terms, outbox::Element};
+use super::{
+    Dialect,
+    element::{CHAT, is_status_line, is_typed},
+    extension::Terms,
+    outbox::Element,
+};
 use crate::{
     config::Protocol,
     store::{Offered, safe_name},
@@ -77,6 +82,18 @@ impl Offer {
     /// Whether a frame that comes before our answer is somebody's typing, not the file.
     pub fn is_interrupted_by(&self, frame: &[u8]) -> bool {
         frame.len() > 1 && is_typed(frame, self.size.unwrap_or(u64::MAX))
+    }
+
+    /// The chat in a frame from the sender, if it is one that marks its chat.
+    pub fn chat_in<'a>(&self, frame: &'a [u8]) -> Option<&'a [u8]> {
+        frame.strip_prefix(CHAT).filter(|_| self.extended)
+    }
+
+    /// Whether the sender would show this line, and go on waiting for our answer.
+    pub fn lets_us_say(&self, line: &[u8], dialect: &Dialect) -> bool {
+        let is_answer = line.trim_ascii_start().starts_with(b"#")
+            || !dialect.software.is_hashbin() && line.contains(&b'#');
+        dialect.chats.unwrap_or(self.extended) && !is_answer && !is_status_line(line)
     }
 
     pub fn offered(&self) -> Offered {

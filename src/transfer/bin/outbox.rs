@@ -131,6 +131,11 @@ impl Outbox {
         self.elements.is_empty()
     }
 
+    /// Whether anything but chat is waiting.
+    pub fn has_business(&self) -> bool {
+        self.elements.iter().any(|element| !matches!(element.kind, ElementKind::Chat { .. }))
+    }
+
     /// Whether the peer has everything that we had to say.
     pub fn is_delivered(&self) -> bool {
         self.is_empty() && !self.in_flight

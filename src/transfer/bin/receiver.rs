@@ -358,7 +358,11 @@ impl Transfer for Receiver {
             State::Receiving(file) => self.handle_data_frame(file, frame),
             state => {
                 self.state = state;
-                self.handle_text(frame);
+                // It has crossed our refusal, or our word about a fragment.
+                match self.offer.chat_in(frame).filter(|_| self.dialect.software.is_hashbin()) {
+                    Some(chat) => self.outbox.report(Event::Text(chat.into())),
+                    None => self.handle_text(frame),
+                }
             }
         }
     }

@@ -93,7 +93,9 @@ impl Sender {
             }
             // An answer that comes before our offer has left belongs to something else.
             State::Offering { can_resume } => match Answer::parse(&line) {
-                Some(answer) if self.outbox.is_empty() => self.handle_answer(answer, can_resume),
+                Some(answer) if !self.outbox.has_business() => {
+                    self.handle_answer(answer, can_resume)
+                }
                 _ => {
                     // On a poor channel the greeting can come after our offer has left.
                     self.dialect.prompts_afterwards |= is_station_prompt(&printable(&line));
@@ -340,11 +342,19 @@ impl Transfer for Sender {
     }
 
     fn chat(&mut self, line: &[u8]) -> bool {
-        if self.dialect.chats.unwrap_or(self.is_extended) && self.state == State::Sending {
-            self.outbox.send_chat(line, self.dialect.software.is_hashbin());
-            return true;
+        let (chats, is_hashbin) = (self.dialect.chats, self.dialect.software.is_hashbin());
+        match self.state {
+            State::Sending if chats.unwrap_or(self.is_extended) => {
+                self.outbox.send_chat(line, is_hashbin);
+            }
+            // It may cross the answer, so the peer has to know it for chat in any state. Whole
+            // lines are what hashbin 0.1.0 shows while it asks its operator.
+            State::Offering { .. } if is_hashbin && chats != Some(false) => {
+                self.outbox.send_chat(line, false);
+            }
+            _ => return false,
         }
-        false
+        true
     }
 
     fn prepare(&mut self) {
