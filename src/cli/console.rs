@@ -54,6 +54,8 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
         plain: args.plain,
         notices: notices.unwrap_or_default(),
         warning: config.exposure(),
+        heard_file: dirs::data_dir()
+            .map(|dir| dir.join("hashbin").join(format!("heard-{own}.jsonl"))),
         ..Options::default()
     };
     block_on(globals.json, async {

@@ -43,7 +43,7 @@ No radio is used: this channel is simulated. Try these:
   :connect N0BBS     call the file station
   dir                ask it for its files
   read README.TXT    have it type one out
-  :get SAMPLE.LZH    download; typing meanwhile is chat
+  :get SAMPLE.LZH    download, or pick it with F6
   :abort             stop; the same :get then resumes
   :quit              leave
 

@@ -18,7 +18,10 @@ pub enum Action {
         peer: Callsign,
         via: Option<Vec<Callsign>>,
     },
+    /// Calls the last station again.
+    Redial,
     Disconnect,
+    Away(Option<String>),
     /// For the link of the current tab.
     Request(Request),
     Send(Sending),
@@ -57,6 +60,9 @@ pub enum ViewAction {
     Monitor,
     Find(String),
     Wait(Option<String>),
+    Prompt,
+    Time,
+    Mouse,
 }
 
 /// The line from its command word on, if it is a command.
@@ -69,6 +75,14 @@ pub fn command_part(line: &str, at_home: bool) -> Option<&str> {
     // Smileys are text.
     line.strip_prefix(PREFIX)
         .filter(|rest| rest.is_empty() || rest.starts_with(char::is_alphabetic))
+}
+
+/// Whether a line starts like `:D` or `:p`. Most of these are commands to a script.
+pub fn starts_with_smiley(line: &str) -> bool {
+    let mouth = line.strip_prefix(PREFIX).and_then(|rest| rest.split(' ').next());
+    let mouth = mouth.unwrap_or_default().trim_end_matches(['.', ',', '!', '?', ')']);
+    let is_all = |letter| !mouth.is_empty() && mouth.chars().all(|it| it == letter);
+    ('A'..='Z').chain(['b', 'o', 'p', 'x']).any(is_all)
 }
 
 /// The first word and the rest, without the spaces before either.
@@ -156,6 +170,7 @@ impl Action {
     fn with_arguments(verb: Verb, arguments: &str) -> Result<Option<Self>, String> {
         let given = Some(arguments).filter(|text| !text.is_empty());
         Ok(match verb {
+            Verb::Connect if given.is_none() => Some(Self::Redial),
             Verb::Connect => route(arguments)?.map(|(peer, via)| Self::Connect {
                 peer,
                 via: Some(via).filter(|via| !via.is_empty()),
@@ -176,6 +191,10 @@ impl Action {
             }
             Verb::Tab => Some(Self::Tab(arguments.to_owned())),
             Verb::Login => Some(Self::Request(Request::LogIn(arguments.to_owned()))),
+            Verb::Away => Some(Self::Away(given.map(str::to_owned))),
+            Verb::Prompt => Some(Self::View(ViewAction::Prompt)),
+            Verb::Time => Some(Self::View(ViewAction::Time)),
+            Verb::Mouse => Some(Self::View(ViewAction::Mouse)),
             Verb::Abort => Some(Self::Request(Request::Abort)),
             Verb::Yes => Some(Self::Request(Request::Answer { accept: true })),
             Verb::No => Some(Self::Request(Request::Answer { accept: false })),

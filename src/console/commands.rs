@@ -27,6 +27,10 @@ pub enum Verb {
     Wait,
     Quit,
     Login,
+    Prompt,
+    Away,
+    Time,
+    Mouse,
 }
 
 #[derive(Debug)]
@@ -48,7 +52,7 @@ const fn spec(
 
 /// An abbreviation means the first row that it fits, so a new command goes at the end.
 pub const COMMANDS: &[Spec] = &[
-    spec(Verb::Connect, "connect", "CALL [via DIGI...]", "call a station, in a tab of its own"),
+    spec(Verb::Connect, "connect", "[CALL [via DIGI...]]", "call a station, or the last one again"),
     spec(Verb::Disconnect, "disconnect", "", "end the link once all is sent; twice: now"),
     spec(Verb::Get, "get", "[PROTOCOL] NAME", "ask for a file, or resume it"),
     spec(Verb::Send, "send", "[PROTOCOL] FILE...", "send files, folders, or patterns with * and ?"),
@@ -70,6 +74,10 @@ pub const COMMANDS: &[Spec] = &[
     spec(Verb::Wait, "wait", "[TEXT]", "in a script: wait for TEXT, or for quiet"),
     spec(Verb::Quit, "quit", "", "disconnect and leave; twice: now"),
     spec(Verb::Login, "login", "[COMMAND]", "send COMMAND, and answer with bbs_password"),
+    spec(Verb::Prompt, "prompt", "", "in a script: wait for the station's prompt"),
+    spec(Verb::Away, "away", "[TEXT]", "tell callers TEXT, or that you are back"),
+    spec(Verb::Time, "time", "", "show or hide the time of each line"),
+    spec(Verb::Mouse, "mouse", "", "leave the mouse to the terminal, or take it"),
 ];
 
 const NOTES: &[&str] = &[

@@ -23,6 +23,8 @@ pub enum Entry {
 pub enum Kind {
     /// It went to the peer.
     Sent,
+    /// The same, but the program has said it and not the operator.
+    Said,
     Note,
     Success,
     Problem,
@@ -33,7 +35,7 @@ pub enum Kind {
 impl Kind {
     pub fn prefix(self) -> &'static str {
         match self {
-            Self::Sent => "> ",
+            Self::Sent | Self::Said => "> ",
             Self::Note | Self::Success | Self::Problem => "*** ",
             Self::Listing => "",
         }

@@ -11,6 +11,7 @@ mod entry;
 mod errand;
 mod lines;
 mod model;
+mod palette;
 mod screen;
 mod scrollback;
 #[cfg(test)]
@@ -18,6 +19,7 @@ pub mod testing;
 
 use std::{
     io::{self, IsTerminal},
+    path::PathBuf,
     time::{Instant, SystemTime},
 };
 
@@ -50,6 +52,8 @@ pub struct Options {
     pub tnc_name: Option<String>,
     /// Said at the start, in place of the usual advice.
     pub advice: Option<String>,
+    /// Where the heard list is kept from one start to the next.
+    pub heard_file: Option<PathBuf>,
 }
 
 /// Runs the station that `start` makes under a console, until it has stopped. Line mode writes to `output`,
@@ -68,6 +72,7 @@ pub async fn run(
 ) -> io::Result<Option<Trouble>> {
     let mut console = Console::new(&config, options.tnc_name, SystemTime::now);
     console.is_attached = options.is_attached;
+    console.keep_heard_in(options.heard_file);
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
     let plain =
         options.plain || is_dumb || !io::stdin().is_terminal() || !io::stdout().is_terminal();

@@ -1,13 +1,17 @@
 //! The latest lines of a conversation or of the monitor.
 
-use std::{collections::VecDeque, ops::Range};
+use std::{collections::VecDeque, ops::Range, time::SystemTime};
 
 use ratatui::{
     style::Style,
     text::{Line, Span},
 };
 
-use super::entry::{Entry, Kind, PeerLine};
+use super::{
+    entry::{Entry, Kind, PeerLine},
+    palette,
+};
+use crate::session::is_protocol_line;
 
 const MAX_LINES: usize = 5000;
 /// A line that has reached this many bytes is broken, so that an endless one is bounded too.
@@ -16,30 +20,44 @@ const MAX_LINE: usize = 1024;
 /// Lines are numbered from the first ever added, so a number outlasts the loss of older lines.
 #[derive(Debug, Default)]
 pub struct Scrollback {
-    lines: VecDeque<Line<'static>>,
+    lines: VecDeque<Kept>,
     forgotten: usize,
     peer_line: PeerLine,
 }
 
+#[derive(Debug, Default)]
+struct Kept {
+    line: Line<'static>,
+    /// When it began, if it is part of a conversation.
+    time: Option<SystemTime>,
+    /// It has passed between two programs, and takes no room on the screen.
+    is_protocol: bool,
+}
+
 impl Scrollback {
-    pub fn add(&mut self, entry: &Entry) {
+    pub fn add(&mut self, entry: &Entry, time: SystemTime) {
         match entry {
             Entry::Received(text) => {
                 for span in text.spans() {
                     span.text
                         .split_inclusive('\n')
-                        .for_each(|piece| self.extend(piece, span.style));
+                        .for_each(|piece| self.extend(piece, palette::legible(span.style), time));
                 }
             }
             Entry::Line(kind, line) => {
-                self.push(Span::styled(format!("{}{line}", kind.prefix()), style(*kind)).into());
+                self.peer_line.interrupt();
+                *self.make_room() = Kept {
+                    line: Span::styled(format!("{}{line}", kind.prefix()), style(*kind)).into(),
+                    time: Some(time).filter(|_| *kind != Kind::Listing),
+                    is_protocol: *kind == Kind::Said && is_protocol_line(line),
+                };
             }
         }
     }
 
     pub fn push(&mut self, line: Line<'static>) {
         self.peer_line.interrupt();
-        self.make_room().spans = line.spans;
+        self.make_room().line = line;
     }
 
     /// The numbers of the lines that are kept.
@@ -47,49 +65,60 @@ impl Scrollback {
         self.forgotten..self.forgotten + self.lines.len()
     }
 
+    /// The line of this number, if it is one to show.
     pub fn get(&self, number: usize) -> Option<&Line<'static>> {
-        self.lines.get(number.checked_sub(self.forgotten)?)
+        self.kept(number).filter(|kept| !kept.is_protocol).map(|kept| &kept.line)
+    }
+
+    pub fn time(&self, number: usize) -> Option<SystemTime> {
+        self.kept(number)?.time
     }
 
     /// The numbered lines that contain `wanted` in any letter case, oldest first.
     pub fn find(&self, wanted: &str) -> impl DoubleEndedIterator<Item = (usize, String)> {
         let wanted = wanted.to_lowercase();
-        let lines = self.numbers().zip(self.lines.iter().map(Line::to_string));
+        let lines = self.numbers().zip(self.lines.iter().map(|kept| kept.line.to_string()));
         lines.filter(move |(_, line)| line.to_lowercase().contains(&wanted))
     }
 
-    fn extend(&mut self, piece: &str, style: Style) {
+    fn kept(&self, number: usize) -> Option<&Kept> {
+        self.lines.get(number.checked_sub(self.forgotten)?)
+    }
+
+    fn extend(&mut self, piece: &str, style: Style, time: SystemTime) {
         let Some(starts_row) = self.peer_line.advance(piece) else { return };
         let length = |line: &Line| line.iter().map(|span| span.content.len()).sum::<usize>();
-        let line = match self.lines.back_mut() {
-            Some(line) if !starts_row && length(line) < MAX_LINE => line,
+        let Kept { line, time: start, is_protocol } = match self.lines.back_mut() {
+            Some(kept) if !starts_row && length(&kept.line) < MAX_LINE => kept,
             _ => self.make_room(),
         };
-        let piece = piece.trim_end_matches('\n');
+        start.get_or_insert(time);
+        let (is_whole, piece) = (piece.ends_with('\n'), piece.trim_end_matches('\n'));
         match line.spans.last_mut() {
             Some(span) if span.style == style => span.content.to_mut().push_str(piece),
             _ => line.push_span(Span::styled(piece.to_owned(), style)),
         }
+        *is_protocol = is_whole && is_protocol_line(&line.to_string());
     }
 
     /// Adds an empty line.
-    fn make_room(&mut self) -> &mut Line<'static> {
+    fn make_room(&mut self) -> &mut Kept {
         if self.lines.len() == MAX_LINES {
             self.lines.pop_front();
             self.forgotten += 1;
         }
         let index = self.lines.len();
-        self.lines.push_back(Line::default());
+        self.lines.push_back(Kept::default());
         &mut self.lines[index]
     }
 }
 
 fn style(kind: Kind) -> Style {
     match kind {
-        Kind::Sent => Style::new().cyan(),
-        Kind::Note => Style::new().yellow(),
-        Kind::Success => Style::new().green(),
-        Kind::Problem => Style::new().red().bold(),
+        Kind::Sent | Kind::Said => palette::OURS,
+        Kind::Note => palette::NOTE,
+        Kind::Success => palette::SUCCESS,
+        Kind::Problem => palette::PROBLEM,
         Kind::Listing => Style::new(),
     }
 }
@@ -105,19 +134,20 @@ mod tests {
     #[test]
     fn our_lines_never_share_a_row_with_the_peers() {
         let mut scrollback = Scrollback::default();
-        scrollback.add(&Entry::Received(text("one\r\rNa")));
-        scrollback.add(&Entry::Received(text("me: ")));
-        scrollback.add(&Entry::Line(Kind::Sent, "Op".into()));
-        scrollback.add(&Entry::Received(text("\rHello\r")));
+        scrollback.add(&Entry::Received(text("one\r\rNa")), SystemTime::UNIX_EPOCH);
+        scrollback.add(&Entry::Received(text("me: ")), SystemTime::UNIX_EPOCH);
+        scrollback.add(&Entry::Line(Kind::Sent, "Op".into()), SystemTime::UNIX_EPOCH);
+        scrollback.add(&Entry::Received(text("\rHello\r")), SystemTime::UNIX_EPOCH);
         assert_eq!(lines(&scrollback), ["one", "", "Name: ", "> Op", "Hello"]);
     }
 
     #[test]
     fn neither_many_lines_nor_an_endless_one_grow_without_bound() {
         let mut scrollback = Scrollback::default();
-        scrollback.add(&Entry::Received(text(&"a\r".repeat(MAX_LINES))));
+        scrollback.add(&Entry::Received(text(&"a\r".repeat(MAX_LINES))), SystemTime::UNIX_EPOCH);
         for _ in 0..40 {
-            scrollback.add(&Entry::Received(text(&"b".repeat(MAX_LINE / 4))));
+            scrollback
+                .add(&Entry::Received(text(&"b".repeat(MAX_LINE / 4))), SystemTime::UNIX_EPOCH);
         }
         assert_eq!(scrollback.numbers(), 10..MAX_LINES + 10);
         assert_eq!(lines(&scrollback).iter().map(String::len).max(), Some(MAX_LINE));

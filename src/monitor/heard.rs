@@ -1,6 +1,8 @@
 //! The stations heard lately.
 
-use std::{collections::VecDeque, time::SystemTime};
+mod file;
+
+use std::{collections::VecDeque, io, path::Path, time::SystemTime};
 
 use crate::{
     callsign::Callsign,
@@ -37,10 +39,41 @@ impl Heard {
             call,
             path: header.path.iter().filter(|hop| hop.repeated).map(|hop| hop.call).collect(),
             last: at,
-            frames: before.map_or(0, |station| station.frames) + 1,
+            frames: before.map_or(0, |station| station.frames).saturating_add(1),
         });
         self.stations.truncate(MAX_STATIONS);
         self.stations.front()
+    }
+
+    /// Puts the stations of an earlier time behind these.
+    pub fn add_earlier(&mut self, earlier: Self) {
+        for old in earlier.stations {
+            match self.stations.iter_mut().find(|station| station.call == old.call) {
+                Some(station) => station.frames = station.frames.saturating_add(old.frames),
+                None => self.stations.push_back(old),
+            }
+        }
+        self.stations.truncate(MAX_STATIONS);
+    }
+
+    /// The list that [`save`](Self::save) has left, as far as it can be read.
+    pub fn load(path: &Path) -> Self {
+        let stations = file::read(path)
+            .iter()
+            .filter_map(|line| file::parse(line))
+            .take(MAX_STATIONS)
+            .collect();
+        let mut heard = Self::default();
+        heard.add_earlier(Self { stations });
+        heard
+    }
+
+    /// Replaces the file, but keeps what it has of other stations or from a later release.
+    pub fn save(mut self, path: &Path) -> io::Result<()> {
+        let mut earlier = Self::load(path);
+        earlier.stations.retain(|old| self.entries().all(|station| station.call != old.call));
+        self.add_earlier(earlier);
+        file::write(path, self.entries())
     }
 
     /// Newest first.
@@ -82,6 +115,26 @@ mod tests {
         assert_eq!(heard.record(&odd, UNIX_EPOCH).unwrap().path[0].to_string(), "WIDE!");
         assert_eq!(heard.record(&frame("TNC", "USB", &[], b"\x03\xF0=00:"), UNIX_EPOCH), None);
         assert_eq!(heard.entries().len(), 1);
+    }
+
+    #[test]
+    fn the_list_outlasts_a_restart_damage_and_a_later_release() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("new/heard");
+        let mut heard = Heard::load(&path);
+        heard.record(&frame("A", "CQ", &["ONE*"], b"\x03\xF0"), UNIX_EPOCH);
+        heard.record(&frame("B", "CQ", &[], b"\x03\xF0"), UNIX_EPOCH + Duration::from_secs(9));
+        heard.clone().save(&path).unwrap();
+        let later = r#"{"version":2,"call":"C","path":[],"last":1,"frames":1}"#;
+        let damage = br#"{"version":1,"call":"D","path":[],"last":99999999999999999,"frames":1}"#;
+        let saved = std::fs::read(&path).unwrap();
+        let parts = [&b"\xff\0{"[..], later.as_bytes(), damage, &saved, &saved[..20]];
+        std::fs::write(&path, parts.join(&b'\n')).unwrap();
+        assert_eq!(Heard::load(&path), heard);
+
+        Heard::default().save(&path).unwrap();
+        assert_eq!(Heard::load(&path), heard);
+        assert!(std::fs::read_to_string(&path).unwrap().contains(later));
     }
 
     #[test]

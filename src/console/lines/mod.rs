@@ -119,6 +119,7 @@ struct LineMode<W> {
     /// What the terminal has shown as it was typed, and a screen reader need not say again.
     echoed: Option<Entry>,
     shows_monitor: bool,
+    shows_times: bool,
     /// Whose tab was printed from last.
     speaker: Option<Callsign>,
     progress_due: Option<Instant>,
@@ -128,6 +129,7 @@ enum Pause {
     /// For the links to fall quiet, and then perhaps to do something.
     Quiet(Option<Action>),
     Text(String),
+    Prompt,
 }
 
 impl<W: Write> LineMode<W> {
@@ -142,6 +144,7 @@ impl<W: Write> LineMode<W> {
             input_has_ended: false,
             echoed: None,
             shows_monitor: false,
+            shows_times: false,
             speaker: None,
             progress_due: None,
         }
@@ -178,7 +181,7 @@ impl<W: Write> LineMode<W> {
     /// Whether a script's line would upset what its earlier lines have begun.
     fn comes_too_soon(&self, action: &Action) -> bool {
         match action {
-            Action::Connect { .. } | Action::Disconnect | Action::Quit => true,
+            Action::Connect { .. } | Action::Redial | Action::Disconnect | Action::Quit => true,
             // Read before the transfer has even started, it was not meant as chat.
             Action::Request(Request::Say(_) | Request::SendText(_)) => {
                 let link = self.console.tab().link.as_ref();
@@ -205,6 +208,11 @@ impl<W: Write> LineMode<W> {
             }
             Some(ViewAction::Wait(text)) => {
                 self.pause = Some(text.map_or(Pause::Quiet(None), Pause::Text));
+            }
+            Some(ViewAction::Prompt) => self.pause = Some(Pause::Prompt),
+            Some(ViewAction::Time) => self.shows_times = !self.shows_times,
+            Some(ViewAction::Mouse) => {
+                self.console.complain(Trouble::Usage, ":mouse is for the full screen");
             }
             None if switches_tab => {
                 self.print_line(Kind::Note, format!("now in {}", self.console.tab().title()));
@@ -251,22 +259,26 @@ impl<W: Write> LineMode<W> {
         let verdict = match self.pause.as_ref().filter(|_| self.console.is_running())? {
             Pause::Quiet(_) => self.pacer.quiet(&self.console, now),
             Pause::Text(text) => self.pacer.text(text, self.console.tab(), now),
+            Pause::Prompt => self.pacer.prompt(&self.console, now),
         };
         if let Verdict::NotYet(wake) = verdict {
             return wake;
         }
         match self.pause.take()? {
             Pause::Quiet(Some(action)) => self.perform(action, now),
-            Pause::Text(text) if verdict == Verdict::Never => {
-                self.console.complain(Trouble::Failed, &format!("{text:?} did not come"));
-                // The rest of a script would be typed at the wrong prompt.
-                if self.is_script {
-                    self.console.stop();
-                }
-            }
-            Pause::Quiet(None) | Pause::Text(_) => {}
+            Pause::Text(text) if verdict == Verdict::Never => self.miss(&format!("{text:?}")),
+            Pause::Prompt if verdict == Verdict::Never => self.miss("the prompt"),
+            Pause::Quiet(None) | Pause::Text(_) | Pause::Prompt => {}
         }
         None
+    }
+
+    fn miss(&mut self, awaited: &str) {
+        self.console.complain(Trouble::Failed, &format!("{awaited} did not come"));
+        // The rest of a script would be typed at the wrong prompt.
+        if self.is_script {
+            self.console.stop();
+        }
     }
 
     fn flush(&mut self, mut order: impl FnMut(Command)) {
@@ -297,7 +309,8 @@ impl<W: Write> LineMode<W> {
 
     fn print(&mut self, entry: &Entry) {
         if self.output_error.is_none()
-            && let Err(error) = self.transcript.write(entry, None)
+            && let Err(error) =
+                self.transcript.write(entry, self.shows_times.then(|| self.console.now()))
         {
             self.output_error = Some(error);
             self.console.stop();

@@ -6,7 +6,7 @@ use crate::{
     callsign::Callsign,
     console::{
         action::Action,
-        model::{Console, Link, Tab},
+        model::{Console, Link, Prompt, Tab},
     },
     link::LinkState,
     session::SessionEvent,
@@ -56,7 +56,7 @@ impl Pacer {
                 self.last_activity = now;
                 self.expects_reply = true;
             }
-            Action::Connect { .. } | Action::Tab(_) => self.unmatched.clear(),
+            Action::Connect { .. } | Action::Redial | Action::Tab(_) => self.unmatched.clear(),
             _ => {}
         }
     }
@@ -104,6 +104,26 @@ impl Pacer {
             self.unmatched.drain(..start + wanted.len());
             return Verdict::Now;
         }
+        self.go_on_waiting(tab, now)
+    }
+
+    /// Whether the station has prompted since our last line. A prompt that we do not know is one
+    /// only once silence has followed it.
+    pub fn prompt(&self, console: &Console, now: Instant) -> Verdict {
+        let tab = console.tab();
+        let last_line = || tab.scrollback.find("").next_back().unwrap_or_default().1;
+        let looks_like_one = || last_line().trim_end().ends_with(['>', ':', '?', '$', '#']);
+        match tab.link.as_ref().filter(|link| !link.has_transfers()).map(|link| link.prompt) {
+            Some(Prompt::Given) => Verdict::Now,
+            Some(Prompt::Doubtful) => self.quiet(console, now),
+            Some(Prompt::NeverSeen) if !self.expects_reply && looks_like_one() => {
+                self.quiet(console, now)
+            }
+            _ => self.go_on_waiting(tab, now),
+        }
+    }
+
+    fn go_on_waiting(&self, tab: &Tab, now: Instant) -> Verdict {
         let due = self.last_activity + PATIENCE;
         match &tab.link {
             // In the home tab, a caller may yet come and say it.

@@ -106,6 +106,36 @@ fn each_prompt_satisfies_one_wait_and_a_missing_one_ends_the_script() {
 }
 
 #[test]
+fn a_known_prompt_is_waited_for_and_nothing_that_only_looks_like_one() {
+    let mut output = Vec::new();
+    let mut script = Script::new(&mut output);
+    for listing in ["", "2001-09-09   <DIR> maps\rFrom: <op@example.org>\r"] {
+        script.read(Some(":prompt"));
+        script.hear(says("N0BBS", listing));
+        script.wait(60);
+        assert!(!script.mode.wants_input());
+        script.hear(session("N0BBS", SessionEvent::Prompt));
+        script.read(Some("dir"));
+    }
+    script.read(Some(":prompt"));
+    script.wait(120);
+    assert_eq!(script.orders.last().unwrap(), "Stop");
+    assert_eq!(script.mode.console.trouble, Some(Trouble::Failed));
+}
+
+#[test]
+fn an_unknown_prompt_takes_a_silence_and_a_capital_d_still_disconnects() {
+    let mut output = Vec::new();
+    let mut script = Script::new(&mut output);
+    script.read(Some(":prompt"));
+    script.hear(says("N0BBS", "Your choice> "));
+    assert!(!script.mode.wants_input());
+    script.wait(15);
+    script.read(Some(":D"));
+    assert!(script.has_finished());
+}
+
+#[test]
 fn the_next_line_does_not_overtake_one_that_waits_for_the_disk() {
     let mut output = Vec::new();
     let mut script = Script::new(&mut output);

@@ -11,7 +11,7 @@ use crate::{
     },
     link::LinkState,
     monitor::HeardStation,
-    session::Request,
+    session::{DECLINED, Request},
     station::Command,
     store::{self, Fragment},
     text,
@@ -39,6 +39,8 @@ impl Console {
         match action {
             Action::View(action) => return Some(action),
             Action::Connect { peer, via } => self.connect(peer, via),
+            Action::Redial => self.redial(),
+            Action::Away(text) => self.set_away(text),
             Action::Disconnect => self.disconnect(),
             Action::Request(Request::SendText(path)) => self.check_text(path),
             Action::Request(request) => self.request(request),
@@ -72,9 +74,36 @@ impl Console {
             return self.tell(index, Kind::Note, &format!("there is a link to {peer} already"));
         }
         self.open_link(index);
+        self.last_call = Some((peer, via.clone()));
         let route = path(via.as_deref().unwrap_or_default());
         self.tell(index, Kind::Note, &format!("calling {peer}{route}"));
         self.outputs.push_back(Output::Order(Command::Call { peer, via }));
+    }
+
+    /// Calls the station of this tab if its link has ended, or else the one called last.
+    fn redial(&mut self) {
+        let here = self.tab().peer.filter(|_| self.tab().link.is_none());
+        let last = self.last_call.clone().filter(|(peer, _)| here.is_none_or(|it| it == *peer));
+        match last.or(here.map(|peer| (peer, None))) {
+            Some((peer, via)) => self.connect(peer, via),
+            None => {
+                self.complain(Trouble::Usage, "nobody has been called yet; write :connect CALL")
+            }
+        }
+    }
+
+    fn set_away(&mut self, text: Option<String>) {
+        if self.is_attached {
+            let problem = "the callers are those of the running station; set the text there";
+            return self.complain(Trouble::Usage, problem);
+        }
+        let note = match &text {
+            Some(text) => format!("callers are told \"Away: {text}\"; :away alone ends that"),
+            None => "you are not away; :away TEXT tells callers that you are".into(),
+        };
+        self.tell(self.current, Kind::Note, &note);
+        self.config.server.away.clone_from(&text);
+        self.outputs.push_back(Output::Order(Command::Away(text)));
     }
 
     /// The link of the current tab. If there is none, the operator is told.
@@ -88,6 +117,9 @@ impl Console {
 
     pub(super) fn request(&mut self, request: Request) {
         let Some(link) = self.link_or_complain() else { return };
+        if matches!(request, Request::Say(_) | Request::SendText(_) | Request::LogIn(_)) {
+            link.note_spoken();
+        }
         match &request {
             Request::Say(line) => self.tell(self.current, Kind::Sent, line),
             Request::Fetch { .. } => {
@@ -99,6 +131,13 @@ impl Console {
             }
             Request::SendText(file) => {
                 self.tell(self.current, Kind::Note, &format!("typing out {}", file.display()));
+            }
+            Request::Answer { accept } if link.offer.is_none() && link.is_file_wanted => {
+                link.is_file_wanted = *accept;
+                return match accept {
+                    true => self.complain(Trouble::Usage, "name the file with :send"),
+                    false => self.request(Request::Say(DECLINED.into())),
+                };
             }
             Request::Answer { .. } if link.offer.is_none() => {
                 return self.complain(Trouble::Usage, "no file is on offer");

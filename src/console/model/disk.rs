@@ -1,10 +1,11 @@
 //! What the console makes of the disk's answers, for none of which it waits.
 
-use std::mem;
+use std::{mem, path::PathBuf};
 
 use super::{
     Console, Trouble,
     files::{Files, Problem},
+    heard_file::HeardFile,
 };
 use crate::console::{entry::Kind, errand::Errand};
 
@@ -12,6 +13,10 @@ use crate::console::{entry::Kind, errand::Errand};
 pub(super) type Sequel = Box<dyn FnOnce(&mut Console) + Send>;
 
 impl Console {
+    pub fn keep_heard_in(&mut self, file: Option<PathBuf>) {
+        self.heard_file = file.map(HeardFile::open).unwrap_or_default();
+    }
+
     /// Whether a command is not over yet. The next must wait, or it would overtake.
     pub fn waits_for_disk(&self) -> bool {
         self.errand.is_out()
@@ -29,6 +34,7 @@ impl Console {
                 Ok(sequel) => sequel(self),
                 Err(error) => self.complain(Trouble::Failed, &error.to_string()),
             },
+            Ok(earlier) = self.heard_file.loading.findings() => self.heard.add_earlier(earlier),
             Some(problem) = self.files.problem() => self.file_failed(problem),
         }
     }
@@ -38,6 +44,7 @@ impl Console {
         for tab in &mut self.tabs {
             (tab.log, tab.capture) = (None, None);
         }
+        self.heard_file.save(&self.heard, &mut self.files);
         mem::take(&mut self.files)
     }
 
@@ -54,7 +61,10 @@ impl Console {
 
     fn file_failed(&mut self, problem: Problem) {
         self.trouble = self.trouble.max(problem.trouble);
-        let index = self.index_of(problem.peer).unwrap_or(self.current);
+        if problem.peer.is_none() && !self.heard_file.give_up() {
+            return;
+        }
+        let index = problem.peer.and_then(|peer| self.index_of(peer)).unwrap_or(self.current);
         self.tabs[index].capture.take_if(|capture| capture.has_failed());
         self.tell(index, Kind::Problem, &problem.sentence);
     }

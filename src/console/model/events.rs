@@ -3,14 +3,17 @@
 use std::time::{Duration, Instant};
 
 use ratatui::{
-    style::{Style, Stylize},
+    style::Style,
     text::{Line, Span},
 };
 
-use super::{Console, Link, MAX_LATE_VERDICTS, Output, Progress, Trouble, files::Purpose};
+use super::{Console, Link, MAX_LATE_VERDICTS, Output, Progress, Prompt, Trouble, files::Purpose};
 use crate::{
     callsign::Callsign,
-    console::entry::{Entry, Kind, Transcript, utc},
+    console::{
+        entry::{Entry, Kind, Transcript, utc},
+        palette,
+    },
     link::{CloseReason, LinkState},
     session::{Direction, Request, SessionEvent, TransferInfo, TransferReport},
     station::Event,
@@ -69,12 +72,12 @@ impl Console {
 
     fn frame(&mut self, bytes: &[u8], ours: bool) {
         let time = (self.clock)();
-        if !ours {
-            self.heard.record(bytes, time);
+        if !ours && self.heard.record(bytes, time).is_some() {
+            self.heard_file.note_change(&self.heard, time, &mut self.files);
         }
         let line = self.frames.line(bytes);
-        let style = if ours { Style::new().cyan() } else { Style::new() };
-        let stamp = utc(time, "%H:%M:%S ").to_string().dim();
+        let style = if ours { palette::OURS } else { Style::new() };
+        let stamp = Span::styled(utc(time, "%H:%M:%S ").to_string(), palette::FAINT);
         self.monitor.push(Line::from(vec![stamp, Span::styled(line.clone(), style)]));
         self.outputs.push_back(Output::Frame(line));
     }
@@ -137,8 +140,10 @@ impl Console {
                 self.add(index, Entry::Received(text));
                 self.mark_unread(index);
             }
-            (SessionEvent::Said(said), _) => {
-                said.split(['\r', '\n']).for_each(|line| self.tell(index, Kind::Sent, line));
+            (SessionEvent::Prompt, Some(link)) => link.prompt = Prompt::Given,
+            (SessionEvent::Said(said), link) => {
+                link.into_iter().for_each(Link::note_spoken);
+                said.split(['\r', '\n']).for_each(|line| self.tell(index, Kind::Said, line));
             }
             (SessionEvent::Notice(notice), _) => self.tell(index, Kind::Note, &notice),
             (SessionEvent::Estimate(time), _) => self.tell(index, Kind::Note, &time.to_string()),
@@ -155,7 +160,18 @@ impl Console {
                 self.tell(index, Kind::Note, &format!("{peer} offers {file}; answer y or n"));
                 self.ring(index);
             }
+            (SessionEvent::Wanted { name }, link) => {
+                link.into_iter().for_each(|link| link.is_file_wanted = true);
+                let peer = self.tabs[index].title();
+                self.tell(
+                    index,
+                    Kind::Note,
+                    &format!("{peer} asks for {name}; :send it, or refuse with :no"),
+                );
+                self.ring(index);
+            }
             (SessionEvent::Started(info), Some(link)) => {
+                link.is_file_wanted = false;
                 let progress = Progress::new(info, now);
                 let note = progress.title() + &particulars(&progress.info);
                 link.offer = None;
@@ -169,6 +185,9 @@ impl Console {
                 if let Some(link) = link {
                     link.offer = None;
                     link.transfer = None;
+                    if link.prompt == Prompt::Owed {
+                        link.prompt = Prompt::Doubtful;
+                    }
                     link.requested = link
                         .requested
                         .saturating_sub((report.requested && !report.has_sequel).into());
@@ -176,12 +195,27 @@ impl Console {
                         link.scratch.clear();
                     }
                 }
-                self.finished(index, &report);
+                if !self.list_failed(index, &report) {
+                    self.finished(index, &report);
+                }
             }
-            (SessionEvent::Prompt | SessionEvent::Wanted { .. }, _) => {}
-            (SessionEvent::Listed, Some(link)) => link.requested = link.requested.saturating_sub(1),
+            (SessionEvent::File(file), Some(link)) => {
+                link.open_listing().into_iter().for_each(|it| it.files.push(file.clone()));
+            }
+            (SessionEvent::Listed, Some(link)) => {
+                link.requested = link.requested.saturating_sub(1);
+                if let Some(listing) = link.open_listing() {
+                    listing.outcome = Some(Ok(()));
+                }
+            }
             (SessionEvent::Offer { .. } | SessionEvent::Started(_), None)
-            | (SessionEvent::Progress(_) | SessionEvent::File(_) | SessionEvent::Listed, _) => {}
+            | (
+                SessionEvent::Progress(_)
+                | SessionEvent::File(_)
+                | SessionEvent::Listed
+                | SessionEvent::Prompt,
+                _,
+            ) => {}
         }
     }
 

@@ -1,4 +1,4 @@
-//! Logs and captures. Each path has a spool, so one that takes no text holds up nothing else.
+//! Logs, captures and the heard list. Each path has a spool, so one that takes no text holds up nothing else.
 
 use std::{
     collections::BTreeMap,
@@ -30,9 +30,10 @@ pub enum Purpose {
     Capture,
 }
 
-/// Why a file in the tab of `peer` was given up.
+/// Why a file was given up.
 pub struct Problem {
-    pub peer: Callsign,
+    /// In whose tab it is. The heard list is in none.
+    pub peer: Option<Callsign>,
     pub sentence: String,
     pub trouble: Option<Trouble>,
 }
@@ -67,6 +68,22 @@ impl Files {
         let appender = Appender { spool, target };
         appender.in_turn(0, Target::open);
         Some(appender)
+    }
+
+    /// Has `write` make all of `path` anew, unless too many earlier ones still wait.
+    pub fn rewrite(
+        &mut self,
+        path: &Path,
+        write: impl FnOnce(&Path) -> io::Result<()> + Send + 'static,
+    ) {
+        let Ok(spool) = self.spool(path) else { return };
+        let (path, reports) = (path.to_owned(), self.reports.clone());
+        spool.push(BACKLOG / 4, move || {
+            if let Err(error) = write(&path) {
+                let sentence = format!("cannot write {}: {error}; check its folder", shown(&path));
+                let _ = reports.send(Problem { peer: None, sentence, trouble: None });
+            }
+        });
     }
 
     fn spool(&mut self, path: &Path) -> io::Result<Arc<Spool>> {
@@ -224,7 +241,7 @@ impl Target {
     fn fail(&self, error: &io::Error, advice: &str, trouble: Option<Trouble>) {
         if !self.has_failed.swap(true, Ordering::SeqCst) {
             let sentence = format!("cannot write {}: {error}{advice}", shown(&self.path));
-            let _ = self.reports.send(Problem { peer: self.peer, sentence, trouble });
+            let _ = self.reports.send(Problem { peer: Some(self.peer), sentence, trouble });
         }
     }
 }

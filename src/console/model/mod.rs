@@ -4,6 +4,8 @@ mod actions;
 mod disk;
 mod events;
 mod files;
+mod heard_file;
+mod remote_files;
 mod sending;
 mod tab;
 #[cfg(test)]
@@ -28,7 +30,8 @@ use crate::{
 
 use disk::Sequel;
 use files::Files;
-pub use tab::{Link, Progress, Tab};
+use heard_file::HeardFile;
+pub use tab::{Link, Listing, Progress, Prompt, Tab};
 
 /// Beyond this many tabs, a new one takes the place of the oldest whose link has ended.
 const MAX_TABS: usize = 32;
@@ -55,6 +58,9 @@ pub struct Console {
     /// How the transfers ended that were still open when the operator quit.
     pub late_verdicts: Vec<String>,
     frames: monitor::Decoder,
+    heard_file: HeardFile,
+    /// The latest call that the operator has made, with its path.
+    last_call: Option<(Callsign, Option<Vec<Callsign>>)>,
     stage: Stage,
     config: Config,
     files: Files,
@@ -110,6 +116,8 @@ impl Console {
             trouble: None,
             late_verdicts: Vec::new(),
             frames: monitor::Decoder::default(),
+            heard_file: HeardFile::default(),
+            last_call: None,
             stage: Stage::Running,
             config: config.clone(),
             files: Files::default(),
@@ -131,6 +139,14 @@ impl Console {
     /// The tab that the operator is in.
     pub fn tab(&self) -> &Tab {
         &self.tabs[self.current]
+    }
+
+    pub fn now(&self) -> SystemTime {
+        (self.clock)()
+    }
+
+    pub fn is_away(&self) -> bool {
+        self.config.server.away.is_some() && !self.is_attached
     }
 
     pub fn is_at_home(&self) -> bool {

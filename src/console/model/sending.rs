@@ -1,5 +1,7 @@
 //! `:send`, whose files are found and checked before the other station hears of any.
 
+use std::path::PathBuf;
+
 use super::{Console, Trouble};
 use crate::{
     console::{
@@ -12,11 +14,25 @@ use crate::{
 
 impl Console {
     pub(super) fn gather(&mut self, Sending { names, fit, options }: Sending) {
+        self.gather_found(move || typed_names(&names, local_path), fit, options);
+    }
+
+    /// Sends the files and folders that the operator has picked from a list.
+    pub fn send_picked(&mut self, paths: Vec<PathBuf>) {
+        self.gather_found(|| paths, None, TransferOptions::default());
+    }
+
+    fn gather_found(
+        &mut self,
+        find: impl FnOnce() -> Vec<PathBuf> + Send + 'static,
+        fit: Option<u64>,
+        options: TransferOptions,
+    ) {
         let scratch = self.scratch.insert(ScratchOwner::default()).scratch();
         let rules = Rules { fit, withheld: crate::outgoing::withheld(&self.config), scratch };
         self.ask_disk(
             move || {
-                let named = typed_names(&names, local_path).into_iter().map(Named::Path);
+                let named = find().into_iter().map(Named::Path);
                 Outgoing::gather(named.collect(), &rules)
             },
             move |console, gathered| match (gathered, console.scratch.take()) {

@@ -15,7 +15,7 @@ use crate::{
     },
     link::{LinkState, LinkStatus},
     outgoing::ScratchOwner,
-    session::{Direction, Meter, TransferInfo},
+    session::{Direction, Meter, RemoteFile, TransferInfo},
     text::{self, Text},
 };
 
@@ -37,6 +37,8 @@ pub struct Link {
     pub status: LinkStatus,
     /// The name and size of a file that waits for a yes or a no.
     pub offer: Option<String>,
+    /// The peer waits for a file that only the operator can send.
+    pub is_file_wanted: bool,
     /// A file that is no text, and that `:text` sends only after a yes.
     pub doubtful_text: Option<PathBuf>,
     pub transfer: Option<Progress>,
@@ -50,6 +52,27 @@ pub struct Link {
     pub scratch: Vec<ScratchOwner>,
     /// It disconnects once its work is done.
     pub finishing: bool,
+    pub prompt: Prompt,
+    /// The latest list of the station's files that the operator has asked for.
+    pub listing: Option<Listing>,
+}
+
+/// Whether the station has given a prompt that we know.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Prompt {
+    NeverSeen,
+    /// Not since our last line.
+    Owed,
+    Given,
+    /// A transfer has ended since that line, after which not every program gives one.
+    Doubtful,
+}
+
+pub struct Listing {
+    pub folder: String,
+    pub files: Vec<RemoteFile>,
+    /// Not set while it comes in.
+    pub outcome: Option<Result<(), String>>,
 }
 
 /// A transfer that is under way.
@@ -108,7 +131,7 @@ impl Tab {
 
     /// Adds to the scrollback, the log and the capture. The files report their own failures.
     pub(super) fn add(&mut self, entry: &Entry, time: SystemTime) {
-        self.scrollback.add(entry);
+        self.scrollback.add(entry, time);
         if let Some(log) = &mut self.log
             && !matches!(entry, Entry::Line(Kind::Listing, _))
         {
@@ -145,6 +168,7 @@ impl Link {
                 digipeaters: 0,
             },
             offer: None,
+            is_file_wanted: false,
             doubtful_text: None,
             transfer: None,
             requested: 0,
@@ -152,7 +176,20 @@ impl Link {
             is_addressed: false,
             scratch: Vec::new(),
             finishing: false,
+            prompt: Prompt::NeverSeen,
+            listing: None,
         }
+    }
+
+    pub(super) fn note_spoken(&mut self) {
+        if self.prompt != Prompt::NeverSeen {
+            self.prompt = Prompt::Owed;
+        }
+    }
+
+    /// The list that is coming in.
+    pub(super) fn open_listing(&mut self) -> Option<&mut Listing> {
+        self.listing.as_mut().filter(|listing| listing.outcome.is_none())
     }
 
     /// Whether a transfer runs or waits for its turn.

@@ -247,3 +247,13 @@ fn a_raw_capture_keeps_every_byte() {
     block_on(console.close_files().drained());
     assert_eq!(fs::read(&file).unwrap(), frames.concat());
 }
+
+#[test]
+fn a_wish_for_a_file_rings_and_can_be_refused_once() {
+    let mut console = linked(&config());
+    console.hear(session("N0BBS", crate::session::SessionEvent::Wanted { name: "a.txt".into() }));
+    assert_eq!(console.last_line(), "*** N0BBS asks for a.txt; :send it, or refuse with :no");
+    console.enter(":no");
+    console.enter(":no");
+    assert_eq!(console.effects(), ["bell", r#"N0BBS Say("*** the operator has declined")"#]);
+}

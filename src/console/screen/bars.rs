@@ -4,7 +4,7 @@
 use ratatui::{
     buffer::Buffer,
     layout::{Constraint, Layout, Rect},
-    style::{Color, Style, Stylize},
+    style::Stylize,
     text::{Line, Span},
     widgets::{Gauge, Widget},
 };
@@ -14,12 +14,11 @@ use crate::console::{
     action::{command_part, first_word},
     commands::{COMMANDS, Spec},
     model::{Console, Progress, Tab},
+    palette::{self, ALERT, BAR},
 };
 
-const BAR: Style = Style::new().fg(Color::White).bg(Color::Blue);
-const ALERT: Style = Style::new().fg(Color::Black).bg(Color::Yellow);
-
-pub fn tabs(console: &Console, area: Rect, buffer: &mut Buffer) {
+/// Returns the number and the place of each tab that is in sight.
+pub fn tabs(console: &Console, area: Rect, buffer: &mut Buffer) -> Vec<(usize, Rect)> {
     let is_current = |tab: &Tab| tab.peer == console.tab().peer;
     let label = |(index, tab): (usize, &Tab)| {
         let mark = if tab.unread { "*" } else { "" };
@@ -27,7 +26,7 @@ pub fn tabs(console: &Console, area: Rect, buffer: &mut Buffer) {
         match tab {
             _ if is_current(tab) => Span::from(format!("[{name}]")).bold().reversed(),
             Tab { unread: true, .. } => Span::styled(format!(" {name} "), ALERT),
-            Tab { link: None, peer: Some(_), .. } => Span::from(format!(" {name} ")).dim(),
+            Tab { link: None, peer: Some(_), .. } => Span::from(format!(" {name} ")).italic(),
             _ => Span::from(format!(" {name} ")),
         }
     };
@@ -35,9 +34,17 @@ pub fn tabs(console: &Console, area: Rect, buffer: &mut Buffer) {
     // Tabs leave on the left until the current one is in sight.
     let current = console.tabs().iter().position(is_current).unwrap_or_default();
     let fits = |&first: &usize| width(&labels[first..=current]) <= area.width.into();
-    labels.drain(..(0..current).find(fits).unwrap_or(current));
+    let first = (0..current).find(fits).unwrap_or(current);
+    labels.drain(..first);
+    let places = labels.iter().scan(area.x, |x, label| {
+        let place = Rect { x: *x, width: label.width() as u16, ..area };
+        *x = place.right();
+        Some(place.intersection(area))
+    });
+    let places = (first..).zip(places).collect();
     let call = console.call.map(|call| format!("{call} ")).unwrap_or_default();
     bar(labels, call.bold(), area, buffer);
+    places
 }
 
 pub fn status(console: &Console, area: Rect, buffer: &mut Buffer) {
@@ -48,6 +55,9 @@ pub fn status(console: &Console, area: Rect, buffer: &mut Buffer) {
     }
     if !console.is_running() {
         spans.push(Span::styled(" quitting ", ALERT));
+    }
+    if console.is_away() {
+        spans.push(Span::styled(" away ", ALERT));
     }
     spans.extend(tab.peer.map(|peer| format!(" {peer}").bold()));
     spans.push(format!(" {}", tab.facts().join(" │ ")).into());
@@ -80,7 +90,11 @@ pub fn activity(tab: &Tab, area: Rect, buffer: &mut Buffer) {
     } else if let Some(transfer) = tab.transfer() {
         gauge(transfer, area, buffer);
     } else {
-        " waiting for the other station to start the transfer".dim().render(area, buffer);
+        let listing = tab.link.as_ref().and_then(|link| link.listing.as_ref());
+        let is_listing = listing.is_some_and(|listing| listing.outcome.is_none());
+        let what = if is_listing { "list its files" } else { "start the transfer" };
+        Line::styled(format!(" waiting for the other station to {what}"), palette::FAINT)
+            .render(area, buffer);
     }
 }
 
@@ -96,8 +110,7 @@ fn gauge(transfer: &Progress, area: Rect, buffer: &mut Buffer) {
             .areas(area);
     title.bold().render(left, buffer);
     if let Some(ratio) = transfer.ratio() {
-        let style = Style::new().green().on_dark_gray();
-        let gauge = Gauge::default().ratio(ratio).label("").gauge_style(style);
+        let gauge = Gauge::default().ratio(ratio).label("").gauge_style(palette::GAUGE);
         gauge.render(middle, buffer);
     }
     figures.render(right, buffer);
@@ -108,7 +121,21 @@ pub fn hints(screen: &Screen, width: u16) -> Line<'static> {
     let line = screen.editor.line();
     let waiting = screen.waits_for_disk().then_some("Waiting for the disk. Ctrl-C gives up.");
     if let Some(flash) = waiting.or(screen.flash) {
-        return Line::styled(flash, Style::new().yellow());
+        return Line::styled(flash, palette::NOTE);
+    }
+    if let Some(picker) = &screen.picker {
+        let (enter, again) =
+            if picker.local.is_some() { ("Send", None) } else { ("Get", Some(("F6", "Reload"))) };
+        let is_folder = picker.current(&screen.console).is_some_and(|it| it.size.is_none());
+        let enter = if is_folder && !picker.has_marks() { "Open" } else { enter };
+        let keys = [
+            ("Esc", "Close"),
+            ("Enter", enter),
+            ("Space", "Mark"),
+            ("←", "Up"),
+            ("Tab", "As a command"),
+        ];
+        return key_hints(&keys.into_iter().chain(again).collect::<Vec<_>>(), width);
     }
     if let Some(choices) = screen.editor.choices() {
         let mut choices = choices.map(|choice| Span::from(format!(" {} ", choice.trim_end())));
@@ -118,14 +145,15 @@ pub fn hints(screen: &Screen, width: u16) -> Line<'static> {
         let count = line.split(LINE_END).count();
         return format!("Enter sends these {count} lines as text. Esc drops them.").into();
     }
-    let command = command_part(line, screen.console.is_at_home()).filter(|_| !line.is_empty());
+    let command = command_part(line, screen.console.is_at_home())
+        .filter(|_| !line.is_empty() && !screen.is_smiley(line));
     command.and_then(command_hint).unwrap_or_else(|| key_hints(&keys(screen), width))
 }
 
 fn command_hint(command: &str) -> Option<Line<'static>> {
     if command.is_empty() {
         let names: Vec<_> = COMMANDS.iter().map(|spec| spec.name).collect();
-        return Some(names.join(" ").dim().into());
+        return Some(Line::styled(names.join(" "), palette::FAINT));
     }
     let spec = Spec::find(first_word(command).0)?;
     Some(Line::from(vec![spec.usage().bold(), "  ".into(), spec.summary.into()]))
@@ -163,7 +191,7 @@ fn keys(screen: &Screen) -> Vec<(&'static str, &'static str)> {
 fn key_hints(keys: &[(&'static str, &'static str)], room: u16) -> Line<'static> {
     let mut spans = Vec::new();
     for &(key, meaning) in keys {
-        let hint = [key.bold().cyan(), format!(" {meaning}").into()];
+        let hint = [Span::styled(key, palette::OURS.bold()), format!(" {meaning}").into()];
         if width(&spans) + width(&hint) > room.into() {
             break;
         }

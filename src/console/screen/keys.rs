@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     console::{
-        action::{Action, ViewAction},
+        action::{Action, ViewAction, starts_with_smiley},
         errand::Errand,
         model::{Console, Trouble},
     },
@@ -34,13 +34,13 @@ impl Screen {
     }
 
     pub(super) fn waits_for_disk(&self) -> bool {
-        self.console.waits_for_disk() || self.folder_search.is_out()
+        self.console.waits_for_disk() || self.folder_search.is_out() || self.folder_reading.is_out()
     }
 
     /// Drops what waits for the disk, and the input that counted on it.
     pub(super) fn give_up_waiting(&mut self) {
         self.console.give_up_waiting();
-        self.folder_search = Errand::idle();
+        (self.folder_search, self.folder_reading) = (Errand::idle(), Errand::idle());
         self.typed_ahead.clear();
     }
 
@@ -50,6 +50,10 @@ impl Screen {
             () = self.console.hear_from_disk() => {}
             found = self.folder_search.findings() => match found {
                 Ok(completion) => self.offer(completion),
+                Err(error) => self.console.complain(Trouble::Failed, &error.to_string()),
+            },
+            read = self.folder_reading.findings() => match read {
+                Ok(folder) => self.show_local(folder),
                 Err(error) => self.console.complain(Trouble::Failed, &error.to_string()),
             },
         }
@@ -63,7 +67,11 @@ impl Screen {
     fn obey(&mut self, input: &Event) {
         match input {
             Event::Key(key) if key.kind != KeyEventKind::Release => self.handle_key(*key),
-            Event::Paste(text) => self.editor.paste(text),
+            Event::Paste(text) => {
+                self.picker = None;
+                self.editor.paste(text);
+            }
+            Event::Mouse(mouse) => self.handle_mouse(*mouse),
             _ => {}
         }
         self.follow_page();
@@ -74,6 +82,10 @@ impl Screen {
         const CTRL: KeyModifiers = KeyModifiers::CONTROL;
 
         let was_warned = self.flash.take() == Some(AGAIN_TO_QUIT);
+        self.is_selecting = false;
+        if self.handle_picker_key(key) {
+            return;
+        }
         let is_empty = self.editor.line().is_empty();
         let lines = self.paged.lines(&self.console);
         match (key.code, key.modifiers) {
@@ -107,8 +119,8 @@ impl Screen {
             (F(2), _) => self.shows_monitor = !self.shows_monitor,
             (F(3), _) => self.shows_heard = Some(!self.drew_heard),
             (F(4), _) => self.connect_or_disconnect(),
-            (F(5), _) => self.begin(":send "),
-            (F(6), _) => self.begin(":get "),
+            (F(5), _) => self.pick_local(self.local_folder.clone()),
+            (F(6), _) => self.pick_remote(),
             (F(7), _) | (Char('f'), CTRL) => self.begin(":find "),
             (F(8), _) => self.perform(Action::Request(Request::Abort)),
             (F(9), _) => self.toggle(Page::Monitor),
@@ -141,7 +153,7 @@ impl Screen {
 
     fn submit(&mut self) {
         let line = self.editor.take();
-        if !line.contains(LINE_END) {
+        if !line.contains(LINE_END) && !self.is_smiley(&line) {
             match self.console.interpret(&line) {
                 Some(action) => self.perform(action),
                 None => self.show_latest(),
@@ -157,6 +169,11 @@ impl Screen {
         }
     }
 
+    /// Without a link there is nobody to smile at.
+    pub(super) fn is_smiley(&self, line: &str) -> bool {
+        self.console.tab().link.is_some() && starts_with_smiley(line)
+    }
+
     fn perform(&mut self, action: Action) {
         match self.console.perform(action) {
             Some(ViewAction::Help) => self.overlay = Some(Page::Help),
@@ -166,14 +183,16 @@ impl Screen {
                     self.flash = Some("Not found.");
                 }
             }
-            Some(ViewAction::Wait(_)) => {
-                self.console.complain(Trouble::Usage, ":wait is for scripts, in line mode");
+            Some(ViewAction::Wait(_) | ViewAction::Prompt) => {
+                self.console.complain(Trouble::Usage, "waiting is for scripts, in line mode");
             }
+            Some(ViewAction::Time) => self.pager.shows_times = !self.pager.shows_times,
+            Some(ViewAction::Mouse) => self.toggle_mouse(),
             None => self.show_latest(),
         }
     }
 
-    fn show_latest(&mut self) {
+    pub(super) fn show_latest(&mut self) {
         self.overlay = None;
         self.pager.reset();
     }
@@ -186,7 +205,7 @@ impl Screen {
         }
     }
 
-    fn switch(&mut self, select: impl FnOnce(&mut Console)) {
+    pub(super) fn switch(&mut self, select: impl FnOnce(&mut Console)) {
         select(&mut self.console);
         self.overlay = None;
     }
@@ -196,7 +215,8 @@ impl Screen {
     }
 
     /// Starts a command for the operator to finish. What was being typed goes to the history.
-    fn begin(&mut self, command: &str) {
+    pub(super) fn begin(&mut self, command: &str) {
+        self.picker = None;
         self.editor.take();
         self.editor.set(command);
     }

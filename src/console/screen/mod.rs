@@ -5,15 +5,18 @@ mod completion;
 mod editor;
 mod help;
 mod keys;
+mod mouse;
 mod pager;
+mod picker;
+mod picking;
 mod terminal;
 #[cfg(test)]
 mod tests;
 mod view;
 
-use std::{collections::VecDeque, io, mem, time::Duration};
+use std::{collections::VecDeque, io, mem, path::PathBuf, time::Duration};
 
-use ratatui::crossterm::event::Event as Input;
+use ratatui::{crossterm::event::Event as Input, layout::Rect};
 use tokio::time::{self, Instant};
 
 use super::{
@@ -29,6 +32,7 @@ use crate::{
 use completion::Completion;
 use editor::Editor;
 use pager::Pager;
+use picker::{Folder, Picker};
 use terminal::{Feed, FullScreen};
 
 pub const ADVICE: &str = "\
@@ -128,7 +132,17 @@ struct Screen {
     console: Console,
     editor: Editor,
     folder_search: Errand<Completion>,
+    folder_reading: Errand<Folder>,
     typed_ahead: VecDeque<Input>,
+    /// Has the keys while it is open.
+    picker: Option<Picker>,
+    /// Where F5 was last.
+    local_folder: PathBuf,
+    /// The tabs' numbers and places in the last picture.
+    tab_labels: Vec<(usize, Rect)>,
+    uses_mouse: bool,
+    /// The terminal has the mouse until the next key.
+    is_selecting: bool,
     /// Scrolls whatever fills the main pane.
     pager: Pager,
     /// What `pager` is in.
@@ -160,7 +174,13 @@ impl Screen {
             console,
             editor: Editor::default(),
             folder_search: Errand::idle(),
+            folder_reading: Errand::idle(),
             typed_ahead: VecDeque::new(),
+            picker: None,
+            local_folder: ".".into(),
+            tab_labels: Vec::new(),
+            uses_mouse: true,
+            is_selecting: false,
             pager: Pager::default(),
             overlay: None,
             shows_monitor: true,
@@ -179,6 +199,9 @@ impl Screen {
 
     /// Starts afresh in the main pane if it now shows something else.
     fn follow_page(&mut self) {
+        let tab = self.console.tab();
+        let can_pick = self.overlay.is_none() && tab.link.is_some() && !tab.has_question();
+        self.picker.take_if(|picker| !can_pick || picker.peer != tab.peer);
         let page = self.overlay.unwrap_or(Page::Tab(self.console.tab().peer));
         if mem::replace(&mut self.paged, page) != page {
             self.pager.reset();
@@ -203,6 +226,7 @@ impl Screen {
         if mem::take(&mut self.repaint_is_due) {
             terminal.repaint()?;
         }
+        terminal.take_mouse(self.has_mouse());
         terminal.draw(mem::take(&mut self.bell_is_due), |frame| self.draw(frame))
     }
 }

@@ -8,13 +8,14 @@ use ratatui::{
     widgets::Widget,
 };
 
-use crate::console::scrollback::Scrollback;
+use crate::console::{entry::utc, palette, scrollback::Scrollback};
 
 /// A line's number, and a row of it once it is wrapped.
 type Place = (usize, usize);
 
 #[derive(Debug, Default)]
 pub struct Pager {
+    pub shows_times: bool,
     /// The first row shown. Not set: the window follows the latest text.
     top: Option<Place>,
     search: Option<Search>,
@@ -74,7 +75,9 @@ impl Pager {
 
     pub fn find_earlier(&mut self, lines: &Scrollback) -> bool {
         let Some(search) = &mut self.search else { return false };
-        let earlier = lines.find(&search.wanted).rfind(|&(number, _)| number < search.found);
+        let earlier = lines
+            .find(&search.wanted)
+            .rfind(|&(number, _)| number < search.found && lines.get(number).is_some());
         let Some((number, _)) = earlier else { return false };
         search.found = number;
         self.move_to(lines, self.above(lines, (number, 0), usize::from(self.size.height / 2)));
@@ -122,9 +125,18 @@ impl Pager {
             .collect();
         if let Some(Search { wanted, found }) = &self.search {
             let style = Style::new().reversed();
-            highlight(&mut cells, wanted, if *found == number { style.yellow() } else { style });
+            highlight(&mut cells, wanted, if *found == number { palette::ALERT } else { style });
         }
-        wrap(&cells, self.size.width.into())
+        let time = lines.time(number).filter(|_| self.shows_times);
+        let Some(mut stamp) = time.map(|time| utc(time, "%H:%M:%S ").to_string()) else {
+            return wrap(&cells, self.size.width.into());
+        };
+        let mut rows = wrap(&cells, usize::from(self.size.width).saturating_sub(stamp.len()));
+        for row in &mut rows {
+            let blank = " ".repeat(stamp.len());
+            row.spans.insert(0, Span::styled(std::mem::replace(&mut stamp, blank), palette::FAINT));
+        }
+        rows
     }
 }
 

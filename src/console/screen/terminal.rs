@@ -17,7 +17,10 @@ use ratatui::{
     backend::CrosstermBackend,
     crossterm::{
         cursor::Show,
-        event::{self, DisableBracketedPaste, EnableBracketedPaste, Event},
+        event::{
+            self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste,
+            EnableMouseCapture, Event, MouseEventKind,
+        },
         execute,
         terminal::{EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode},
     },
@@ -89,12 +92,13 @@ impl Write for Feed {
 pub struct FullScreen {
     terminal: Terminal<CrosstermBackend<BufWriter<Feed>>>,
     feed: Feed,
+    has_mouse: bool,
 }
 
 impl FullScreen {
     pub fn enter(feed: &Feed) -> io::Result<Self> {
         let terminal = Terminal::new(CrosstermBackend::new(BufWriter::new(feed.clone())))?;
-        let mut screen = Self { terminal, feed: feed.clone() };
+        let mut screen = Self { terminal, feed: feed.clone(), has_mouse: false };
         let report = panic::take_hook();
         panic::set_hook(Box::new(move |panic| {
             let _ = disable_raw_mode();
@@ -119,6 +123,15 @@ impl FullScreen {
         self.terminal.draw(render).map(drop)
     }
 
+    /// A terminal that cannot report its mouse simply keeps it.
+    pub fn take_mouse(&mut self, takes: bool) {
+        let _ = match (std::mem::replace(&mut self.has_mouse, takes), takes) {
+            (false, true) => execute!(self.terminal.backend_mut(), EnableMouseCapture),
+            (true, false) => execute!(self.terminal.backend_mut(), DisableMouseCapture),
+            _ => Ok(()),
+        };
+    }
+
     /// Has the next `draw` write every cell again.
     pub fn repaint(&mut self) -> io::Result<()> {
         let size = self.terminal.size()?;
@@ -137,18 +150,21 @@ impl Drop for FullScreen {
 fn restore(out: &mut StdoutLock) -> io::Result<()> {
     if IS_TAKEN.swap(false, Ordering::SeqCst) {
         let _ = execute!(out, DisableBracketedPaste);
+        let _ = execute!(out, DisableMouseCapture);
         execute!(out, LeaveAlternateScreen, Show)?;
     }
     Ok(())
 }
 
-/// Keys, pastes and changes of size, until the terminal is gone.
+/// Keys, pastes, the mouse and changes of size, until the terminal is gone.
 pub fn read_events() -> mpsc::Receiver<Event> {
     let (events, receiver) = mpsc::channel(64);
-    thread::spawn(
-        move || {
-            while event::read().is_ok_and(|event| events.blocking_send(event).is_ok()) {}
-        },
-    );
+    let is_idle =
+        |event: &Event| matches!(event, Event::Mouse(it) if it.kind == MouseEventKind::Moved);
+    thread::spawn(move || {
+        while let Ok(event) = event::read()
+            && (is_idle(&event) || events.blocking_send(event).is_ok())
+        {}
+    });
     receiver
 }

@@ -4,15 +4,17 @@ use insta::assert_snapshot;
 use ratatui::{
     Terminal,
     backend::TestBackend,
-    crossterm::event::{Event as Input, KeyCode, KeyEvent, KeyModifiers},
-    style::Color,
+    crossterm::event::{
+        Event as Input, KeyCode, KeyEvent, KeyModifiers, MouseButton, MouseEvent, MouseEventKind,
+    },
 };
 
 use super::*;
 use crate::{
     callsign::call,
-    console::testing::*,
-    session::SessionEvent,
+    console::{palette, testing::*},
+    link::CloseReason,
+    session::{RemoteFile, SessionEvent},
     transfer::Failure,
     wire::frame::{Header, Role},
 };
@@ -28,6 +30,18 @@ impl Screen {
 
     fn control(&mut self, letter: char) {
         self.handle_input(&Input::Key(KeyEvent::new(KeyCode::Char(letter), KeyModifiers::CONTROL)));
+    }
+
+    fn mouse(&mut self, kind: MouseEventKind, column: u16, row: u16) {
+        let modifiers = KeyModifiers::NONE;
+        self.handle_input(&Input::Mouse(MouseEvent { kind, column, row, modifiers }));
+    }
+
+    fn list(&mut self, files: &[(&str, Option<u64>)]) {
+        for &(name, size) in files {
+            self.hear(session("N0BBS", SessionEvent::File(RemoteFile { name: name.into(), size })));
+        }
+        self.hear(session("N0BBS", SessionEvent::Listed));
     }
 
     fn type_in(&mut self, text: &str) {
@@ -121,7 +135,7 @@ fn offer_after_a_failure() {
     screen.hear(offers("N0BBS"));
     screen.press(KeyCode::F(2));
     screen.press(KeyCode::F(3));
-    screen.press(KeyCode::F(5));
+    screen.type_in(":send ");
     assert_snapshot!(screen.picture(80, 24));
 }
 
@@ -129,7 +143,7 @@ fn offer_after_a_failure() {
 fn help() {
     let mut screen = at_home();
     screen.press(KeyCode::F(1));
-    assert_snapshot!(screen.picture(80, 43));
+    assert_snapshot!(screen.picture(80, 50));
     assert!(screen.shows("Commands"));
     screen.press(KeyCode::Esc);
     assert!(screen.shows("Welcome"));
@@ -142,8 +156,10 @@ fn any_key_at_any_size() {
     let keys = keys.into_iter().chain((1..=9).map(F)).chain(":e 界ü\u{301}İ".chars().map(Char));
     let keys: Vec<_> = keys.collect();
     let mut random = fastrand::Rng::with_seed(1);
-    let mut screen = downloading();
+    let (mut screen, folder) = (downloading(), tempfile::tempdir().unwrap());
+    std::fs::write(folder.path().join("e"), "").unwrap();
     for _ in 0..400 {
+        screen.local_folder = folder.path().into();
         screen.press(keys[random.usize(..keys.len())]);
         screen.settle();
         let (width, height) = (random.u16(..45), random.u16(..16));
@@ -156,7 +172,7 @@ fn any_key_at_any_size() {
 fn the_peers_colours_show() {
     let picture = in_mailbox().picture(80, 24);
     let cell = picture.buffer().content().iter().find(|cell| cell.symbol() == "ß").unwrap();
-    assert_eq!(cell.fg, Color::Green);
+    assert_eq!(Some(cell.fg), palette::SUCCESS.fg);
 }
 
 #[test]
@@ -270,4 +286,103 @@ fn control_c_clears_the_line_then_aborts_then_quits() {
         screen.control('c');
         assert_eq!(screen.orders().concat(), expected);
     }
+}
+
+#[test]
+fn remote_files() {
+    let mut screen = in_mailbox();
+    screen.type_in("draft");
+    screen.press(KeyCode::F(6));
+    assert!(screen.shows("Waiting for the list"));
+    screen.list(&[("news.txt", Some(1200)), ("map.png", Some(20_480)), ("forms", None)]);
+    screen.type_in("\r");
+    screen.list(&[
+        ("forms/ics213.txt", Some(900)),
+        ("forms/all.zip", Some(2_000_000)),
+        ("forms/log.csv", Some(u64::MAX)),
+    ]);
+    screen.type_in("  ");
+    assert_snapshot!(screen.picture(80, 24));
+    screen.type_in("\r");
+    let orders = screen.orders();
+    let expected = ["pattern: \"\"", "pattern: \"forms\"", "\"forms/all.zip", "\"forms/ics213.txt"];
+    assert_eq!(orders.len(), expected.len());
+    assert!(orders.iter().zip(expected).all(|(order, part)| order.contains(part)), "{orders:?}");
+
+    screen.press(KeyCode::F(6));
+    assert!(screen.orders().is_empty() && screen.editor.line() == "draft");
+    screen.type_in("LOG\t");
+    assert_eq!(screen.editor.line(), ":get forms/log.csv");
+}
+
+#[test]
+fn local_files() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::create_dir(folder.path().join("photos")).unwrap();
+    for (name, size) in [("my log.adi", 3000), ("photos/mast.jpg", 48_000), (".hidden", 1)] {
+        std::fs::write(folder.path().join(name), vec![b'x'; size]).unwrap();
+    }
+    let mut screen = in_mailbox();
+    screen.local_folder = folder.path().into();
+    screen.press(KeyCode::F(5));
+    screen.settle();
+    let picture = screen.picture(80, 24).to_string();
+    // The heading has the folder's name, which is another each time.
+    let rows: Vec<_> = picture.lines().filter(|row| !row.contains("Send from")).collect();
+    assert_snapshot!(rows.join("\n"));
+    screen.type_in("\r\r");
+    screen.settle();
+    assert!(screen.orders().concat().contains("mast.jpg") && screen.picker.is_none());
+}
+
+#[test]
+fn a_list_gives_way_to_an_offer_and_to_the_end_of_the_link() {
+    for event in [offers("N0BBS"), closed("N0BBS", CloseReason::Lost)] {
+        let mut screen = in_mailbox();
+        screen.press(KeyCode::F(6));
+        screen.hear(event);
+        assert!(screen.picker.is_none());
+    }
+}
+
+#[test]
+fn times_and_a_long_line_without_the_protocol() {
+    let mut screen = in_mailbox();
+    screen.hear(says("N0BBS", "[hashbin-0.1"));
+    screen.hear(says("N0BBS", ".0-ZO]\r"));
+    screen.hear(session("N0BBS", SessionEvent::Said("//WPRG map.png".into())));
+    screen.hear(says("N0BBS", &format!("BIN-RX OK #1\r{}\r", "Thanks for the map. ".repeat(5))));
+    screen.type_in("//RPRG typed by hand\r:away Back at six\r:time\r");
+    screen.type_in(&"A long line goes on in the next row. ".repeat(5));
+    assert_snapshot!(screen.picture(80, 24));
+}
+
+#[test]
+fn a_smiley_is_text_and_a_bare_connect_calls_again() {
+    let mut screen = in_mailbox();
+    for line in [":D", ":P sorry", ":DDD!", ":o", ":S"] {
+        screen.type_in(&format!("{line}\r"));
+        assert_eq!(screen.orders(), [format!("N0BBS Say({line:?})")]);
+    }
+    screen.type_in(":d\r");
+    screen.hear(closed("N0BBS", CloseReason::Local));
+    screen.type_in(":c\r");
+    assert_eq!(screen.orders(), ["N0BBS Finish", "Call { peer: N0BBS, via: Some([RELAY]) }"]);
+}
+
+#[test]
+fn the_wheel_scrolls_a_click_picks_a_tab_and_a_drag_lends_the_mouse() {
+    let mut screen = in_mailbox();
+    screen.hear(says("N0BBS", &"more\r".repeat(50)));
+    screen.picture(80, 24);
+    screen.mouse(MouseEventKind::ScrollUp, 9, 9);
+    assert!(screen.is_reading());
+    screen.mouse(MouseEventKind::Down(MouseButton::Left), 3, 0);
+    assert!(screen.console.is_at_home());
+    screen.mouse(MouseEventKind::Drag(MouseButton::Left), 9, 9);
+    assert!(!screen.has_mouse());
+    screen.type_in(":");
+    assert!(screen.has_mouse());
+    screen.type_in("mouse\rx");
+    assert!(!screen.has_mouse());
 }

@@ -5,42 +5,54 @@ use ratatui::{
     Frame,
     layout::{Constraint, Layout, Rect},
     style::{Style, Stylize},
-    text::Line,
+    text::{Line, Span},
     widgets::{Block, Borders, Widget},
 };
 
 use super::{Page, Screen, bars};
-use crate::console::entry::utc;
+use crate::console::{entry::utc, palette};
 
 const HEARD_WIDTH: u16 = 18;
 const CONVERSATION_WIDTH: u16 = 80;
 const PROMPT: &str = "> ";
+const FILTER: &str = "Type to narrow the list: ";
 
 impl Screen {
     pub(super) fn draw(&mut self, frame: &mut Frame) {
         let tab = self.console.tab();
         // As the screen shrinks, the bars give way to the conversation one by one.
         let row_from = |height| Constraint::Length((frame.area().height >= height).into());
+        let typed = self.wrap_input(frame.area().width);
+        let input_height = typed.rows.len().min(usize::from(frame.area().height / 4).max(1)) as u16;
         let [tabs, body, activity, status, input, hints] = Layout::vertical([
             row_from(6),
             Constraint::Fill(1),
             row_from(if bars::has_activity(tab) { 4 } else { u16::MAX }),
             row_from(3),
-            row_from(1),
+            Constraint::Length(input_height),
             row_from(8),
         ])
         .areas(frame.area());
 
-        bars::tabs(&self.console, tabs, frame.buffer_mut());
+        self.tab_labels = bars::tabs(&self.console, tabs, frame.buffer_mut());
         bars::activity(tab, activity, frame.buffer_mut());
         self.draw_body(body, frame);
         bars::status(&self.console, status, frame.buffer_mut());
-        self.draw_input(input, frame);
+        typed.draw(input, frame);
         frame.render_widget(bars::hints(self, hints.width), hints);
     }
 
     fn draw_body(&mut self, mut area: Rect, frame: &mut Frame) {
-        if self.overlay.is_none() {
+        if let Some(picker) = &mut self.picker {
+            // The end of the conversation stays in sight.
+            let list;
+            [list, area] =
+                Layout::vertical([Constraint::Fill(1), (area.height / 4).into()]).areas(area);
+            let title = Line::from(format!(" {} ", picker.summary(&self.console))).right_aligned();
+            let list =
+                framed(Block::new().borders(Borders::BOTTOM).title_bottom(title), list, frame);
+            picker.draw(&self.console, list, frame.buffer_mut());
+        } else if self.overlay.is_none() {
             let has_room = area.width >= CONVERSATION_WIDTH + HEARD_WIDTH
                 || self.console.is_at_home() && area.width >= CONVERSATION_WIDTH;
             self.drew_heard = self.shows_heard.unwrap_or(has_room) && area.width >= 2 * HEARD_WIDTH;
@@ -81,32 +93,81 @@ impl Screen {
         for (row, station) in rows.rows().zip(self.console.heard.entries()) {
             let mark = if station.path.is_empty() { "" } else { "*" };
             let call = format!(" {:11}", format!("{}{mark}", station.call));
-            let time = utc(station.last, "%H:%M").to_string().dim();
+            let age = self.console.now().duration_since(station.last).unwrap_or_default();
+            let format = if age.as_secs() < 24 * 3600 { "%H:%M" } else { "%d%b" };
+            let time = Span::styled(utc(station.last, format).to_string(), palette::FAINT);
             frame.render_widget(Line::from(vec![call.into(), time]), row);
         }
     }
 
-    fn draw_input(&self, area: Rect, frame: &mut Frame) {
-        let [prompt, field] =
-            Layout::horizontal([(PROMPT.len() as u16).into(), Constraint::Fill(1)]).areas(area);
-        frame.render_widget(PROMPT.bold(), prompt);
-        let Some(last_column) = field.width.checked_sub(1) else { return };
+    fn wrap_input(&self, width: u16) -> Input {
+        match &self.picker {
+            Some(picker) => Input::wrap(FILTER, &picker.filter, picker.filter.len(), width),
+            None => {
+                Input::wrap(PROMPT, self.editor.line(), self.editor.before_cursor().len(), width)
+            }
+        }
+    }
+}
 
+/// The line being typed, in rows.
+struct Input {
+    prompt: &'static str,
+    rows: Vec<String>,
+    /// The row and the column, behind the prompt.
+    cursor: (usize, usize),
+}
+
+impl Input {
+    /// The cursor is before the byte `at`.
+    fn wrap(prompt: &'static str, line: &str, at: usize, width: u16) -> Self {
+        let room = usize::from(width).saturating_sub(prompt.len());
+        let (mut rows, mut row, mut column) = (Vec::new(), String::new(), 0);
+        let (mut cursor, mut offset) = ((0, 0), 0);
+        // The space is where the cursor stands at the end.
+        for word in format!("{line} ").split_inclusive(' ') {
+            let word = Span::from(word);
+            // A word that no row can hold is broken where it gets to the edge.
+            let mut whole = Some(word.width()).filter(|&width| width <= room);
+            for cell in word.styled_graphemes(Style::new()) {
+                let width = Span::from(cell.symbol).width();
+                if column + whole.take().unwrap_or(width) > room && column > 0 {
+                    rows.push(std::mem::take(&mut row));
+                    column = 0;
+                }
+                if offset <= at {
+                    cursor = (rows.len(), column);
+                }
+                row += cell.symbol;
+                (column, offset) = (column + width, offset + cell.symbol.len());
+            }
+        }
+        rows.push(row);
+        Self { prompt, rows, cursor }
+    }
+
+    fn draw(&self, area: Rect, frame: &mut Frame) {
+        let [prompt, field] =
+            Layout::horizontal([(self.prompt.len() as u16).into(), Constraint::Fill(1)])
+                .areas(area);
+        frame.render_widget(self.prompt.bold(), prompt);
+        if field.is_empty() {
+            return;
+        }
         // Scrolled so that the cursor stays in sight.
-        let before = Line::from(self.editor.before_cursor());
-        let after = &self.editor.line()[self.editor.before_cursor().len()..];
-        let cursor = before.width().min(last_column.into()) as u16;
-        let [left, right] = Layout::horizontal([cursor.into(), Constraint::Fill(1)]).areas(field);
-        frame.render_widget(before.right_aligned(), left);
-        frame.render_widget(Line::from(after), right);
-        frame.set_cursor_position(right.as_position());
+        let (row, column) = self.cursor;
+        let hidden = (row + 1).saturating_sub(field.height.into());
+        for (area, row) in field.rows().zip(&self.rows[hidden..]) {
+            frame.render_widget(Line::from(row.as_str()), area);
+        }
+        let column = (column as u16).min(field.width - 1);
+        frame.set_cursor_position((field.x + column, field.y + (row - hidden) as u16));
     }
 }
 
 /// Draws a pane's border and returns the area within.
 fn framed(block: Block, area: Rect, frame: &mut Frame) -> Rect {
     let inner = block.inner(area);
-    let faint = Style::new().dim();
-    block.border_style(faint).title_style(faint).render(area, frame.buffer_mut());
+    block.border_style(palette::FAINT).title_style(palette::FAINT).render(area, frame.buffer_mut());
     inner
 }
