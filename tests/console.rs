@@ -23,6 +23,7 @@ use tempfile::TempDir;
 const HASHBIN: &str = env!("CARGO_BIN_EXE_hashbin");
 /// It only ever ends a test that has failed.
 const TIMEOUT: Duration = Duration::from_secs(60);
+const F6: &str = "\x1b[17~";
 const F8: &str = "\x1b[19~";
 const F10: &str = "\x1b[21~";
 const XOFF: &str = "\x13";
@@ -118,6 +119,7 @@ impl Terminal {
         let screen = self.emulator.screen();
         assert!(!screen.alternate_screen(), "still running:\n{}", screen.contents());
         assert!(!screen.hide_cursor() && !screen.bracketed_paste());
+        assert_eq!(screen.mouse_protocol_mode(), vt100::MouseProtocolMode::None);
         self.expect_end();
     }
 
@@ -249,6 +251,35 @@ fn an_abort_does_not_hold_up_a_quit_and_the_verdict_outlasts_the_screen() {
 }
 
 #[test]
+fn a_file_is_picked_from_the_stations_list() {
+    let station = FileStation::start(b"top");
+    let home = station.home.path();
+    fs::create_dir(home.join("served/old")).unwrap();
+    fs::write(home.join("served/old/plan.txt"), "below").unwrap();
+    let mut terminal = Terminal::start(home, &format!("console N0BBS {}", station.caller));
+    terminal.expect("N0BBS:/>").press(F6).expect("2 listed").expect("F6 Reload");
+    terminal.press("map\r").expect(", checked").press(F6).expect("old/").press("\r");
+    terminal.expect("1 listed").press("\r").expect("plan.txt: 5 B");
+    assert!(!terminal.emulator.screen().contents().contains("\n> //DIR"));
+    terminal.press(F10).expect_exit();
+}
+
+#[test]
+fn a_script_waits_for_the_prompt_behind_a_folder() {
+    let station = FileStation::start(b"a map");
+    let home = station.home.path();
+    fs::create_dir(home.join("served/old")).unwrap();
+    fs::write(home.join("script"), ":prompt\ndir\n:prompt\n:get map.bin\n:prompt\nbye").unwrap();
+    let output = hashbin(home, &format!("console N0BBS {}", station.caller))
+        .stdin(fs::File::open(home.join("script")).unwrap())
+        .output()
+        .unwrap();
+    let text = String::from_utf8(output.stdout).unwrap();
+    assert!(text.contains("[hashbin-") && text.contains("map.bin\nN0BBS:/>\n*** "), "{text}");
+    assert_eq!(output.status.code(), Some(0), "{text}");
+}
+
+#[test]
 fn a_signal_ends_the_link_and_restores_the_terminal() {
     let mut station = FileStation::start(b"");
     let arguments = format!("console N0BBS {}", station.caller);
@@ -321,17 +352,32 @@ fn a_capture_that_fails_is_reported() {
 }
 
 #[test]
-fn the_first_start_asks_and_the_second_does_not() {
+fn the_first_start_asks_and_the_second_remembers_the_answers_and_who_was_heard() {
     let home = TempDir::new().unwrap();
     let tnc = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = tnc.local_addr().unwrap().to_string();
     let mut terminal = Terminal::start(home.path(), "console");
     terminal.expect("Your callsign").press("what?\r").expect("is not a callsign");
-    terminal.press("n0call-3\r").expect("TNC [").press(&format!("{address}\r"));
-    terminal.expect("[Y/n]").press("\r").expect("F1 Help").press("q\r").expect_exit();
+    terminal.press("n0call-3\r").expect("Your name").press("Op\r").expect("Bit/s").press("9600\r");
+    terminal.expect("Folder").press("~/got\r").expect("TNC [").press(&format!("{address}\r"));
+    terminal.expect("Listen to it").press("\r");
+    let beacon = |call: &[u8; 6]| {
+        let shifted = |name: &[u8; 6]| name.map(|byte| byte << 1);
+        [&b"\xc0\0"[..], &shifted(b"ID    "), b"\xe0", &shifted(call), b"\x61\x03\xf0hi\xc0"]
+            .concat()
+    };
+    let mut trial = tnc.accept().unwrap().0;
+    trial.write_all(&beacon(b"N0BBS ")).unwrap();
+    terminal.expect("It hears: N0BBS>ID").expect("Save in").press("\r").expect("F1 Help");
+    let mut link = tnc.accept().unwrap().0;
+    link.write_all(&beacon(b"N0NODE")).unwrap();
+    terminal.expect("N0NODE>ID").press("q\r").expect_exit();
+    let settings = hashbin(home.path(), "check").output().unwrap().stdout;
+    let settings = String::from_utf8(settings).unwrap();
+    assert!(["9600", "\"Op\"", "/got"].iter().all(|it| settings.contains(it)), "{settings}");
 
     let mut terminal = Terminal::start(home.path(), "console");
-    terminal.expect("N0CALL-3").expect(&address).press(F10).expect_exit();
+    terminal.expect("N0CALL-3").expect(&address).expect("│ N0NODE").press(F10).expect_exit();
 }
 
 #[test]

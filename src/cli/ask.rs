@@ -27,13 +27,22 @@ pub fn tell(line: impl Display) {
 
 /// Asks until the answer makes sense. An empty one means `usual`. `None` if the input ends.
 pub fn ask<T: FromStr<Err: Display>>(question: &str, usual: Option<T>) -> Option<T> {
+    ask_with(question, usual, str::parse)
+}
+
+/// The same, where `parse` says what makes sense.
+pub fn ask_with<T, E: Display>(
+    question: &str,
+    usual: Option<T>,
+    parse: impl Fn(&str) -> Result<T, E>,
+) -> Option<T> {
     loop {
         show(&format!("{question} ")).ok()?;
         let line = io::stdin().lines().next()?.ok()?;
         if line.trim().is_empty() && usual.is_some() {
             return usual;
         }
-        match line.trim().parse() {
+        match parse(line.trim()) {
             Ok(answer) => return Some(answer),
             Err(error) => tell(error),
         }

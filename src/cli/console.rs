@@ -40,7 +40,7 @@ pub struct Args {
 pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let mut config = globals.config()?;
     if config.station.call.is_none() && ask::is_possible() {
-        first_start::interview(&mut config, globals.tnc.is_none());
+        first_start::interview(&mut config, globals);
     }
     let own = own_call(&config)?;
     let usual_log_dir = || Some(dirs::data_dir()?.join("hashbin").join("logs"));

@@ -30,6 +30,7 @@ mod sevenplus;
 mod sharing;
 mod signals;
 mod status;
+mod tnc_trial;
 mod transfer;
 
 use std::process::ExitCode;

@@ -1,4 +1,4 @@
-//! Saving the callsign and the TNC that the console asks for on its first start.
+//! Saving what the console asks for on its first start.
 
 use std::{
     fs,
@@ -11,17 +11,30 @@ use crate::{callsign::Callsign, tnc::TncAddress};
 
 pub const EXAMPLE: &str = include_str!("../../callsigns.toml");
 
+/// What is not set stays as the file has it.
+pub struct FirstAnswers {
+    pub call: Callsign,
+    pub tnc: TncAddress,
+    pub baud: Option<u32>,
+    pub name: Option<String>,
+    pub dir: Option<String>,
+}
+
 impl Config {
-    /// Writes the commented example with `call` and `tnc` filled in.
+    /// Writes the commented example with the answers filled in.
     ///
-    /// A file that is already there gets the two keys. Its old values of them become comments.
-    pub(crate) fn write_first(
-        path: &Path,
-        call: Callsign,
-        tnc: &TncAddress,
-    ) -> Result<(), ConfigError> {
-        let keys = [("call", call.to_string()), ("tnc", tnc.to_string())]
-            .map(|(name, value)| (name, format!("{name} = {}", Shown::Text(value))));
+    /// A file that is already there gets the keys. Its old values of them become comments.
+    pub(crate) fn write_first(path: &Path, answers: FirstAnswers) -> Result<(), ConfigError> {
+        let FirstAnswers { call, tnc, baud, name, dir } = answers;
+        let values = [
+            ("call", Some(Shown::text(call))),
+            ("tnc", Some(Shown::text(tnc))),
+            ("baud", baud.map(|baud| Shown::Count(baud.into()))),
+            ("name", name.map(Shown::Text)),
+            ("dir", dir.map(Shown::Text)),
+        ];
+        let setting = |(name, value): (_, Option<_>)| Some((name, format!("{name} = {}", value?)));
+        let keys: Vec<_> = values.into_iter().filter_map(setting).collect();
         let write = || {
             let text = match path.symlink_metadata() {
                 Ok(_) => add_to(&encoding::read(path)?, &keys)?,
@@ -39,7 +52,8 @@ type Setting = (&'static str, String);
 
 fn fill_in_example(keys: &[Setting]) -> String {
     let fill_in = |line: &str| {
-        let key = keys.iter().find(|(name, _)| line.starts_with(&format!("#{name} =")));
+        let bare = line.trim_start_matches('#');
+        let key = keys.iter().find(|(name, _)| bare.starts_with(&format!("{name} =")));
         format!("{}\n", key.map_or(line, |(_, setting)| setting))
     };
     EXAMPLE.lines().map(fill_in).collect()

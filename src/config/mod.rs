@@ -35,3 +35,4 @@ pub use settings::*;
 pub use software::*;
 
 pub use crate::secret::Secret;
+pub(crate) use first_start::FirstAnswers;

@@ -53,7 +53,8 @@ fn the_commented_lines_of_the_example_load_and_show_the_defaults() {
     assert_eq!(full.station.beacon.as_ref().unwrap().via, [call("N0DIG")]);
     assert_eq!(full.peer(call("N1FAR")).script[0], ScriptStep::Send("C N1NODE".into()));
     assert_eq!(full.default, PeerSettings::default());
-    let limits = ServerSettings { greeting: None, away: None, info: None, news: None, ..full.server };
+    let limits =
+        ServerSettings { greeting: None, away: None, info: None, news: None, ..full.server };
     assert_eq!(limits, ServerSettings::default());
 }
 
@@ -268,9 +269,13 @@ fn only_a_file_that_was_asked_for_must_exist() {
 }
 
 fn first_start(path: &Path) -> Result<String, ConfigError> {
-    let tnc = r"\\.\COM12".parse().unwrap();
-    Config::write_first(path, call("N0CALL-3"), &tnc)?;
+    let tnc: crate::tnc::TncAddress = r"\\.\COM12".parse().unwrap();
+    let (baud, name, dir) = (Some(9600), Some("Op \"1\"".to_owned()), Some("got".into()));
+    let answers =
+        FirstAnswers { call: call("N0CALL-3"), tnc: tnc.clone(), baud, name: name.clone(), dir };
+    Config::write_first(path, answers)?;
     let station = Config::load(path).unwrap().station;
+    assert!(station.radio.baud == 9600 && station.name == name && station.dir.ends_with("got"));
     assert_eq!((station.call, station.tnc), (Some(call("N0CALL-3")), tnc));
     Ok(fs::read_to_string(path).unwrap())
 }
