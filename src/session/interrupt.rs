@@ -93,6 +93,10 @@ impl Inbox for WatchedInbox {
         self.inbox.claim(offered, digest)
     }
 
+    fn tidy(&mut self, offered: &Offered) {
+        self.inbox.tidy(offered);
+    }
+
     fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
         let watch = |it: Forerunner| Forerunner { source: self.interrupt.watch(it.source), ..it };
         self.inbox.forerunners(offered).into_iter().map(watch).collect()

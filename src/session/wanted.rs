@@ -83,6 +83,10 @@ impl Inbox for Within {
         self.inbox.claim(&self.check(offered)?, digest)
     }
 
+    fn tidy(&mut self, offered: &Offered) {
+        self.check(offered).iter().for_each(|it| self.inbox.tidy(it));
+    }
+
     fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
         self.check(offered).map(|it| self.inbox.forerunners(&it)).unwrap_or_default()
     }

@@ -175,6 +175,11 @@ impl Inbox for Downloads {
         }
     }
 
+    fn tidy(&mut self, offered: &Offered) {
+        // A kill right after the rename leaves the note. It goes with an empty fragment of its name.
+        drop(self.shelve(offered).and_then(|place| self.sink(place, offered)));
+    }
+
     fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
         let Ok((folder, name)) = self.shelve(offered) else { return Vec::new() };
         forerunners::find(&folder, &name, &self.policy, &self.sight)

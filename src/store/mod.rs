@@ -102,6 +102,9 @@ pub trait Inbox: Send {
     fn forerunners(&mut self, _offered: &Offered) -> Vec<Forerunner> {
         Vec::new()
     }
+
+    /// For a file of a bundle that is here already: removes what its receipt may have left behind.
+    fn tidy(&mut self, _offered: &Offered) {}
 }
 
 /// An inbox that takes nothing.

@@ -234,6 +234,10 @@ class Killed(FaultCase):
         self.assertLessEqual(expected, set(left), f"the points missed a stage: {left}")
 
     def test_bin(self) -> None:
+        self.write("callsigns.toml", f"{SETTINGS}bundles = false\n".encode())
+        self.kill_everywhere("bin", {"nothing", "resumed", "file"})
+
+    def test_bin_in_a_bundle(self) -> None:
         self.kill_everywhere("bin", {"nothing", "resumed", "file"})
 
     def test_bplus(self) -> None:

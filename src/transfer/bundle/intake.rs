@@ -61,7 +61,10 @@ impl Plan {
         {
             match stands_at.take() {
                 _ if !is_identical(&mut **source, file) => {}
-                Some(path) => return Ok(Self::IsThere(path)),
+                Some(path) => {
+                    inbox.tidy(offered);
+                    return Ok(Self::IsThere(path));
+                }
                 None => twin = twin.or(is_readable.then_some(index)),
             }
         }
