@@ -47,6 +47,7 @@ class Moved:
 
     report: Event
     on_air: int
+    is_bundle: bool
 
 
 def manual(page: str) -> str:
@@ -148,7 +149,9 @@ class PairCase(Case):
             reports = [end.wait_for("transfer", ok=True) for end in (calling, serving)]
         content = (self.folder / ORIGIN[verb] / name).read_bytes()
         self.assertTrue((self.folder / DESTINATION[verb] / name).read_bytes() == content, name)
-        return Moved(reports[verb == "send"], sum(len(frame) for _, frame in tap.frames))
+        frames = [frame for _, frame in tap.frames]
+        is_bundle = any(b"#HB1#PUT" in frame for frame in frames)
+        return Moved(reports[verb == "send"], sum(map(len, frames)), is_bundle)
 
     def refused_upload(
         self, client: Path, server: Path, name: str, client_config: str, server_config: str
@@ -179,9 +182,16 @@ class PairCase(Case):
         return held
 
     def resume(
-        self, client: Path, server: Path, verb: Verb, name: str, held: int, *options: str
+        self,
+        client: Path,
+        server: Path,
+        verb: Verb,
+        name: str,
+        held: int,
+        *options: str,
+        config: str = "",
     ) -> Moved:
-        moved = self.move(client, server, verb, name, *options)
+        moved = self.move(client, server, verb, name, *options, client_config=config)
         # YAPP asks for the last 256 bytes again.
         self.assertGreaterEqual(moved.report["resumed_from"], max(held - 256, 1))
         self.assertEqual(list((self.folder / DESTINATION[verb]).glob("*.$*")), [])

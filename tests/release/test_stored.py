@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import test_on_air
 from harness import noise
-from pairing import CLIENT, NEW, OLD, SERVER, SOURCE, WRITABLE, PairCase, manual
+from pairing import CLIENT, NEW, OLD, ORIGIN, SERVER, SOURCE, WRITABLE, PairCase, manual
 
 QUOTA = f"{WRITABLE}[server]\nquota_per_call = 70_000"
 
@@ -23,7 +24,16 @@ class Folders(PairCase):
                 self.offer(verb, "data.bin", content)
                 options = ["--protocol", protocol]
                 held = self.break_off(OLD, OLD, verb, "data.bin", len(content) // 2, *options)
-                self.resume(NEW, NEW, verb, "data.bin", held, *options)
+                self.resume(NEW, NEW, verb, "data.bin", held, *options, config="bundles = false")
+
+    def test_fragments_are_resumed_in_a_bundle(self) -> None:
+        for verb, content in product(ORIGIN, [test_on_air.LARGE, test_on_air.TEXT]):
+            with self.afresh(verb=verb, size=len(content)):
+                self.offer(verb, "data.bin", content)
+                held = self.break_off(OLD, OLD, verb, "data.bin", 40_000)
+                moved = self.resume(NEW, NEW, verb, "data.bin", held)
+                self.assertTrue(moved.is_bundle)
+                self.assertEqual(moved.report["resumed_from"], held)
 
     def test_a_fragment_still_belongs_to_its_sender(self) -> None:
         self.offer("send", "data.bin", noise(60_000))
