@@ -8,6 +8,7 @@ mod check;
 mod console;
 mod demo;
 mod demo_console;
+mod extraction;
 mod fault;
 mod first_start;
 #[cfg(unix)]

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::{
     capture::Capture,
+    extraction::Extraction,
     fault::{Exit, Fault},
     json,
     options::Globals,
@@ -27,6 +28,9 @@ pub struct Args {
     /// Also write the frames to a new file, which Wireshark reads
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
+    /// Recover the files that other stations send each other, into this folder
+    #[arg(long, value_name = "DIR")]
+    extract: Option<PathBuf>,
     /// Show each station when it is first heard, instead of every frame
     #[arg(long)]
     heard: bool,
@@ -37,12 +41,25 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let place = Place::find(&config.station);
     // Without a callsign, no layer below us can transmit.
     config.station.call = None;
+    let extract = |dir| Extraction::start(dir, &config.server, globals.json);
+    let mut extraction = args.extract.as_deref().map(extract).transpose()?;
     let capture = args.pcap.as_deref().map(Capture::create).transpose()?;
     let mut screen = Screen { json: globals.json, only_heard: args.heard, ..Screen::default() };
     let interrupts = signals::interrupts();
     let options = StationOptions { monitor: true, ..StationOptions::default() };
     let station = sharing::join_or_start(place, config, options, true);
-    let ending = watch(station, interrupts, &args.filter, capture.as_ref(), &mut screen).await;
+    let ending = watch(
+        station,
+        interrupts,
+        &args.filter,
+        capture.as_ref(),
+        extraction.as_mut(),
+        &mut screen,
+    )
+    .await;
+    if let Some(extraction) = extraction {
+        extraction.finish().await;
+    }
     screen.show_heard_list();
     if let Some(capture) = capture {
         capture.finish().await?;
@@ -56,10 +73,13 @@ async fn watch(
     mut interrupts: Interrupts,
     filters: &[Filter],
     capture: Option<&Capture>,
+    mut extraction: Option<&mut Extraction>,
     screen: &mut Screen,
 ) -> Result<(), Fault> {
+    let is_extracting = extraction.is_some();
     let is_in_vain = async || match capture {
         Some(capture) => capture.failed().await,
+        None if is_extracting => std::future::pending().await,
         None => output::closed().await,
     };
     let (mut is_stopping, mut has_told_why) = (false, false);
@@ -68,6 +88,7 @@ async fn watch(
             biased;
             Some(()) = interrupts.recv(), if !is_stopping => None,
             () = is_in_vain(), if !is_stopping => None,
+            Some(()) = async { extraction.as_mut()?.keep_time().await } => continue,
             event = station.next() => match event {
                 Some(event) => Some(event),
                 None if is_stopping => return Ok(()),
@@ -81,6 +102,9 @@ async fn watch(
                 if filters.is_empty() || filters.iter().any(|call| call.matches(&bytes)) {
                     let now = SystemTime::now();
                     screen.show_frame(&bytes, now);
+                    if let Some(extraction) = &extraction {
+                        extraction.hear(bytes.clone());
+                    }
                     if let Some(capture) = capture {
                         capture.record(bytes, now);
                     }
@@ -194,7 +218,7 @@ mod tests {
     #[tokio::test]
     async fn a_station_that_ends_unasked_is_a_failure() {
         let (_, never) = mpsc::unbounded_channel();
-        let ending = watch(crashed_station(), never, &[], None, &mut Screen::default()).await;
+        let ending = watch(crashed_station(), never, &[], None, None, &mut Screen::default()).await;
         assert_eq!(ending.unwrap_err().exit, Exit::Failed);
     }
 }

@@ -125,6 +125,22 @@ fn run(input: &[u8]) {
     }
 }
 
+/// The frames of a real bundle, each with the index of its sender.
+pub(super) fn conversation(is_get: bool, count: usize) -> Vec<(usize, Vec<u8>)> {
+    let parts = if is_get { [Part::Gets, Part::Serves] } else { [Part::Puts, Part::Takes] };
+    let mut ends = parts.map(|part| start(part, count, &MemoryInbox::default()));
+    let mut frames = Vec::new();
+    for from in [0, 1].repeat(4) {
+        for frame in ends[from].frames() {
+            // It is the session that reads the first greeting.
+            let greeting = frame.iter().position(|&byte| byte == b'\r' && frames.is_empty());
+            transfers::hear(&mut ends[1 - from], &frame[greeting.map_or(0, |end| end + 1)..]);
+            frames.push((from, frame));
+        }
+    }
+    frames
+}
+
 /// What each end hears of a real partner, as one step for each piece.
 fn seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();

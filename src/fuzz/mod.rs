@@ -6,6 +6,7 @@ mod codecs;
 mod compress;
 mod engine;
 mod extension;
+mod extract;
 mod links;
 mod protocols;
 mod script;
@@ -30,6 +31,7 @@ pub const TARGETS: &[Target] = &[
     extension::EXTENSION,
     compress::COMPRESS,
     bundle::BUNDLE,
+    extract::EXTRACT,
     protocols::BPLUS,
     protocols::XMODEM,
     protocols::YAPP,

@@ -1,24 +1,17 @@
 //! Frames in the one-line form that TNCs have always shown.
 
-use std::collections::VecDeque;
-
-use super::payload;
+use super::{moduli::Moduli, payload};
 use crate::wire::{
     address::Address,
-    frame::{Body, Control, Header, Modulus, PID_SEGMENT, PID_TEXT, Role, Supervisory, Unnumbered},
+    frame::{Body, Control, Header, Modulus, PID_TEXT, Role, Supervisory, Unnumbered},
     xid::{Recovery, Xid},
 };
-
-/// How many links' moduli are remembered.
-const MAX_PAIRS: usize = 256;
-const PID_NETROM: u8 = 0xCF;
 
 /// Turns the frames of one channel into lines. It must see them in order, since only the start
 /// of a link says how its frames are numbered.
 #[derive(Debug, Default)]
 pub struct Decoder {
-    /// Most recently active first.
-    moduli: VecDeque<([Address; 2], Modulus)>,
+    moduli: Moduli,
 }
 
 impl Decoder {
@@ -28,45 +21,13 @@ impl Decoder {
             Ok(parts) => parts,
             Err(error) => return format!("<{error}>: {}", payload::hex(frame)),
         };
-        let modulus = self.modulus(&header, body);
+        let modulus = self.moduli.of(header.from, header.to, body);
         let (summary, detail) = match Body::decode(body, modulus) {
             Ok(body) => (summary(&body, header.role), detail(&body, modulus)),
             Err(error) => (error.to_string(), payload::hex(body)),
         };
         let colon = if detail.is_empty() { "" } else { ": " };
         format!("{} <{summary}>{colon}{detail}", addresses(&header))
-    }
-
-    fn modulus(&mut self, header: &Header<Address>, body: &[u8]) -> Modulus {
-        let pair = [header.from.min(header.to), header.from.max(header.to)];
-        let index = self.moduli.iter().position(|&(known, _)| known == pair);
-        let remembered = index.and_then(|index| self.moduli.remove(index)).map(|entry| entry.1);
-        let Some(modulus) = proven_modulus(body).or(remembered) else {
-            return likely_modulus(body);
-        };
-        self.moduli.push_front((pair, modulus));
-        self.moduli.truncate(MAX_PAIRS);
-        modulus
-    }
-}
-
-/// The modulus, if the frame leaves no doubt about it.
-fn proven_modulus(body: &[u8]) -> Option<Modulus> {
-    match (Body::decode(body, Modulus::Eight).ok()?.control, body.len()) {
-        (Control::U(Unnumbered::Sabm), _) | (Control::S { .. }, 1) => Some(Modulus::Eight),
-        (Control::S { kind: Supervisory::Srej, .. }, _) => None,
-        (Control::U(Unnumbered::Sabme), _) | (Control::S { .. }, 2) => Some(Modulus::Extended),
-        _ => None,
-    }
-}
-
-/// A guess for a link whose start we missed.
-fn likely_modulus(body: &[u8]) -> Modulus {
-    match *body {
-        [first, _, ..] if first == Supervisory::Srej as u8 => Modulus::Extended,
-        [_, PID_TEXT | PID_NETROM, ..] => Modulus::Eight,
-        [first, _, PID_TEXT | PID_NETROM | PID_SEGMENT, ..] if first & 1 == 0 => Modulus::Extended,
-        _ => Modulus::Eight,
     }
 }
 
@@ -147,7 +108,10 @@ fn rejection(info: &[u8]) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::{super::frame, *};
+    use super::{
+        super::{frame, moduli::MAX_PAIRS},
+        *,
+    };
     use crate::callsign::call;
 
     /// The lines for frames from A to B, less the addresses.
@@ -229,6 +193,6 @@ mod tests {
                 assert!(!decoder.line(&bytes).contains(char::is_control));
             }
         }
-        assert_eq!(decoder.moduli.len(), MAX_PAIRS);
+        assert_eq!(decoder.moduli.pairs(), MAX_PAIRS);
     }
 }

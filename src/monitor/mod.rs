@@ -1,12 +1,16 @@
-//! What is on the channel: frames as lines of text, the stations heard, and capture files.
+//! What is on the channel: frames as lines of text, the stations heard, captures, and files sent.
 
 mod decoder;
+mod extractor;
 mod filter;
 mod heard;
+mod moduli;
 mod payload;
 mod pcap;
+mod sequence;
 
 pub use decoder::Decoder;
+pub use extractor::{Extracted, Extractor};
 pub use filter::Filter;
 pub use heard::{Heard, HeardStation};
 pub use pcap::Pcap;

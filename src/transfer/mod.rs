@@ -8,7 +8,9 @@ pub mod bplus;
 pub mod bundle;
 mod dos_time;
 mod line_ends;
+mod listener;
 mod node_watch;
+mod onlooker;
 mod opening;
 #[cfg(test)]
 mod recordings;
@@ -34,7 +36,9 @@ use std::{
 use serde::{Deserialize, Deserializer, Serialize};
 
 pub use self::{
+    listener::Finding,
     node_watch::NodeWatch,
+    onlooker::Onlooker,
     opening::Opening,
     table::{Description, FirstSpeaker, RemoteCommand, Setup, Spec},
 };

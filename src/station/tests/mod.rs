@@ -6,6 +6,7 @@ mod conversations;
 mod crowds;
 mod estimates;
 mod faults;
+mod listeners;
 mod lists;
 mod meetings;
 mod month;

@@ -7,6 +7,7 @@ pub mod crc;
 mod drain;
 mod element;
 pub mod extension;
+mod listener;
 mod offer;
 mod outbox;
 mod payload;
@@ -19,7 +20,8 @@ mod verdict;
 use std::time::Duration;
 
 pub use self::{
-    element::{is_abort, is_chat, refusal_in},
+    element::{Lines, is_abort, is_chat, refusal_in},
+    listener::Listener,
     offer::Offer,
     outbox::LONGEST_ELEMENT,
     receiver::{Receiver, Resume},

@@ -7,7 +7,7 @@ use super::{
 use crate::compress::{self, MAX_BLOCK, Method};
 
 /// How much of the stream before a block the mixer learns first.
-const CONTEXT: usize = 8 * 1024;
+pub const CONTEXT: usize = 8 * 1024;
 
 /// For an offer above this size, the best compression would cost minutes of processor time.
 pub const LARGE: u64 = 1 << 20;
@@ -60,16 +60,19 @@ impl History {
         message: &[u8],
         strongest: Method,
     ) -> Result<Vec<u8>, Garbled> {
-        let block = match kind {
+        self.peek(kind, message, strongest).inspect(|block| self.add(block))
+    }
+
+    /// The same, leaving the history as it is.
+    pub fn peek(&self, kind: Kind, message: &[u8], strongest: Method) -> Result<Vec<u8>, Garbled> {
+        Ok(match kind {
             Kind::Plain => message.into(),
             _ => {
                 let head = Head::of(message).filter(|it| it.is_whole() && it.method <= strongest);
                 let Head { method, len, packed, .. } = head.ok_or(Garbled)?;
                 compress::unpack(method, &self.0, packed, len).map_err(|_| Garbled)?
             }
-        };
-        self.add(&block);
-        Ok(block)
+        })
     }
 
     /// As much as is certain of a message that was cut short.
@@ -93,21 +96,27 @@ pub fn worth(kind: Kind, start: &[u8]) -> u64 {
     }
 }
 
-struct Head<'a> {
-    method: Method,
-    len: usize,
+/// The start of a packed block.
+pub struct Head<'a> {
+    pub method: Method,
+    pub len: usize,
     packed_len: usize,
     /// As far as it has come.
     packed: &'a [u8],
 }
 
 impl<'a> Head<'a> {
-    fn of(message: &'a [u8]) -> Option<Self> {
+    pub fn of(message: &'a [u8]) -> Option<Self> {
         let mut fields = Fields(message);
         let shape = fields.count(2 * MAX_BLOCK + 1).ok()?;
         let method = if shape & 1 == 1 { Method::Mixer } else { Method::Brotli };
         let packed_len = fields.count(shape >> 1).ok()?;
         Some(Self { method, len: shape >> 1, packed_len, packed: fields.0 })
+    }
+
+    /// How many bytes the message still lacks.
+    pub fn to_come(&self) -> usize {
+        self.packed_len.saturating_sub(self.packed.len())
     }
 
     fn is_whole(&self) -> bool {

@@ -185,6 +185,10 @@ impl Intake {
         self.sink.keep()
     }
 
+    pub fn discard(self) {
+        self.sink.discard();
+    }
+
     fn start_afresh(&mut self) -> Result<(), StoreError> {
         self.sink.truncate(0)
     }

@@ -2,15 +2,17 @@
 //!
 //! `docs/bundles.md` specifies them. From the bottom up: `piece` frames the bytes, `message` and
 //! `block` are what travels in the pieces, `step` is what the blocks hold, and `exchange` runs a
-//! `sender` or a `receiver`.
+//! `sender` or a `receiver`. A `listener` follows both from outside.
 
 mod block;
 mod delta;
 mod digest;
 mod exchange;
 mod fields;
+mod gleaner;
 mod greeting;
 mod intake;
+mod listener;
 mod message;
 mod outflow;
 mod parcel;
@@ -33,6 +35,7 @@ use self::{
 pub use self::{
     exchange::Settings,
     greeting::Greeting,
+    listener::Listener,
     message::{LONGEST_NAME, MOST_ENTRIES, MOST_FILES},
     parcel::Item,
     sender::Library,

@@ -39,9 +39,13 @@ impl Kind {
     }
 }
 
+fn header(kind: Kind, len: usize) -> [u8; 2] {
+    let [high, low] = (len as u16).to_be_bytes();
+    [0x80 | (kind as u8) << 4 | high, low]
+}
+
 fn piece(kind: Kind, body: &[u8]) -> Vec<u8> {
-    let [high, low] = (body.len() as u16).to_be_bytes();
-    [&[0x80 | (kind as u8) << 4 | high, low], body].concat()
+    [&header(kind, body.len()), body].concat()
 }
 
 /// What waits for the link.
@@ -211,6 +215,16 @@ impl Reader {
             Some((Kind::Plain, _)) => (Kind::Plain, &self.lone),
             _ => (Kind::More, &self.message),
         }
+    }
+
+    /// The piece that has begun, and how much of it is still to come.
+    pub fn current(&self) -> Option<(Kind, usize)> {
+        self.current
+    }
+
+    /// What is still to come of the next header, if that is for such a piece.
+    pub fn rest_of_header(&self, kind: Kind, len: usize) -> impl Iterator<Item = u8> {
+        header(kind, len).into_iter().skip(self.first_byte.is_some().into())
     }
 
     /// Whether these bytes would end with the end of a piece.

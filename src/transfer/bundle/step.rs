@@ -20,6 +20,12 @@ pub enum Step {
 }
 
 impl Step {
+    /// For as much of a file that lacks `missing` bytes as a block with this `room` takes.
+    pub fn filling(missing: u64, room: usize) -> Self {
+        let fits = room.saturating_sub(LONGEST_STEP).max(1) as u64;
+        if missing <= fits { Self::Rest } else { Self::Bytes(fits) }
+    }
+
     pub fn encode(self, stream: &mut Vec<u8>) {
         match self {
             // To the compressor, a line end is the least surprise between two texts.
@@ -92,6 +98,15 @@ impl StepReader {
         let len = self.bytes_due.min(stream.len() as u64);
         self.bytes_due -= len;
         Ok(stream.split_off(..len as usize).filter(|it| !it.is_empty()).map(Move::Bytes))
+    }
+
+    /// How many bytes of the file follow before the next step.
+    pub fn bytes_due(&self) -> u64 {
+        self.bytes_due
+    }
+
+    pub fn is_between_steps(&self) -> bool {
+        self.bytes_due == 0 && self.unfinished.is_empty()
     }
 
     fn may_go_on(&self) -> bool {
