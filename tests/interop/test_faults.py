@@ -216,7 +216,9 @@ class Killed(FaultCase):
         printed = self.finish(self.spawn(command))
         self.assert_only(folder, whole)
         self.assertEqual(os.listdir(self.folder / folder), [name], f"litter after {point}")
-        return "resumed" if re.search('"resumed_from":[1-9]', printed) else left
+        # A file that is there already counts as resumed from its end.
+        has_resumed = left != "file" and re.search('"resumed_from":[1-9]', printed)
+        return "resumed" if has_resumed else left
 
     def kill_everywhere(self, protocol: str, expected: set[str], lanes: int = 8) -> None:
         points: list[Point] = [*self.disk_points(protocol)]
