@@ -11,6 +11,7 @@ use tokio::time::{Interval, interval};
 
 use super::{fault::Fault, json, output, signals};
 use crate::{
+    compress::Method,
     config::ServerSettings,
     monitor::{Extracted, Extractor},
     spool::Spool,
@@ -35,8 +36,9 @@ impl Extraction {
     pub fn start(dir: &Path, limits: &ServerSettings, as_json: bool) -> Result<Self, Fault> {
         check_writable(dir).map_err(Fault::usage)?;
         let (dir, limits) = (dir.to_owned(), limits.clone());
-        let extractor =
-            Extractor::new(move |from| Box::new(Downloads::new(&dir, from).limited(&limits)));
+        let extractor = Extractor::new(Method::Mixer, move |from| {
+            Box::new(Downloads::new(&dir, from).limited(&limits))
+        });
         let tell_gap = |dropped| {
             output::err(format!(
                 "hashbin: extracting fell behind, and has missed {dropped} frames; narrow it with \

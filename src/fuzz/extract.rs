@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use super::{Target, assert_printable, bundle, script, seeds::stations};
 use crate::{
-    compress::brotli,
+    compress::{Method, brotli},
     monitor::Extractor,
     store::memory::MemoryInbox,
     transfer::bin::crc,
@@ -42,7 +42,8 @@ fn run(input: &[u8]) {
     let modulus = scene.pick(&[Modulus::Extended, Modulus::Eight]);
     let inboxes = Arc::new(Mutex::new(Vec::new()));
     let made = inboxes.clone();
-    let mut extractor = Extractor::new(move |_| {
+    // One block for the mixer may take longer than an input has, and it has its own target.
+    let mut extractor = Extractor::new(Method::Brotli, move |_| {
         let inbox = MemoryInbox::default();
         inbox.contents().capacity = Some(1 << 20);
         made.lock().unwrap().push(inbox.clone());

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
+    compress::Method,
     store::Inbox,
     transfer::{Finding, Onlooker},
     wire::frame::{Body, Control, Header, MAX_INFO, Modulus, PID_TEXT, Supervisory, Unnumbered},
@@ -32,6 +33,7 @@ pub struct Extracted {
 /// Takes every frame of a channel, in order. Its calls unpack and write, so they may take long.
 pub struct Extractor {
     inbox_for: Box<dyn FnMut(Callsign) -> Box<dyn Inbox> + Send>,
+    strongest: Method,
     moduli: Moduli,
     /// Most recently active first.
     links: VecDeque<Link>,
@@ -57,9 +59,17 @@ struct End {
 }
 
 impl Extractor {
-    /// `inbox_for` gives the place for a sender's files.
-    pub fn new(inbox_for: impl FnMut(Callsign) -> Box<dyn Inbox> + Send + 'static) -> Self {
-        Self { inbox_for: Box::new(inbox_for), moduli: Moduli::default(), links: VecDeque::new() }
+    /// `inbox_for` gives the place for a sender's files. Methods beyond `strongest` are not unpacked.
+    pub fn new(
+        strongest: Method,
+        inbox_for: impl FnMut(Callsign) -> Box<dyn Inbox> + Send + 'static,
+    ) -> Self {
+        Self {
+            inbox_for: Box::new(inbox_for),
+            strongest,
+            moduli: Moduli::default(),
+            links: VecDeque::new(),
+        }
     }
 
     pub fn hear(&mut self, frame: &[u8], now: Instant) -> Vec<Extracted> {
@@ -120,7 +130,7 @@ impl Extractor {
         let ends = calls.map(|call| End {
             call,
             sequence: Sequence::new(Modulus::Eight, first_number),
-            onlooker: Onlooker::new((self.inbox_for)(call)),
+            onlooker: Onlooker::new((self.inbox_for)(call), self.strongest),
             hops: 0,
         });
         Link { ends, modulus: None, first_number, is_called: false, last_heard: now }

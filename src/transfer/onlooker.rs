@@ -5,11 +5,12 @@ use super::{
     bundle::{self, Greeting},
     listener::{Finding, Haul, Listener},
 };
-use crate::store::Inbox;
+use crate::{compress::Method, store::Inbox};
 
 /// Watches for the files that go one way on a link.
 pub struct Onlooker {
     haul: Haul,
+    strongest: Method,
     lines: Lines,
     /// From the line before.
     terms: Option<Terms>,
@@ -18,9 +19,16 @@ pub struct Onlooker {
 }
 
 impl Onlooker {
-    pub fn new(inbox: Box<dyn Inbox>) -> Self {
+    pub fn new(inbox: Box<dyn Inbox>, strongest: Method) -> Self {
         let haul = Haul { inbox, findings: Vec::new() };
-        Self { haul, lines: Lines::default(), terms: None, last_offer: None, listener: None }
+        Self {
+            haul,
+            strongest,
+            lines: Lines::default(),
+            terms: None,
+            last_offer: None,
+            listener: None,
+        }
     }
 
     pub fn hear_sender(&mut self, frame: &[u8]) {
@@ -78,7 +86,7 @@ impl Onlooker {
     fn opened_by(&mut self, line: &[u8]) -> Option<Box<dyn Listener>> {
         let terms = std::mem::replace(&mut self.terms, Terms::parse(line));
         if let Some(Greeting::Put { .. }) = Greeting::ending(line) {
-            return Some(Box::new(bundle::Listener::default()));
+            return Some(Box::new(bundle::Listener::new(self.strongest)));
         }
         let mut offer = Offer::parse(line)?;
         // After a fragment that did not match, the offer comes again without its terms.

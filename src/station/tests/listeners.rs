@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::*;
 use crate::{
+    compress::Method,
     monitor::{Extracted, Extractor},
     store::Downloads,
     transfer::testing::noise,
@@ -61,8 +62,9 @@ fn extract(frames: &[Vec<u8>], files: &Files) -> Vec<String> {
     let root = dir.path().join("heard");
     let (heard, mut limits) = (root.clone(), Config::default().server);
     (limits.max_file_size, limits.min_free_disk) = (200_000, 0);
-    let mut extractor =
-        Extractor::new(move |from| Box::new(Downloads::new(&heard, from).limited(&limits)));
+    let mut extractor = Extractor::new(Method::Mixer, move |from| {
+        Box::new(Downloads::new(&heard, from).limited(&limits))
+    });
     let mut found: Vec<_> =
         frames.iter().flat_map(|it| extractor.hear(it, Instant::now())).collect();
     found.extend(extractor.expire(Instant::now() + Duration::from_secs(3600)));
@@ -218,6 +220,11 @@ fn forged_bundles_stay_in_the_folder_and_bring_no_wrong_file() {
     assert_eq!(eager(b"\xd0\x04\x0chi!"), ["a/b damaged"]);
     assert_eq!(eager(b"\xd0\x02\nh\xf0\x01\r"), ["a/b broken-off"]);
     assert_eq!(hear(&[(0, b"#HB1#PUT\r\xa0\x01\xff")]), ["? damaged"]);
+    // The start of a block from the mixer is right, but it claims far more than was offered.
+    let long = crate::compress::pack(&[], &b"\nhi".repeat(40), Method::Mixer);
+    let (len, is_mixed) = (long.bytes.len() as u8, u8::from(long.method == Method::Mixer));
+    let block = [&[0xC0, len + 3, 0xF0 | is_mixed, 1, len], &long.bytes[..]].concat();
+    assert_eq!(eager(&block), ["a/b damaged"]);
     let resume = b"#HB1#TAKE\r\xb0\x07\0\x01\x01abcd";
     assert_eq!(hear(&[(0, &offer(0)), (1, resume), (0, b"\xd0\x03\x02\ni")]), ["a/b only-end"]);
 }

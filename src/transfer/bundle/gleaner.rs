@@ -84,6 +84,18 @@ impl Gleaner {
         self.awaits_answer || self.current.is_some() || !self.due.is_empty()
     }
 
+    /// The most that the files to come can take, were there a step for each of their bytes.
+    pub fn longest_stream(&self) -> u64 {
+        let all = (0..self.files.len()).filter(|_| self.awaits_answer);
+        let due = all.chain(self.due.iter().map(|due| due.index));
+        let sizes = due
+            .map(|it| self.files[it].file.size)
+            .chain(self.current.as_ref().map(|it| it.missing));
+        sizes
+            .map(|size| size.saturating_mul(2).saturating_add(LONGEST_STEP as u64))
+            .fold(0, u64::saturating_add)
+    }
+
     /// Whether the sender's next bytes are certain to be of the stream.
     pub fn is_sure(&self) -> bool {
         self.expects_stream() && !self.awaits_answer && self.doubt.is_none()

@@ -20,6 +20,7 @@ use crate::{
 
 /// Starts behind the sender's [`Greeting::Put`].
 pub struct Listener {
+    strongest: Method,
     /// Not set while we do not know where that end's pieces begin.
     pieces: Option<Reader>,
     replies: Option<Reader>,
@@ -37,9 +38,10 @@ pub struct Listener {
     is_over: bool,
 }
 
-impl Default for Listener {
-    fn default() -> Self {
+impl Listener {
+    pub fn new(strongest: Method) -> Self {
         Self {
+            strongest,
             pieces: Some(Reader::new(false)),
             replies: None,
             gleaner: Gleaner::default(),
@@ -53,9 +55,7 @@ impl Default for Listener {
             is_over: false,
         }
     }
-}
 
-impl Listener {
     fn read(&mut self, bytes: &mut &[u8], haul: &mut Haul) {
         while !self.is_over
             && let Some(reader) = &mut self.pieces
@@ -102,19 +102,23 @@ impl Listener {
             return Ok(());
         }
         let head = Head::of(start).ok_or(Garbled)?;
+        if self.gleaner.expects_stream() && head.len as u64 > self.gleaner.longest_stream() {
+            return Err(Garbled);
+        }
         let stream = match self.can_unpack(&head) {
             false => Vec::new(),
-            true if hole.is_empty() => self.history.peek(kind, message, Method::Mixer)?,
-            true => self.history.salvage(kind, start, Method::Mixer),
+            true if hole.is_empty() => self.history.peek(kind, message, self.strongest)?,
+            true => self.history.salvage(kind, start, self.strongest),
         };
         self.take(&stream, haul);
         self.skip(head.len.saturating_sub(stream.len()), haul);
         Ok(())
     }
 
-    /// A block that can bring no file is not worth the work.
+    /// A few bytes can claim seconds of work, so a block must fit the files that are to come.
     fn can_unpack(&self, head: &Head) -> bool {
-        self.gleaner.expects_stream() && (head.method != Method::Mixer || self.blind_for == 0)
+        head.len as u64 <= self.gleaner.longest_stream()
+            && (head.method != Method::Mixer || self.blind_for == 0)
     }
 
     fn take(&mut self, stream: &[u8], haul: &mut Haul) {
@@ -158,7 +162,7 @@ impl Listener {
         let (kind, start) = reader.unfinished();
         let start = hole.and_then(|hole| start.get(..hole.start)).unwrap_or(start);
         if kind == Kind::Plain || Head::of(start).is_some_and(|head| self.can_unpack(&head)) {
-            self.take(&self.history.salvage(kind, start, Method::Mixer), haul);
+            self.take(&self.history.salvage(kind, start, self.strongest), haul);
         }
     }
 
