@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import random
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,7 @@ from itertools import product
 from pathlib import Path
 from queue import Queue
 
-from harness import Case, Hashbin, Tap, noise
+from harness import Case, Hashbin, Tap, noise, wait_until
 from switch import Switch
 
 SERVER, CLIENT = "N0SERV", "N0CALL"
@@ -44,6 +45,8 @@ class Job:
     earlier: Files = field(default_factory=dict)
     options: tuple[str, ...] = ()
     baud: int = 10_000_000
+    # The files that have been sent whole by the first point.
+    first: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,14 @@ class KilledBundles(Case):
             self.write(f"{origin}/{name}", content)
 
         doomed = Queue[Hashbin]()
-        switch.after(point, CLIENT if verb == "get" else SERVER, lambda: doomed.get().stop())
+
+        def kill() -> None:
+            # A busy receiver acknowledges frames well before it has stored them.
+            with contextlib.suppress(AssertionError):
+                wait_until(lambda: all((target / it).exists() for it in job.first), "a file", 30)
+            doomed.get().stop()
+
+        switch.after(point, CLIENT if verb == "get" else SERVER, kill)
         client = call()
         doomed.put(killed := client if victim == CLIENT else server)
         killed.finish(-signal.SIGKILL)
@@ -120,7 +130,8 @@ class KilledBundles(Case):
 
     def test_a_folder(self) -> None:
         files = {f"net/{'ab'[n % 2]}/{n}.bin": noise(6000, n) for n in range(6)}
-        for trial in self.trials(Job("net", files, files, [12_000, 21_000, 33_000])):
+        job = Job("net", files, files, [12_000, 21_000, 33_000], first=("net/a/0.bin",))
+        for trial in self.trials(job):
             self.assertTrue(trial.left, "no finished file was kept")
             spared = trial.again.find("transfer", already_there=True)
             self.assertLessEqual(set(trial.left), {report["name"] for report in spared})
