@@ -20,7 +20,7 @@ pub const BUNDLE: Target = Target {
     name: "bundle",
     run,
     seeds,
-    words: &[b"#HB1#PUT\r", b"#HB1#GET\r", b"#HB1#TAKE\r", b"\xF0\x01\r", b"\xE0\x02a\r", b"../"],
+    words: &[b"#HB1#PUT\r", b"#HB1#GET\r", b"#HB1#TAKE\r", b"\xF0\x01\r", b"\x1Fa\r", b"../"],
 };
 
 const SETTINGS: Settings =

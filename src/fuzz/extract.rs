@@ -29,7 +29,7 @@ pub const EXTRACT: Target = Target {
         b"#NO#",
         b"\r#ABORT#\r",
         b"\xF0\x01\r",
-        b"\xE0\x02a\r",
+        b"\x1Fa\r",
         b"\xD4\x00",
         b"\x84\x00",
         b"../",

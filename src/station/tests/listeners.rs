@@ -215,7 +215,7 @@ fn forged_bundles_stay_in_the_folder_and_bring_no_wrong_file() {
         |flags: u8| [b"#HB1#PUT\r\xa0\x17", &[flags][..], b"\x02\0\x06../a/b\x02", digest].concat();
     let hear = |said: &[(usize, &[u8])]| extract(&forged(said), &vec![("a/b", b"hi".into())]);
     let eager = |stream: &[u8]| hear(&[(0, &offer(2)), (0, stream)]);
-    assert_eq!(eager(b"\xd0\x02\nh\xe0\x0573!!\r\xd0\x01i"), ["a/b"]);
+    assert_eq!(eager(b"\xd0\x02\nh\x1f73!!\r\xd0\x01i"), ["a/b"]);
     assert_eq!(eager(b"\xd0\x03\nho"), ["a/b damaged"]);
     assert_eq!(eager(b"\xd0\x04\x0chi!"), ["a/b damaged"]);
     assert_eq!(eager(b"\xd0\x02\nh\xf0\x01\r"), ["a/b broken-off"]);

@@ -62,7 +62,8 @@ impl Listener {
         {
             let result = match reader.next(bytes) {
                 Ok(Some(Heard::Message(kind, message))) => self.hear(kind, &message, haul),
-                Ok(_) => return,
+                Ok(Some(_)) => Ok(()),
+                Ok(None) => return,
                 Err(garbled) => Err(garbled),
             };
             if result.is_err() {
@@ -73,7 +74,6 @@ impl Listener {
 
     fn hear(&mut self, kind: Kind, message: &[u8], haul: &mut Haul) -> Result<(), Garbled> {
         match kind {
-            Kind::Chat => return Ok(()),
             Kind::Abort => self.is_over = true,
             Kind::Packed | Kind::Plain => self.hear_block(kind, message, haul)?,
             Kind::Offer if self.hole.is_none() => {
@@ -85,7 +85,9 @@ impl Listener {
                 self.gleaner.break_off(haul);
                 (self.gleaner, self.awaits_offer) = (Gleaner::new(offer, haul), false);
             }
-            Kind::Offer | Kind::More | Kind::Request | Kind::Reply => return Err(Garbled),
+            Kind::Offer | Kind::More | Kind::Request | Kind::Reply | Kind::Reserved => {
+                return Err(Garbled);
+            }
         }
         self.last_kind = kind;
         Ok(())
@@ -140,7 +142,7 @@ impl Listener {
         let (_, so_far) = reader.unfinished();
         if let Some((kind, left)) = reader.current() {
             let (start, len) = (so_far.len(), left.min(most));
-            if !matches!(kind, Kind::Chat | Kind::Abort) {
+            if kind != Kind::Abort {
                 self.hole.get_or_insert(start..start).end = start + len;
             }
             return Some(vec![0; len]);
