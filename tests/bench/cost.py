@@ -28,10 +28,14 @@ access = "write"
 """
 
 
-def peak_megabytes(hashbin: Hashbin) -> float:
+def megabytes(hashbin: Hashbin, field: str) -> float:
     status = Path(f"/proc/{hashbin.process.pid}/status").read_text()
-    found = re.search(r"VmHWM:\s*(\d+)", status)
+    found = re.search(rf"{field}:\s*(\d+)", status)
     return int(found[1]) * 1024 / 1e6 if found else 0.0
+
+
+def peak_megabytes(hashbin: Hashbin) -> float:
+    return megabytes(hashbin, "VmHWM")
 
 
 def processor_seconds(hashbin: Hashbin) -> float:
@@ -42,11 +46,11 @@ def processor_seconds(hashbin: Hashbin) -> float:
 
 
 @contextlib.contextmanager
-def serving(extension: bool) -> Iterator[tuple[Hashbin, Path, str]]:
+def serving(extension: bool, *options: str) -> Iterator[tuple[Hashbin, Path, str]]:
     with tempfile.TemporaryDirectory() as scratch:
         folder, url = Path(scratch), Switch().url
         (folder / "callsigns.toml").write_text(f"{SETTINGS}extension = {str(extension).lower()}")
-        server = Hashbin(["serve", "--call", SERVER, "--tnc", url], folder)
+        server = Hashbin(["serve", "--call", SERVER, "--tnc", url, *options], folder)
         try:
             server.wait_for("tnc", up=True)
             yield server, folder, url
@@ -70,6 +74,18 @@ def idle() -> str:
         time.sleep(IDLE_SECONDS)
         share = (processor_seconds(server) - before) / IDLE_SECONDS
         return f"| Idle server | {peak_megabytes(server):.1f} | | {share:.2%} of a core |"
+
+
+def mixing() -> str:
+    """At a radio's bit rate, where the mixer is used."""
+    slow = ("--baud", "1200")
+    with serving(True, *slow) as (server, folder, url):
+        write_file(folder / "file", 20_000, is_text=True)
+        fetch = ["get", SERVER, "file", "--tnc", url, "--call", "N0CALL", "--dir", "c", *slow]
+        Hashbin(fetch, folder).finish()
+        time.sleep(15)
+        after = f"{megabytes(server, 'VmRSS'):.1f} MB when idle again, 15 s later"
+        return f"| 20 kB of text, by `mix1` | {peak_megabytes(server):.1f} | | {after} |"
 
 
 def fetching(name: str, size: int, compressed: bool, links: int = 1) -> str:
@@ -96,9 +112,9 @@ def fetching(name: str, size: int, compressed: bool, links: int = 1) -> str:
 
 def report() -> None:
     print("| Case | Server, MB | Client, MB | Time |\n|---|---|---|---|")
-    print(idle(), flush=True)
+    print(idle(), mixing(), sep="\n", flush=True)
     for kind, compressed in (("plain", False), ("compressed", True)):
-        for megabytes in (10, 100):
-            print(fetching(f"{megabytes} MB, {kind}", megabytes * 10**6, compressed), flush=True)
+        for size in (10, 100):
+            print(fetching(f"{size} MB, {kind}", size * 10**6, compressed), flush=True)
         print(fetching(f"100 links, 3 MB each, {kind}", 3 * 10**6, compressed, 100), flush=True)
     print(fetching("32 links, 300 kB each, compressed thoroughly", 300_000, True, 32), flush=True)
