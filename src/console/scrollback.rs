@@ -23,6 +23,8 @@ pub struct Scrollback {
     lines: VecDeque<Kept>,
     forgotten: usize,
     peer_line: PeerLine,
+    /// The peer has a prompt and gives no commands, so its `//` lines are part of a text.
+    pub quotes_commands: bool,
 }
 
 #[derive(Debug, Default)]
@@ -49,7 +51,8 @@ impl Scrollback {
                 *self.make_room() = Kept {
                     line: Span::styled(format!("{}{line}", kind.prefix()), style(*kind)).into(),
                     time: Some(time).filter(|_| *kind != Kind::Listing),
-                    is_protocol: *kind == Kind::Said && is_protocol_line(line),
+                    is_protocol: *kind == Kind::Said
+                        && (line.starts_with("//") || is_protocol_line(line)),
                 };
             }
         }
@@ -88,6 +91,7 @@ impl Scrollback {
     fn extend(&mut self, piece: &str, style: Style, time: SystemTime) {
         let Some(starts_row) = self.peer_line.advance(piece) else { return };
         let length = |line: &Line| line.iter().map(|span| span.content.len()).sum::<usize>();
+        let quotes_commands = self.quotes_commands;
         let Kept { line, time: start, is_protocol } = match self.lines.back_mut() {
             Some(kept) if !starts_row && length(&kept.line) < MAX_LINE => kept,
             _ => self.make_room(),
@@ -98,7 +102,9 @@ impl Scrollback {
             Some(span) if span.style == style => span.content.to_mut().push_str(piece),
             _ => line.push_span(Span::styled(piece.to_owned(), style)),
         }
-        *is_protocol = is_whole && is_protocol_line(&line.to_string());
+        let text = line.to_string();
+        let is_quoted = quotes_commands && text.trim_start().starts_with("//");
+        *is_protocol = is_whole && !is_quoted && is_protocol_line(&text);
     }
 
     /// Adds an empty line.

@@ -243,8 +243,17 @@ impl Session {
         if self.stage == Stage::Calling && self.jobs.is_empty() {
             self.peer.warm_up(cx);
         }
+        let has_no_list = self.side.is_server(cx) && self.peer.software.is_hashbin();
         let jobs = &mut self.jobs;
         match request {
+            // It would take the command for a part of some text that it has asked us for.
+            Request::List { .. }
+                if has_no_list && jobs.is_empty() && matches!(self.mode, Mode::Text) =>
+            {
+                let failure =
+                    StoreError::refusal("a hashbin that has called us lists no files").into();
+                self.io.events.extend(request.failed(failure, None).map(SessionEvent::Finished));
+            }
             Request::Say(line) => self.say_typed(line),
             Request::Send { path, options } => jobs.push_job(JobKind::Send(path), options),
             Request::Fetch { name, options } => jobs.push_job(JobKind::Fetch(name), options),
@@ -709,6 +718,11 @@ impl Session {
         self.side.shell().into_iter().for_each(|shell| shell.is_chatting = true);
         let is_passed_on = match &mut self.mode {
             Mode::Transfer(active) => active.transfer.chat(&self.io.charset().encode(&line)),
+            // A console's operator is being asked for the file, and a hashbin minds no line after
+            // its offer.
+            Mode::Expecting(_) if self.peer.software.is_hashbin() && !self.peer.is_file_station => {
+                return self.io.say_unseen(&line);
+            }
             // It would arrive in the midst of the transfer that is starting.
             Mode::Expecting(expected) if expected.is_ours() => false,
             Mode::Asking(question)

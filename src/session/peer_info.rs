@@ -257,6 +257,7 @@ impl PeerInfo {
         Dialect {
             extension: self.shares_extension(),
             is_behind_node: self.is_behind_node(),
+            always_knows_chat: self.flags.options || self.flags.takes_bundles,
             prompts_afterwards: self.is_file_station,
             // A node may hold our data for long after it has acknowledged it.
             has_kept_silent: self.has_kept_silent && !self.is_behind_node(),

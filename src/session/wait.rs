@@ -150,7 +150,10 @@ impl Situation<'_> {
                 Verdict::Go.after(TIME_TO_REPEAT)
             }
             Wait::Listing if let Some(refusal) = self.unexplained_prompt() => refusal,
-            Wait::Listing => match dialogue.last_statement().filter(|_| !dialogue.has_known_prompt)
+            // A hashbin's refusals are known, so other words are its operator's.
+            Wait::Listing => match dialogue
+                .last_statement()
+                .filter(|_| !dialogue.has_known_prompt && !self.peer.software.is_hashbin())
             {
                 Some(line) => refused(line).after(TIME_TO_FINISH),
                 None => Verdict::Fail(Failure::TimedOut("the list of files")).after(timeout),

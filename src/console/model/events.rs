@@ -140,7 +140,10 @@ impl Console {
                 self.add(index, Entry::Received(text));
                 self.mark_unread(index);
             }
-            (SessionEvent::Prompt, Some(link)) => link.prompt = Prompt::Given,
+            (SessionEvent::Prompt, Some(link)) => {
+                link.prompt = Prompt::Given;
+                self.tabs[index].scrollback.quotes_commands = true;
+            }
             (SessionEvent::Said(said), link) => {
                 link.into_iter().for_each(Link::note_spoken);
                 said.split(['\r', '\n']).for_each(|line| self.tell(index, Kind::Said, line));

@@ -120,6 +120,8 @@ impl Screen {
         let name = current.map_or(&*picker.filter, |entry| entry.name);
         let (verb, name) = match &picker.local {
             Some(folder) => (":send ", folder.path.join(name).to_string_lossy().into_owned()),
+            // Bare, its first word could pass for a protocol or a flag.
+            None if name.contains(' ') || name.starts_with('-') => (":get ", format!("\"{name}\"")),
             None => (":get ", name.into()),
         };
         self.begin(verb);

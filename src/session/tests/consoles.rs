@@ -140,3 +140,32 @@ fn files_that_are_picked_together_are_one_offer() {
     let offer = SessionEvent::Offer { name: "a and 1 more".into(), size: Some(4) };
     assert!(pair.0[1].events.contains(&offer));
 }
+
+#[test]
+fn a_hashbins_chat_is_never_stored_whatever_its_entry_says() {
+    let mut script = Script::new(Part::Console, "[default]\nauto_bin = true\nchat = false");
+    for frame in [HASHBIN, "#BIN#9#|48879#$1CBFB0D7?#a.txt\r", "SP\\-here it comes\r", "123456789"]
+    {
+        script.hear(frame);
+    }
+    assert_eq!(script.file("a.txt").as_deref(), Some("123456789"));
+}
+
+#[test]
+fn a_caller_can_talk_to_the_operator_whom_it_has_asked_for_a_file() {
+    let mut pair = Pair::new("");
+    pair.0[0]
+        .give(Request::Fetch { name: Some("map".into()), options: TransferOptions::default() });
+    pair.run();
+    pair.0[0].give(Request::Say("the new one".into()));
+    pair.run();
+    assert!(pair.0[1].text().ends_with("the new one\n"), "{}", pair.0[1].text());
+}
+
+#[test]
+fn a_file_station_knows_that_a_calling_hashbin_has_no_list() {
+    let mut script = Script::serving("");
+    script.hear("[hashbin-9-ZP]\r");
+    assert_eq!(script.request(Request::List { pattern: String::new(), fetch: None }), NOTHING);
+    assert!(script.last_report().outcome.is_err());
+}

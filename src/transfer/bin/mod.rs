@@ -39,6 +39,8 @@ pub struct Dialect {
     pub software: &'static Software,
     /// Whether it knows `SP\-` chat, if its entry or its software tells.
     pub chats: Option<bool>,
+    /// It knows chat in any state and with any settings, as hashbin does after release 0.1.0.
+    pub always_knows_chat: bool,
     pub success_message: SuccessMessage,
     pub charset: Charset,
     pub timeout: Duration,
@@ -63,6 +65,7 @@ impl Dialect {
             success_message: peer.success_message.clone().unwrap_or(usual),
             charset: peer.charset,
             timeout: peer.timeout,
+            always_knows_chat: false,
             extension: false,
             is_caller: false,
             prompts_afterwards: false,

@@ -151,7 +151,9 @@ impl Receiver {
             }
             return;
         }
-        if let Some(chat) = frame.strip_prefix(CHAT).filter(|_| self.dialect.chats != Some(false)) {
+        // No frame of a hashbin's data looks like chat, whatever we have been told of it.
+        let may_chat = self.dialect.chats != Some(false) || self.dialect.software.is_hashbin();
+        if let Some(chat) = frame.strip_prefix(CHAT).filter(|_| may_chat) {
             self.outbox.report(Event::Text(chat.into()));
             self.state = State::Receiving(file);
             return;

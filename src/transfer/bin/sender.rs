@@ -347,9 +347,8 @@ impl Transfer for Sender {
             State::Sending if chats.unwrap_or(self.is_extended) => {
                 self.outbox.send_chat(line, is_hashbin);
             }
-            // It may cross the answer, so the peer has to know it for chat in any state. Whole
-            // lines are what hashbin 0.1.0 shows while it asks its operator.
-            State::Offering { .. } if is_hashbin && chats != Some(false) => {
+            // It may cross the answer, so the peer has to know it for chat in any state.
+            State::Offering { .. } if self.dialect.always_knows_chat && chats != Some(false) => {
                 self.outbox.send_chat(line, false);
             }
             _ => return false,
