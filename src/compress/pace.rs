@@ -10,8 +10,8 @@ use super::{
     mixer::{Model, PRIMER},
 };
 
-/// About as long as a link takes to come up and carry an offer.
-const LONGEST_PRIMING: Duration = Duration::from_secs(4);
+/// About as long as a link takes to come up and carry an offer: this time, or that of these bytes.
+const LONGEST_PRIMING: (Duration, u64) = (Duration::from_secs(4), 600);
 /// For a machine that gets busy, and for the brotli stream that is made too.
 const MARGIN: u32 = 2;
 
@@ -36,7 +36,8 @@ pub fn mixer_keeps_up(bytes_per_second: u32) -> bool {
 fn keeps_up(time_per_byte: Duration, bytes_per_second: u32) -> bool {
     // At worst each block needs priming and a full context, and packs to a quarter.
     let work = time_per_byte * (PRIMER.len() + MAX_CONTEXT + MAX_BLOCK) as u32 * MARGIN;
-    time_per_byte * PRIMER.len() as u32 <= LONGEST_PRIMING
+    let (priming, (time, bytes)) = (time_per_byte * PRIMER.len() as u32, LONGEST_PRIMING);
+    (priming <= time || priming.saturating_mul(bytes_per_second) <= Duration::from_secs(bytes))
         && work.saturating_mul(bytes_per_second) <= Duration::from_secs(MAX_BLOCK as u64 / 4)
 }
 
@@ -47,8 +48,8 @@ mod tests {
     #[test]
     fn slow_machines_and_fast_channels_do_without() {
         let at = |micros, rate| keeps_up(Duration::from_micros(micros), rate);
-        assert!(at(5, 1200) && at(25, 150));
-        assert!(!at(5, 100_000) && !at(5, u32::MAX) && !at(100, 30));
+        assert!(at(5, 1200) && at(25, 150) && at(100, 30));
+        assert!(!at(5, 100_000) && !at(5, u32::MAX) && !at(100, 150) && !at(400, 30));
         assert!(!mixer_keeps_up(u32::MAX));
     }
 }

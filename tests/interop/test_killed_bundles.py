@@ -151,7 +151,7 @@ class KilledBundles(Case):
         words = "the net is open for traffic and each station will please stand by now".split()
         text = " ".join(random.Random(1).choices(words, k=8000)).encode()
         files = {"text.txt": text}
-        # Only on a slow channel is the mixer used.
-        trials = self.trials(Job("text.txt", files, files, [900], baud=1200))
+        # Only on a channel this slow does a debug build use the mixer.
+        trials = self.trials(Job("text.txt", files, files, [900], baud=300))
         # A process that finds the machine too busy does without, so not every trial has it.
         self.assertTrue(any(trial.is_mixed() for trial in trials), "the mixer was not used")
