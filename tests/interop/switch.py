@@ -9,6 +9,25 @@ import threading
 from collections.abc import Callable
 
 
+def settings(baud: int) -> str:
+    """For stations on a switch.
+
+    The links are patient, so that a busy computer does not break them. The small window keeps
+    a receiver close behind the switch, which times the mishaps.
+    """
+    return f"""
+[station]
+baud = {baud}
+[server]
+min_free_disk = 0
+[default]
+access = "write"
+frack = "1s"
+retries = 100
+window = 7
+"""
+
+
 class Switch:
     """A KISS port that passes each frame at once to the client that has used its address.
 

@@ -25,23 +25,11 @@ from threading import Thread
 from typing import NamedTuple
 
 from harness import HASHBIN, TIMEOUT, Case, Hashbin, noise
-from switch import Switch
+from switch import Switch, settings
 
 SERVER, CLIENT = "N0SERV", "N0CALL"
 PROTOCOLS = ["bin", "bplus", "xmodem-1k", "yapp"]
-# The links are patient, so that a busy computer does not break them. The small window keeps
-# a receiver close behind the switch, which times the mishaps.
-SETTINGS = """
-[station]
-baud = 10_000_000
-[server]
-min_free_disk = 0
-[default]
-access = "write"
-frack = "1s"
-retries = 100
-window = 7
-"""
+SETTINGS = settings(baud=10_000_000)
 # Far more than is ever in flight or read ahead, and whole XMODEM blocks.
 LARGE = noise(200 * 1024)
 EARLIER = b"a file from a better day"

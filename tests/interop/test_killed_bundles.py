@@ -12,21 +12,9 @@ from pathlib import Path
 from queue import Queue
 
 from harness import Case, Hashbin, Tap, noise, wait_until
-from switch import Switch
+from switch import Switch, settings
 
 SERVER, CLIENT = "N0SERV", "N0CALL"
-# As in test_faults.py: patient links, and a receiver that stays close behind the switch.
-SETTINGS = """
-[station]
-baud = {baud}
-[server]
-min_free_disk = 0
-[default]
-access = "write"
-frack = "1s"
-retries = 100
-window = 7
-"""
 OLD = noise(60_000)
 NEW = OLD[:20_000] + noise(8000, 2) + OLD[20_000:50_000] + noise(8000, 3) + OLD[50_000:]
 
@@ -123,7 +111,7 @@ class KilledBundles(Case):
         return Trial(left, again, [frame for _, frame in tap.frames])
 
     def trials(self, job: Job) -> list[Trial]:
-        self.write("callsigns.toml", SETTINGS.format(baud=job.baud).encode())
+        self.write("callsigns.toml", settings(job.baud).encode())
         cases = product(["send", "get"], [CLIENT, SERVER], job.points)
         with ThreadPoolExecutor(4) as pool:
             return list(pool.map(lambda case: self.trial(job, *case), cases))
