@@ -1,4 +1,4 @@
-//! Paths for serde, whose own form of them takes only Unicode.
+//! Paths on their way to another process. Serde's own form of them takes only Unicode.
 
 use std::{
     ffi::OsString,
@@ -6,6 +6,11 @@ use std::{
 };
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+/// The path as a process with another working folder needs it.
+pub fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.into())
+}
 
 pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
     path.as_os_str().serialize(serializer)

@@ -1,10 +1,6 @@
 //! A station that is really another process's.
 
-use std::{
-    io,
-    path::{self, Path, PathBuf},
-    time::Duration,
-};
+use std::{io, path::Path, time::Duration};
 
 use tokio::{
     io::{AsyncBufRead, AsyncWrite, BufReader},
@@ -19,6 +15,7 @@ use super::{
 };
 use crate::{
     config::Config,
+    os_path::absolute,
     session::{Request, SessionEvent},
     station::{Answer, Command, Event, Station, StationOptions},
 };
@@ -134,8 +131,4 @@ async fn pass_events(
             return;
         }
     }
-}
-
-fn absolute(path: &Path) -> PathBuf {
-    path::absolute(path).unwrap_or_else(|_| path.into())
 }

@@ -50,7 +50,7 @@ pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
     // From here on, a signal must leave us time to remove the scratch files.
     let (mut interrupts, scratch) = (signals::interrupts(), ScratchOwner::default());
     let named = named(paths, name)?;
-    let rules = Rules { fit, withheld: outgoing::withheld(&config), scratch: scratch.scratch() };
+    let rules = Rules { fit, withheld: config.private_paths(), scratch: scratch.scratch() };
     let outgoing = tokio::select! {
         biased;
         Some(()) = interrupts.recv() => return Err(Fault::new(Exit::Failed, "cancelled")),

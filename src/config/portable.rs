@@ -2,12 +2,13 @@
 
 use std::{
     ffi::OsString,
-    path::{self, Path, PathBuf},
+    path::{Path, PathBuf},
 };
 
 use serde::{Deserialize, Serialize};
 
 use super::{error::ConfigError, settings::Config};
+use crate::os_path::absolute;
 
 #[derive(Serialize, Deserialize)]
 pub struct Portable {
@@ -21,7 +22,6 @@ pub struct Portable {
 impl Config {
     /// What a link goes by: the file's text, and the folder for received files.
     pub(crate) fn portable(&self) -> Portable {
-        let absolute = |path: &PathBuf| path::absolute(path).unwrap_or_else(|_| path.clone());
         Portable {
             text: self.origin.text.clone(),
             dir: absolute(&self.station.dir),

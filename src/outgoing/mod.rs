@@ -20,7 +20,7 @@ pub use self::{
     selection::File,
 };
 use crate::{
-    config::{Config, Protocol},
+    config::Protocol,
     session::{Estimate, Request, TransferOptions, turn_rounds},
     wire::radio::Radio,
 };
@@ -42,11 +42,6 @@ pub struct Rules {
     /// What is left out of a folder, whatever it is called.
     pub withheld: Vec<PathBuf>,
     pub scratch: Scratch,
-}
-
-/// The settings and the logs, both of which hold passwords.
-pub fn withheld(config: &Config) -> Vec<PathBuf> {
-    config.private_paths()
 }
 
 /// The files of one command, each of which could be opened.

@@ -9,7 +9,6 @@ use super::{
     gate::Admission,
     interrupt::Interrupt,
     job::{Job, JobKind},
-    listing::is_pattern,
     peer_info::PeerInfo,
     side::Side,
     wanted::{self, Within},
@@ -17,7 +16,9 @@ use super::{
 use crate::{
     compress::Method,
     config::Protocol,
-    store::{self, Downloads, Inbox, Opener, Refusing, ServedFolder, ServedPath, StoreError},
+    store::{
+        self, Downloads, Inbox, Opener, Refusing, ServedFolder, ServedPath, StoreError, is_pattern,
+    },
     transfer::{
         Direction, Transfer,
         bundle::{self, Item, Settings, Wish},

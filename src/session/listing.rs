@@ -3,7 +3,10 @@
 use wildmatch::WildMatch;
 
 use super::{api::RemoteFile, dialogue::Said};
-use crate::config::{Listing, Meaning, pattern};
+use crate::{
+    config::{Listing, Meaning, pattern},
+    store::is_pattern,
+};
 
 /// A list that goes on beyond this is given up.
 pub const MOST_ENTRIES: usize = 20_000;
@@ -74,9 +77,4 @@ impl Lister {
     fn split(&self) -> (&str, &str) {
         self.request.split_at(self.request.rfind(['/', '\\']).map_or(0, |at| at + 1))
     }
-}
-
-/// Whether a name stands for all the files that fit it.
-pub fn is_pattern(name: &str) -> bool {
-    name.contains(['*', '?'])
 }

@@ -68,10 +68,9 @@ use self::{
     wait::{Outlook, Situation, Verdict, Wait},
 };
 pub use self::{
-    api::*, context::Context, file_station::FileStation, interrupt::Interrupt, listing::is_pattern,
-    meter::Meter, protocol_line::is_protocol_line, text_file::is_binary,
+    api::*, context::Context, file_station::FileStation, interrupt::Interrupt, meter::Meter,
+    protocol_line::is_protocol_line, text_file::is_binary,
 };
-pub use crate::transfer::Direction;
 use crate::{
     callsign::Callsign,
     config::{Protocol, SuccessMessage},
@@ -83,6 +82,7 @@ use crate::{
         bundle::Greeting,
     },
 };
+pub use crate::{store::is_pattern, transfer::Direction};
 
 /// The conversation with one station.
 ///

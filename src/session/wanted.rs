@@ -5,7 +5,9 @@ use std::{fs, path::Path};
 use wildmatch::WildMatch;
 
 use crate::{
-    store::{Downloads, Forerunner, Inbox, Offered, Sink, StoreError, local_name, safe_name},
+    store::{
+        Downloads, Forerunner, Inbox, Offered, Sink, StoreError, is_pattern, local_name, safe_name,
+    },
     text::{Charset, printable},
     transfer::bundle::Wish,
 };
@@ -56,9 +58,7 @@ impl Within {
         let (first, rest) = name.split_at(name.find(['/', '\\']).unwrap_or(name.len()));
         let name = match asked {
             "." | ".." => name.clone(),
-            _ if asked.contains(['*', '?']) && rest.is_empty() && fits(asked, &name) => {
-                name.clone()
-            }
+            _ if is_pattern(asked) && rest.is_empty() && fits(asked, &name) => name.clone(),
             _ if is_same_file(first.as_bytes(), asked) => format!("{asked}{rest}"),
             _ => return Err(not_wanted(offered)),
         };

@@ -33,7 +33,7 @@ use serde::{Deserialize, Serialize};
 pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
-    name::{local_name, safe_name, safe_path},
+    name::{is_pattern, local_name, safe_name, safe_path},
     privacy::why_private,
     served::ServedFolder,
     source::open_file,

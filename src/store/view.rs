@@ -20,7 +20,7 @@ use super::{
     Source, StoreError,
     config_copy::is_config,
     folder::Folder,
-    name::{MAX_DEPTH, is_private, local_name},
+    name::{MAX_DEPTH, is_pattern, is_private, local_name},
     source::from_open_file,
 };
 
@@ -149,7 +149,7 @@ impl<'a> View<'a> {
                 name: local_name(&name),
                 path: self.inside(&folder, &name),
             }]);
-        } else if wanted.contains(['*', '?']) {
+        } else if is_pattern(wanted) {
             let pattern = WildMatch::new(&fold(if wanted == "*.*" { "*" } else { wanted }));
             self.collect(&folder, "", &|it| it.is_file && pattern.matches(&it.folded), &mut found)?;
             "no file matches"

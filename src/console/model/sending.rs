@@ -29,7 +29,7 @@ impl Console {
         options: TransferOptions,
     ) {
         let scratch = self.scratch.insert(ScratchOwner::default()).scratch();
-        let rules = Rules { fit, withheld: crate::outgoing::withheld(&self.config), scratch };
+        let rules = Rules { fit, withheld: self.config.private_paths(), scratch };
         self.ask_disk(
             move || {
                 let named = find().into_iter().map(Named::Path);

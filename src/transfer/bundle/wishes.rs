@@ -1,7 +1,7 @@
 //! Which inbox each entry of an offer goes to.
 
 use super::message::Entry;
-use crate::store::{Inbox, StoreError};
+use crate::store::{Inbox, StoreError, is_pattern};
 
 /// A name that we ask for, and the place for what it stands for.
 pub struct Wish {
@@ -39,9 +39,7 @@ impl Wishes {
 
     /// Whether the next wish is a pattern, whose files may all come for another wish.
     pub fn may_be_void(&self) -> bool {
-        let is_pattern =
-            self.wishes.get(self.next).is_some_and(|wish| wish.name.contains(['*', '?']));
-        is_pattern && self.wishes.len() > 1
+        self.wishes.len() > 1 && self.wishes.get(self.next).is_some_and(|it| is_pattern(&it.name))
     }
 
     pub fn inbox(&mut self, number: usize) -> Result<&mut dyn Inbox, StoreError> {
