@@ -8,6 +8,7 @@
 //! - [`BPlusTransport`] carries messages over CompuServe B Plus, on any byte stream.
 
 mod attach;
+mod broadcast;
 mod callsign;
 mod cli;
 mod client;

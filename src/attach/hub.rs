@@ -181,7 +181,9 @@ impl Hub {
             Command::Call { peer, .. } => self.tell(id, in_use(peer)),
             Command::Link(peer, _)
                 if !guest.is_console() && self.links.guest_of(peer) != Some(id) => {}
-            Command::Link(..) | Command::Unproto { .. } => self.station.command(order),
+            Command::Link(..) | Command::Unproto { .. } | Command::Burst(_) => {
+                self.station.command(order)
+            }
             Command::Stop => self.see_out(id),
             Command::StopNow => self.dismiss(id),
             _ => {}
@@ -206,6 +208,7 @@ impl Hub {
             let is_idle = !guest.is_console()
                 && !guest.arrival.options.monitor
                 && self.links.of(id).is_empty();
+            let may_see = may_see && (guest.is_console() || !matches!(event, Event::Broadcast(_)));
             let may_see = may_see && !(is_idle && matches!(event, Event::Notice(_)));
             (may_see && (!is_monitored || guest.arrival.options.monitor)).then_some(id)
         };

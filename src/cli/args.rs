@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use super::{
-    console, demo, ls, monitor,
+    broadcast, console, demo, listen, ls, monitor,
     options::{Globals, Uploads},
     send, sevenplus, transfer,
 };
@@ -28,7 +28,7 @@ pub struct Cli {
 pub enum Command {
     /// Watch two stations move a file over a simulated channel; needs no radio
     #[command(
-        after_help = "Examples:\n  hashbin demo\n  hashbin demo photo.jpg\n  hashbin demo --console"
+        after_help = "Examples:\n  hashbin demo\n  hashbin demo photo.jpg\n  hashbin demo --console\n  hashbin demo --broadcast"
     )]
     Demo(demo::Args),
     /// Connect, send files or folders, and disconnect
@@ -45,6 +45,14 @@ pub enum Command {
     /// Call a station or wait for one call, and take every file that it offers
     #[command(after_help = "Example:\n  hashbin --call N0CALL receive N0BBS --command 'R 1234'")]
     Receive(transfer::ReceiveArgs),
+    /// Send files to every station in range at once, without a link
+    #[command(
+        after_help = "Examples:\n  hashbin --call N0CALL broadcast bulletin.txt\n  hashbin --call N0CALL broadcast bulletin.txt --to N0CALL-1,N0CALL-2"
+    )]
+    Broadcast(broadcast::Args),
+    /// Store the files that others broadcast; transmits only when a sender asks for our callsign
+    #[command(after_help = "Example:\n  hashbin --call N0CALL-1 --dir bulletins listen")]
+    Listen(listen::Args),
     /// Run an unattended file station; uploads land in DIR/incoming
     #[command(after_help = "Example:\n  hashbin --call N0CALL-2 --dir /srv/packet serve")]
     Serve(Uploads),

@@ -3,35 +3,34 @@
 use std::{
     fs,
     io::{self, IsTerminal},
-    path::{Path, PathBuf},
+    path::PathBuf,
     time::Duration,
 };
 
 use tokio::sync::mpsc;
 
 use super::{
-    demo_console,
+    demo_broadcast, demo_console,
     fault::{Exit, Fault},
-    json,
     options::Globals,
     output,
     progress::Progress,
     report::{Reporter, Trace},
     runtime::simulate,
     scratch::{no_scratch, write_sample},
+    stage::{DISK, are_identical, narrate, settings},
 };
 use crate::{
     callsign::Callsign,
     config::Config,
     session::{FileStation, Request, SessionEvent, TransferOptions},
     sim::{Channel, Conditions},
-    station::{Answer, Batch, Disk, Event, Outcome, Station, StationOptions},
+    station::{Answer, Batch, Event, Outcome, Station, StationOptions},
     store, text,
     transfer::Failure,
 };
 
 const LOSSY: Conditions = Conditions::lossy(0.1);
-const DISK: Disk = Disk::Simulated(Duration::ZERO);
 const CHAT: &str = "Here it comes, 73!";
 /// How long the demo dwells on its progress bar, in all, for someone who is watching.
 const TIME_TO_WATCH: Duration = Duration::from_secs(3);
@@ -43,6 +42,9 @@ pub struct Args {
     /// Open the console on the simulated channel, with a file station to call
     #[arg(long, conflicts_with = "file")]
     console: bool,
+    /// Watch one station broadcast the file to three others
+    #[arg(long, conflicts_with = "console")]
+    broadcast: bool,
 }
 
 pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
@@ -55,22 +57,12 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
         None => write_sample(scratch.path()).map_err(no_scratch)?,
     };
     let size = store::open_file(&file).map_err(Fault::usage)?.size();
+    if args.broadcast {
+        return simulate(demo_broadcast::play(globals, file, size, scratch.path()));
+    }
     let served = scratch.path().join("served");
     fs::create_dir(&served).map_err(no_scratch)?;
     simulate(async { Demo::start(globals, file, size, served)?.play().await })
-}
-
-/// Settings for one of the two stations. Without compression any file takes long enough to break.
-fn settings(call: &str, globals: &Globals) -> Result<(Config, Callsign), Fault> {
-    let mut config: Config =
-        "[default]\naccess = 'write'\nextension = false".parse().map_err(Fault::usage)?;
-    let call = call.parse().map_err(Fault::usage)?;
-    config.station.call = Some(call);
-    config.station.radio.baud = globals.baud.unwrap_or(config.station.radio.baud);
-    let server = &mut config.server;
-    (server.max_file_size, server.quota_per_call, server.quota_total) = (1 << 60, 1 << 60, 1 << 60);
-    server.min_free_disk = 0;
-    Ok((config, call))
 }
 
 struct Demo {
@@ -250,31 +242,9 @@ impl Story {
     }
 }
 
-/// Tells the next step. Its line ends are only for the screen.
-fn narrate(json: bool, line: &str) {
-    output::out(match json {
-        true => json::line(
-            "notice",
-            serde_json::json!({ "message": line.split_whitespace().collect::<Vec<_>>().join(" ") }),
-        ),
-        false => line.into(),
-    });
-}
-
 /// Holds the simulation up for the share of the watching time that these bytes have.
 fn dwell(bytes: u64, size: u64) {
     if io::stderr().is_terminal() && size < 1 << 20 {
         std::thread::sleep(TIME_TO_WATCH.mul_f64(bytes as f64 / size.max(1) as f64));
     }
-}
-
-fn are_identical(one: &Path, other: &Path) -> Result<bool, store::StoreError> {
-    const PIECE: usize = 64 * 1024;
-    let (mut one, mut other) = (store::open_file(one)?, store::open_file(other)?);
-    for offset in (0..one.size()).step_by(PIECE) {
-        if one.read(offset, PIECE)? != other.read(offset, PIECE)? {
-            return Ok(false);
-        }
-    }
-    Ok(one.size() == other.size())
 }

@@ -4,9 +4,11 @@ use serde_json::{Value, json};
 
 use crate::{
     callsign::Callsign,
+    config::Protocol,
     link::CloseReason,
     session::{Direction, Estimate, SessionEvent, TransferInfo},
     station::Event,
+    transfer::broadcast::Report,
 };
 
 /// One line: the kind of event, the time, and `fields`.
@@ -46,7 +48,10 @@ pub fn event(event: &Event) -> Option<String> {
             json!({ "peer": peer.map(|peer| peer.to_string()), "message": Event::CRASH }),
         ),
         Event::Session { peer, event } => return session_event(*peer, event),
-        Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) => return None,
+        Event::Broadcast(report) => report.is_news().then(|| broadcast(report))?,
+        Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) | Event::BurstSent(_) => {
+            return None;
+        }
     })
 }
 
@@ -87,9 +92,47 @@ fn session_event(peer: Callsign, event: &SessionEvent) -> Option<String> {
     })
 }
 
-pub fn transfer(peer: Callsign, info: &TransferInfo) -> Value {
+fn broadcast(report: &Report) -> String {
+    let file = |from: &Callsign, name: &str, size| {
+        let mut fields = by_broadcast(Some(*from), Direction::Receive, name, size);
+        fields["ok"] = matches!(report, Report::Stored { .. }).into();
+        fields
+    };
+    match report {
+        Report::Hearing { from, held, needed, .. } => {
+            line("hearing", json!({ "peer": from.to_string(), "frames": held, "needed": needed }))
+        }
+        Report::Stored { from, name, size, path, .. } => {
+            let mut fields = file(from, name, Some(*size));
+            (fields["path"], fields["verified"]) = (path.to_string_lossy().into(), true.into());
+            line("transfer", fields)
+        }
+        Report::Failed { from, file: known, reason } => {
+            let (name, size) = known.clone().unzip();
+            let mut fields = file(from, &name.unwrap_or_default(), size);
+            fields["error"] = reason.clone().into();
+            line("transfer", fields)
+        }
+        Report::Ended { from, .. } => {
+            line("notice", json!({ "peer": from.to_string(), "message": report.to_string() }))
+        }
+    }
+}
+
+/// The fields of [`transfer`] for a file of a broadcast, which may be for nobody in particular.
+pub fn by_broadcast(
+    peer: Option<Callsign>,
+    direction: Direction,
+    name: &str,
+    size: Option<u64>,
+) -> Value {
+    let (protocol, name) = (Protocol::Broadcast, name.into());
+    transfer(peer, &TransferInfo { direction, protocol, name, size, resumed_from: 0 })
+}
+
+pub fn transfer(peer: impl Into<Option<Callsign>>, info: &TransferInfo) -> Value {
     json!({
-        "peer": peer.to_string(),
+        "peer": peer.into().map(|peer| peer.to_string()),
         "direction": if info.direction == Direction::Send { "send" } else { "receive" },
         "protocol": info.protocol.to_string(),
         "name": info.name,

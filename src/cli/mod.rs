@@ -3,10 +3,13 @@
 mod args;
 mod ask;
 mod bar;
+mod broadcast;
+mod broadcast_teller;
 mod capture;
 mod check;
 mod console;
 mod demo;
+mod demo_broadcast;
 mod demo_console;
 mod extraction;
 mod fault;
@@ -14,6 +17,7 @@ mod first_start;
 #[cfg(unix)]
 mod hangup;
 mod json;
+mod listen;
 mod loader;
 mod log;
 mod ls;
@@ -30,6 +34,7 @@ mod serve;
 mod sevenplus;
 mod sharing;
 mod signals;
+mod stage;
 mod status;
 mod tnc_trial;
 mod transfer;
@@ -61,6 +66,8 @@ fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
         Command::Ls(args) => block_on(globals.json, ls::run(globals, args)),
         Command::Get(args) => block_on(globals.json, transfer::get(globals, args)),
         Command::Receive(args) => block_on(globals.json, transfer::receive(globals, args)),
+        Command::Broadcast(args) => block_on(globals.json, broadcast::run(globals, args)),
+        Command::Listen(args) => block_on(globals.json, listen::run(globals, args)),
         Command::Serve(uploads) => serve::run(globals, uploads),
         Command::Status => block_on(globals.json, status::run(globals)),
         Command::Monitor(args) => block_on(globals.json, monitor::run(globals, args)),

@@ -36,7 +36,10 @@ pub fn sentence(event: &Event) -> Option<String> {
             SessionEvent::Finished(report) => finished(*peer, report),
             _ => return None,
         },
-        Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) => return None,
+        Event::Broadcast(report) => report.is_news().then(|| report.to_string())?,
+        Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) | Event::BurstSent(_) => {
+            return None;
+        }
     })
 }
 

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    fault::{Exit, Fault},
+    fault::Fault,
     options::Globals,
     output,
     report::Reporter,
@@ -15,9 +15,10 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
+    config::Config,
     outgoing::{self, File, Named, Outgoing, Rules, ScratchOwner},
     session::{SessionEvent, TransferOptions},
-    station::Event,
+    station::{Event, Interrupts},
     store::safe_name,
     text::printable,
 };
@@ -28,6 +29,18 @@ const STANDARD_INPUT: &str = "-";
 pub struct SendArgs {
     /// The station to call
     dest: Callsign,
+    #[command(flatten)]
+    files: Files,
+    /// Ask a hashbin to replace our own earlier upload of that name, instead of numbering the new
+    #[arg(long)]
+    overwrite: bool,
+    #[command(flatten)]
+    how: How,
+}
+
+// What `send` and `broadcast` are to send.
+#[derive(Debug, clap::Args)]
+pub struct Files {
     /// The files and folders to send, or - for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -37,27 +50,29 @@ pub struct SendArgs {
     /// Send each picture as the best JPEG within this size, such as 20kB, without its metadata
     #[arg(long, value_name = "SIZE", value_parser = outgoing::parse_size)]
     fit: Option<u64>,
-    /// Ask a hashbin to replace our own earlier upload of that name, instead of numbering the new
-    #[arg(long)]
-    overwrite: bool,
-    #[command(flatten)]
-    how: How,
+}
+
+impl Files {
+    /// The `interrupts` must be caught already, so that there is time to remove scratch files.
+    pub async fn gather(
+        self,
+        config: &Config,
+        scratch: &ScratchOwner,
+        interrupts: &mut Interrupts,
+    ) -> Result<Outgoing, Fault> {
+        let named = named(self.paths, self.name)?;
+        let rules =
+            Rules { fit: self.fit, withheld: config.private_paths(), scratch: scratch.scratch() };
+        let gathering = move || Outgoing::gather(named, &rules);
+        signals::unless_interrupted(interrupts, gathering).await?.map_err(Fault::usage)
+    }
 }
 
 pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
-    let SendArgs { dest, paths, name, fit, overwrite, how } = args;
+    let SendArgs { dest, files, overwrite, how } = args;
     let config = settings(globals, Some(dest))?;
-    // From here on, a signal must leave us time to remove the scratch files.
     let (mut interrupts, scratch) = (signals::interrupts(), ScratchOwner::default());
-    let named = named(paths, name)?;
-    let rules = Rules { fit, withheld: config.private_paths(), scratch: scratch.scratch() };
-    let outgoing = tokio::select! {
-        biased;
-        Some(()) = interrupts.recv() => return Err(Fault::new(Exit::Failed, "cancelled")),
-        gathered = tokio::task::spawn_blocking(move || Outgoing::gather(named, &rules)) => {
-            gathered.map_err(|_| Fault::new(Exit::Failed, Event::CRASH))?.map_err(Fault::usage)?
-        }
-    };
+    let outgoing = files.gather(&config, &scratch, &mut interrupts).await?;
     if overwrite {
         check_distinct(outgoing.files.iter().map(|file| (file.shown.clone(), stored_as(file))))?;
     }

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::{fault::Fault, options::own_call, output};
 use crate::{
     attach::{self, Claim, Listener, Owner, Place},
+    broadcast,
     config::Config,
     session::FileStation,
     station::{Station, StationOptions},
@@ -65,8 +66,11 @@ impl Ownership {
         files: Option<FileStation>,
     ) -> Station {
         let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
-        let monitors = options.monitor;
-        let station = Station::start(config, options, files, tnc);
+        let (monitors, disk) = (options.monitor, options.disk);
+        let place = broadcast::Place::unasked(&config, files.clone());
+        let station =
+            Station::start(config, StationOptions { monitor: true, ..options }, files, tnc);
+        let station = broadcast::listen(station, place, disk, monitors);
         match self.listener {
             Some(listener) => attach::share(station, listener, self.owner, monitors),
             None => station,

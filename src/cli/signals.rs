@@ -7,7 +7,8 @@ use tokio::{
     time::sleep,
 };
 
-use crate::station::Interrupts;
+use super::fault::{Exit, Fault};
+use crate::station::{Event, Interrupts};
 
 /// How long a process that is to stop waits for its last words to be written.
 const GRACE: Duration = Duration::from_secs(2);
@@ -40,6 +41,20 @@ pub async fn unless_hurried(writing: impl Future<Output = ()>) {
     tokio::select! {
         () = writing => {}
         () = async { HURRY.wait().await; sleep(GRACE).await } => {}
+    }
+}
+
+/// Does `work` on a thread of its own, and waits for it unless the operator cancels.
+pub async fn unless_interrupted<T: Send + 'static>(
+    interrupts: &mut Interrupts,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Fault> {
+    tokio::select! {
+        biased;
+        Some(()) = interrupts.recv() => Err(Fault::new(Exit::Failed, "cancelled")),
+        done = tokio::task::spawn_blocking(work) => {
+            done.map_err(|_| Fault::new(Exit::Failed, Event::CRASH))
+        }
     }
 }
 

@@ -25,12 +25,17 @@ pub enum Protocol {
     #[doc(hidden)]
     #[value(skip)]
     SevenPlus,
+    /// Only reports and notes name it: it runs on no link.
+    #[doc(hidden)]
+    #[value(skip)]
+    Broadcast,
 }
 
 impl std::fmt::Display for Protocol {
     /// The name that `--protocol` takes.
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let value = clap::ValueEnum::to_possible_value(self);
-        f.pad(value.as_ref().map_or("7plus", |value| value.get_name()))
+        let unchosen = if *self == Self::Broadcast { "broadcast" } else { "7plus" };
+        f.pad(value.as_ref().map_or(unchosen, |value| value.get_name()))
     }
 }

@@ -1,6 +1,7 @@
 //! Entry points for fuzzing. `tests/fuzz` runs them under libFuzzer, and `cargo test` briefly.
 
 mod agwpe;
+mod broadcast;
 mod bundle;
 mod codecs;
 mod compress;
@@ -31,6 +32,7 @@ pub const TARGETS: &[Target] = &[
     extension::EXTENSION,
     compress::COMPRESS,
     bundle::BUNDLE,
+    broadcast::BROADCAST,
     extract::EXTRACT,
     protocols::BPLUS,
     protocols::XMODEM,

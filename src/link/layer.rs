@@ -33,6 +33,14 @@ pub trait LinkLayer: Send {
     /// Sends one UI frame.
     fn send_unproto(&mut self, to: Callsign, via: &[Callsign], text: Vec<u8>);
 
+    /// Sends whole frames that belong to no link, even if the link layer has no callsign.
+    fn send_frames(&mut self, _frames: Vec<Vec<u8>>) {}
+
+    /// Whether the TNC may still hold frames of ours, or the channel is left to an answer.
+    fn is_sending(&self) -> bool {
+        false
+    }
+
     fn handle_packet(&mut self, now: Instant, packet: Packet, host: &mut dyn Host);
 
     /// The TNC says that everything given to it has been on the air.

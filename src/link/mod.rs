@@ -5,6 +5,7 @@
 
 pub mod agwpe;
 mod engine;
+mod estimate;
 mod layer;
 mod packet;
 mod settings;

@@ -11,7 +11,8 @@ use wildmatch::WildMatch;
 
 use crate::{
     session::is_pattern,
-    store::{self, StoreError, local_name},
+    store::{self, Opener, StoreError, local_name},
+    transfer::broadcast::Entry,
 };
 
 /// Counting the folder that is sent.
@@ -35,6 +36,12 @@ pub struct File {
 impl File {
     pub fn name(&self) -> String {
         local_name(self.path.file_name().unwrap_or_default())
+    }
+
+    pub fn for_broadcast(&self) -> (Entry, Opener) {
+        let (name, path) = (self.name(), self.path.clone());
+        let name = Vec::from_iter(self.folder.split_terminator('/').chain([&*name])).join("/");
+        (Entry { name, size: self.size }, Box::new(move || store::open_file(&path)))
     }
 }
 

@@ -70,7 +70,8 @@ impl fmt::Display for Estimate {
     }
 }
 
-fn roughly(time: Duration) -> String {
+/// Such as `3 minutes`.
+pub fn roughly(time: Duration) -> String {
     match time.as_secs().saturating_add(30) / 60 {
         ..=1 => "a minute".into(),
         minutes @ ..120 => format!("{minutes} minutes"),

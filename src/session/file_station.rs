@@ -10,7 +10,7 @@ use std::{
 use crate::{
     callsign::Callsign,
     config::Config,
-    store::{ServedFolder, StoreError},
+    store::{Downloads, ServedFolder, StoreError},
 };
 
 /// A served folder. Its clones share their quotas.
@@ -37,6 +37,11 @@ impl FileStation {
     pub fn succeed(self, old: &Self) -> Self {
         let folder = Arc::unwrap_or_clone(self.folder).succeed(&old.folder);
         Self { call: old.call, folder: Arc::new(folder) }
+    }
+
+    /// Where the uploads of `caller` go. Whether it may make any is not asked.
+    pub fn uploads(&self, caller: Callsign) -> Downloads {
+        self.folder.uploads(caller)
     }
 
     /// Deletes the uploads that were abandoned too long before `now`, and returns their paths.

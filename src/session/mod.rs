@@ -46,7 +46,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-pub use self::estimate::{Estimate, turn_rounds};
+pub use self::estimate::{Estimate, roughly, turn_rounds};
 use self::{
     active_transfer::{ActiveTransfer, News},
     attempt::Attempt,

@@ -143,6 +143,18 @@ impl Air {
             && !delivery.overlapping.iter().any(|&other| self.hears(station, other))
     }
 
+    /// Whether a frame that reaches `station` is lost there alone.
+    pub fn fades(&mut self, delivery: &Delivery, station: usize) -> bool {
+        let loss = self.model(station).loss;
+        loss > 0.0 && self.is_hit(loss, &delivery.frame)
+    }
+
+    fn is_hit(&mut self, loss: f64, frame: &[u8]) -> bool {
+        let is_even = self.conditions.loss_ignores_length;
+        let exposure = if is_even { 1.0 } else { frame.len() as f64 / FULL_FRAME };
+        self.random.f64() >= (1.0 - loss).powf(exposure)
+    }
+
     /// When [`advance`](Self::advance) next has something to do.
     pub fn next_event(&self) -> Option<Instant> {
         let attempts = self.transmitters.iter().filter_map(|t| t.attempt).map(|(at, _)| at);
@@ -233,9 +245,7 @@ impl Air {
         if flight.echo {
             return Some(Delivery { frame: flight.frame, sender, overlapping: Vec::new() });
         }
-        let Conditions { loss, loss_ignores_length, duplicates, reordering } = self.conditions;
-        let exposure =
-            if loss_ignores_length { 1.0 } else { flight.frame.len() as f64 / FULL_FRAME };
+        let Conditions { loss, duplicates, reordering, .. } = self.conditions;
         let collides = |carrier: &&Carrier| {
             carrier.station != flight.station
                 && carrier.start < flight.end
@@ -248,7 +258,7 @@ impl Air {
         let is_long = flight.frame.len() > 100;
         let is_doomed = is_long && self.doomed == Some(0);
         self.doomed = self.doomed.and_then(|others| others.checked_sub(is_long.into()));
-        if is_lost_to_all || is_doomed || self.random.f64() >= (1.0 - loss).powf(exposure) {
+        if is_lost_to_all || is_doomed || self.is_hit(loss, &flight.frame) {
             self.usage.frames_lost += 1;
             return None;
         }

@@ -102,13 +102,14 @@ impl Channel {
                 () = self.0.changed.notified() => continue,
                 () = sleep_until(next.map_or_else(Instant::now, Instant::from_std)), if next.is_some() => {}
             }
-            let mut state = self.state();
-            for delivery in state.air.advance(Instant::now().into_std()) {
-                let reached =
-                    state.receivers.iter().filter(|(n, _)| state.air.reaches(&delivery, **n));
-                for (&station, receiver) in reached {
+            let State { air, receivers } = &mut *self.state();
+            for delivery in air.advance(Instant::now().into_std()) {
+                for (&station, receiver) in receivers.iter() {
+                    if !air.reaches(&delivery, station) || air.fades(&delivery, station) {
+                        continue;
+                    }
                     let event = TncEvent::Received(Packet::Frame(delivery.frame.clone()));
-                    let copies = 1 + usize::from(state.air.model(station).doubles);
+                    let copies = 1 + usize::from(air.model(station).doubles);
                     std::iter::repeat_n(event, copies).for_each(|it| _ = receiver.try_send(it));
                 }
             }

@@ -17,6 +17,8 @@ pub struct Model {
     pub damages_modulo_128: bool,
     /// It passes on each frame that it hears twice, as a modem with two decoders can.
     pub doubles: bool,
+    /// Its receiver misses this share of the frames, whatever the others hear.
+    pub loss: f64,
     /// Stations in different valleys cannot hear each other.
     pub valley: Option<u8>,
 }

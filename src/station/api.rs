@@ -10,6 +10,7 @@ use crate::{
     config::Config,
     link::{CloseReason, LinkStatus},
     session::{FileStation, Request, SessionEvent, UnaskedOffers},
+    transfer::broadcast::Report,
 };
 
 /// What a station does without being told.
@@ -23,8 +24,17 @@ pub struct StationOptions {
     pub monitor: bool,
     /// Send the configured beacon.
     pub beacon: bool,
+    /// Send only what [`Command::Burst`] gives and the identification: not even a refusal of a call.
+    pub is_unconnected: bool,
     #[serde(skip)]
     pub disk: Disk,
+}
+
+impl StationOptions {
+    /// For a station that only sends broadcasts, or listens to them.
+    pub fn for_broadcasts(disk: Disk) -> Self {
+        Self { monitor: true, is_unconnected: true, disk, ..Self::default() }
+    }
 }
 
 /// What the link of an attached command goes by. It reaches no served folder.
@@ -45,6 +55,17 @@ pub enum Answer {
     One,
     /// As many as `max_links` allows.
     All,
+}
+
+/// UI frames that go in one transmission, once the links leave the transmitter free.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Burst {
+    /// If set, [`Event::BurstSent`] follows with it.
+    pub token: Option<u64>,
+    pub to: Callsign,
+    pub via: Vec<Callsign>,
+    /// One for each frame.
+    pub texts: Vec<Vec<u8>>,
 }
 
 /// An order to a station.
@@ -74,6 +95,7 @@ pub enum Command {
         via: Vec<Callsign>,
         text: String,
     },
+    Burst(Burst),
     /// Sets or clears the away text.
     Away(Option<String>),
     /// Applies new settings, other than the callsign and the TNC, and the folder served by them.
@@ -120,6 +142,10 @@ pub enum Event {
     /// This caller, whose `Connected` follows, is taken on the terms of [`Command::Lend`]. Without
     /// one, those terms have had their call.
     Lent(Option<Callsign>),
+    /// The [`Burst`] with this token has surely left the TNC.
+    BurstSent(u64),
+    /// From a station that listens to broadcasts.
+    Broadcast(Report),
     /// Something that the operator should know and that belongs to no link.
     Notice(String),
     /// A panic has ended the session with `peer`, or else the whole station. Reports are missing.
@@ -140,7 +166,12 @@ impl Event {
             | Self::Session { peer, .. }
             | Self::Closed { peer, .. } => Some(*peer),
             Self::Crashed { peer } | Self::Lent(peer) => *peer,
-            Self::TncUp | Self::TncDown { .. } | Self::Frame { .. } | Self::Notice(_) => None,
+            Self::TncUp
+            | Self::TncDown { .. }
+            | Self::Frame { .. }
+            | Self::Notice(_)
+            | Self::BurstSent(_)
+            | Self::Broadcast(_) => None,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod api;
 mod batch;
+mod bursts;
 mod connection;
 mod connections;
 mod switchboard;

@@ -8,6 +8,7 @@ use std::{
 
 use super::{
     api::{Answer, Command, Event, StationOptions, Terms},
+    bursts::Bursts,
     connections::Connections,
     timers::Timers,
     worker::{Disk, Finished, Work},
@@ -41,6 +42,7 @@ pub struct Switchboard {
     /// There is none while the TNC is down.
     links: Option<Box<dyn LinkLayer>>,
     connections: Connections,
+    bursts: Bursts,
     timers: Timers,
     events: VecDeque<Event>,
     tnc_fault: Option<String>,
@@ -63,6 +65,7 @@ impl Switchboard {
         Self {
             links: None,
             connections: Connections::new(cx, options.answer),
+            bursts: Bursts::default(),
             timers: Timers::new(now, options.beacon),
             events: VecDeque::new(),
             tnc_fault: None,
@@ -86,9 +89,18 @@ impl Switchboard {
                 Some(links) => links.send_unproto(to, &via, format!("{text}\r").into()),
                 None => self.events.push_back(Event::Notice("not sent: there is no TNC".into())),
             },
+            Command::Burst(burst) if self.links.is_some() && !self.is_stopping() => {
+                self.bursts.push(burst)
+            }
+            Command::Burst(_) => {}
             Command::Away(text) => self.connections.cx.shared().away = text,
             Command::Reconfigure(config, files) => self.reconfigure(*config, files),
-            Command::Stop => self.stop(now + TIME_TO_LEAVE),
+            Command::Stop => {
+                if self.options.is_unconnected {
+                    self.timers.identify_now(now);
+                }
+                self.stop(now + TIME_TO_LEAVE);
+            }
             Command::StopNow => self.stop(now),
         }
     }
@@ -99,8 +111,10 @@ impl Switchboard {
                 let Context { config, files, .. } = &self.connections.cx;
                 let (station, needs_frames) =
                     (&config.station, self.options.monitor || files.is_some());
-                self.links =
-                    Some(station.tnc.link_layer(now, &station.tnc_settings(), needs_frames));
+                let mut settings = station.tnc_settings();
+                // A link layer without a callsign answers nothing.
+                settings.call.take_if(|_| self.options.is_unconnected);
+                self.links = Some(station.tnc.link_layer(now, &settings, needs_frames));
                 self.events.extend(self.tnc_is_ready().then_some(Event::TncUp));
             }
             (TncEvent::Received(packet), Some(links)) => {
@@ -111,7 +125,7 @@ impl Switchboard {
             }
             (TncEvent::Transmitted, Some(links)) => links.handle_transmitted(now),
             (TncEvent::Down { reason, retry_in }, _) => {
-                self.links = None;
+                (self.links, self.bursts) = (None, Bursts::default());
                 self.events.push_back(Event::TncDown { reason, retry_in });
                 self.close_all(CloseReason::TncLost);
                 if retry_in.is_none() {
@@ -142,7 +156,9 @@ impl Switchboard {
     pub fn advance(&mut self, now: Instant) {
         if let Some(links) = &mut self.links {
             links.handle_timeout(now);
-            self.timers.announce(now, &self.connections.cx.config.station, links.as_mut());
+            let settings = &self.connections.cx.config.station;
+            self.events.extend(self.bursts.advance(settings, links.as_mut()).map(Event::BurstSent));
+            self.timers.announce(now, settings, links.as_mut());
         }
         self.collect_link_events();
         self.set_time(now);
@@ -384,7 +400,7 @@ impl Switchboard {
 
     fn stop(&mut self, by: Instant) {
         self.stop_by = Some(self.stop_by.map_or(by, |earlier| earlier.min(by)));
-        self.connections.answer = Answer::Nobody;
+        (self.connections.answer, self.bursts) = (Answer::Nobody, Bursts::default());
         self.connections.open().for_each(|it| it.give(Input::Request(Request::HangUp)));
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::{callsign::Callsign, config::StationSettings, link::LinkLayer};
+use crate::{callsign::Callsign, config::StationSettings, link::LinkLayer, wire::frame};
 
 /// How often abandoned uploads are looked for.
 const TIDY_EVERY: Duration = Duration::from_secs(3600);
@@ -38,7 +38,7 @@ impl Timers {
         }
     }
 
-    /// Brings the identification forward, since the last link has ended.
+    /// Brings the identification forward, since the last link or the broadcast has ended.
     pub fn identify_now(&mut self, now: Instant) {
         self.signed_off = self.on_air_since.and(Some(now));
     }
@@ -62,11 +62,11 @@ impl Timers {
             links.send_unproto(beacon.to, &beacon.via, format!("{}\r", beacon.text).into());
         }
         if self.identify_at(settings).is_some_and(|at| at <= now)
-            && let Some((own, to)) =
-                settings.identify_as.or(settings.call).zip(Callsign::from_parts("ID", 0))
+            && let Some((own, to)) = settings.call.zip(Callsign::from_parts("ID", 0))
         {
             (self.on_air_since, self.signed_off, self.is_identifying) = (None, None, true);
-            links.send_unproto(to, &[], format!("{own}\r").into());
+            let text = format!("{}\r", settings.identify_as.unwrap_or(own));
+            links.send_frames(vec![frame::unproto(own, to, &[], text.as_bytes())]);
         }
     }
 

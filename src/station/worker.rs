@@ -20,6 +20,25 @@ pub enum Disk {
     Simulated(Duration),
 }
 
+impl Disk {
+    /// Adds `work` to `running`.
+    pub fn start<T: Send + 'static>(
+        self,
+        running: &mut JoinSet<T>,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) {
+        match self {
+            Self::Threads => running.spawn_blocking(work),
+            Self::Simulated(delay) => running.spawn(async move {
+                if !delay.is_zero() {
+                    sleep(delay).await;
+                }
+                work()
+            }),
+        };
+    }
+}
+
 /// Tells one connection from all others, earlier ones to the same station included.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct ConnectionId(pub u64);
@@ -68,15 +87,7 @@ impl Worker {
     }
 
     pub fn start(&mut self, work: Work) {
-        match self.disk {
-            Disk::Threads => self.running.spawn_blocking(|| work.run()),
-            Disk::Simulated(delay) => self.running.spawn(async move {
-                if !delay.is_zero() {
-                    sleep(delay).await;
-                }
-                work.run()
-            }),
-        };
+        self.disk.start(&mut self.running, || work.run());
     }
 
     /// The next work to end. Safe to cancel.

@@ -15,7 +15,7 @@ use super::{
     limits::Limits,
     name::{MAX_DEPTH, MAX_PATH_BYTES, safe_name, safe_path},
     note::Note,
-    quota::Account,
+    quota::{Account, Scope},
     shelving,
     sink::{FileSink, Policy},
     usage::Usage,
@@ -97,14 +97,14 @@ impl Downloads {
         Self { sight, ..self }
     }
 
-    /// Makes them uploads, which go to `incoming/` below the folder.
+    /// Makes them uploads, which count towards quotas.
     pub(super) fn charged_to(mut self, account: Account) -> Self {
         self.policy.account = Some(account);
         self
     }
 
     fn folder(&self) -> io::Result<Folder> {
-        if self.policy.account.is_some() {
+        if self.policy.account.as_ref().is_some_and(|it| it.scope == Scope::Incoming) {
             return Folder::open(&self.dir)?.create_child(INCOMING);
         }
         fs::create_dir_all(&self.dir)?;

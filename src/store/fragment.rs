@@ -61,8 +61,13 @@ fn describe(folder: &Folder, name: &str, now: SystemTime) -> Option<Fragment> {
     })
 }
 
-/// Deletes and returns the fragments that nobody has used for `expiry`.
-pub(super) fn expire(folder: &Folder, now: SystemTime, expiry: Duration) -> Vec<PathBuf> {
+/// Deletes and returns the fragments that nobody has used for `expiry`, of those that `may_go`.
+pub(super) fn expire(
+    folder: &Folder,
+    now: SystemTime,
+    expiry: Duration,
+    may_go: impl Fn(&str) -> bool,
+) -> Vec<PathBuf> {
     let mut expired = Vec::new();
     for name in folder.names().unwrap_or_default() {
         if fragment_of(&name).is_some_and(|fragment| !folder.contains(fragment)) {
@@ -70,6 +75,7 @@ pub(super) fn expire(folder: &Folder, now: SystemTime, expiry: Duration) -> Vec<
             let _ = folder.remove(&name);
         } else if let Some(fragment) = describe(folder, &name, now)
             && fragment.age >= expiry
+            && may_go(&name)
             && Locked::existing(folder, &name).is_some_and(|locked| locked.remove(folder).is_ok())
         {
             expired.push(fragment.path);

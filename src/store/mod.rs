@@ -13,6 +13,7 @@ mod limits;
 pub mod memory;
 mod name;
 mod note;
+mod postbox;
 mod privacy;
 mod quota;
 mod receipt;
@@ -34,6 +35,7 @@ pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
     name::{is_pattern, local_name, safe_name, safe_path},
+    postbox::Postbox,
     privacy::why_private,
     served::ServedFolder,
     source::open_file,

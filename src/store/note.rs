@@ -8,7 +8,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{Offered, folder::Folder, name::is_fragment};
-use crate::callsign::Callsign;
+use crate::{callsign::Callsign, config::Protocol};
 
 const VERSION: u32 = 1;
 const SUFFIX: &str = ".hashbin";
@@ -49,6 +49,10 @@ impl Note {
 
     pub fn sender(&self) -> Option<Callsign> {
         self.sender.parse().ok()
+    }
+
+    pub fn is_by(&self, protocol: Protocol) -> bool {
+        self.protocol == protocol.to_string()
     }
 
     /// Whether both are about the same name from the same station.

@@ -37,10 +37,19 @@ struct Books {
     is_compacting: bool,
 }
 
+/// Which files the quotas are about.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Scope {
+    /// All those in the sub-folder `incoming/`.
+    Incoming,
+    /// Those in the folder itself whose senders are known.
+    Postbox,
+}
+
 impl Accounts {
-    pub fn of(&self, caller: Callsign, settings: &ServerSettings) -> Account {
+    pub fn of(&self, caller: Callsign, settings: &ServerSettings, scope: Scope) -> Account {
         let (per_call, total) = (settings.quota_per_call, settings.quota_total);
-        Account { caller, per_call, total, accounts: self.clone() }
+        Account { caller, scope, per_call, total, accounts: self.clone() }
     }
 
     /// Keeps uploads from starting or ending during `work`, and has the folder surveyed afresh.
@@ -81,6 +90,7 @@ impl Accounts {
 /// One caller's share of `incoming/`.
 #[derive(Clone)]
 pub(super) struct Account {
+    pub scope: Scope,
     caller: Callsign,
     per_call: u64,
     total: u64,
@@ -245,7 +255,8 @@ impl OpenAccount<'_> {
     /// What the caller uses and what all do, with the sizes promised and without `left_out`.
     fn usage(&self, left_out: &[&str]) -> (Usage, Usage) {
         let (caller, totals) = (self.account.caller, self.survey.totals());
-        let (mut own, mut all) = (totals.of(caller), totals.all);
+        let all = if self.account.scope == Scope::Incoming { totals.all } else { totals.received };
+        let (mut own, mut all) = (totals.of(caller), all);
         let reserved =
             self.books.reserved.iter().filter(|(name, _)| !left_out.contains(&name.as_str()));
         let reserved = reserved.map(|(name, &size)| (name.as_str(), Some(size)));
@@ -272,18 +283,19 @@ impl OpenAccount<'_> {
         replaces: Option<&str>,
         size: u64,
     ) -> Result<u64, StoreError> {
-        let Account { caller, per_call, total, .. } = *self.account;
+        let Account { caller, scope, per_call, total, .. } = *self.account;
+        let clear = if scope == Scope::Incoming { "clear incoming/" } else { "move files away" };
         let (mut own, mut all) =
             self.usage(&Vec::from_iter(replaces.into_iter().chain([fragment])));
         own += ahead;
         all += ahead;
         let own_room = own.room(size, per_call, MAX_FILES_PER_CALL).map_err(|detail| {
             StoreError::refusal(format!("over the quota for {}, {detail}", caller.base()))
-                .with_remedy("clear incoming/, or raise quota_per_call")
+                .with_remedy(format_args!("{clear}, or raise quota_per_call"))
         })?;
         let all_room = all.room(size, total, MAX_FILES).map_err(|detail| {
             StoreError::refusal(format!("over the station's quota, {detail}"))
-                .with_remedy("clear incoming/, or raise quota_total")
+                .with_remedy(format_args!("{clear}, or raise quota_total"))
         })?;
         Ok(own_room.min(all_room))
     }

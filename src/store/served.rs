@@ -12,7 +12,7 @@ use super::{
     folder::Folder,
     forerunners::Sight,
     fragment,
-    quota::Accounts,
+    quota::{Accounts, Scope},
     view::{Listing, ServedFile, ServedPath, View},
 };
 use crate::{callsign::Callsign, config::ServerSettings};
@@ -82,7 +82,7 @@ impl ServedFolder {
     /// Where the uploads of `caller` go, within the limits and quotas. Only for a caller who may
     /// read, since a bundle builds on the files that are served.
     pub fn uploads(&self, caller: Callsign) -> Downloads {
-        let account = self.accounts.of(caller, &self.settings);
+        let account = self.accounts.of(caller, &self.settings, Scope::Incoming);
         let sight = Sight::Served { dir: self.dir.clone(), hidden: self.hidden.clone() };
         Downloads::new(&self.dir, caller).limited(&self.settings).charged_to(account).seeing(sight)
     }
@@ -92,7 +92,8 @@ impl ServedFolder {
         let Ok(incoming) = Folder::open(&self.dir).and_then(|top| top.child(INCOMING)) else {
             return Vec::new();
         };
-        self.accounts.rearrange(|| fragment::expire(&incoming, now, self.settings.fragment_expiry))
+        self.accounts
+            .rearrange(|| fragment::expire(&incoming, now, self.settings.fragment_expiry, |_| true))
     }
 
     /// Made afresh for each request, because an editor saves the config as a new file.

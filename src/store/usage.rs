@@ -53,6 +53,8 @@ impl SubAssign for Usage {
 #[derive(Default)]
 pub(super) struct Totals {
     pub all: Usage,
+    /// Of those, the files whose senders are known.
+    pub received: Usage,
     /// By callsign without SSID. One that has nothing here has no entry.
     by_call: HashMap<String, Usage>,
 }
@@ -65,6 +67,7 @@ impl Totals {
     pub fn add(&mut self, sender: Option<Callsign>, bytes: u64) {
         self.all += Usage::of_file(bytes);
         if let Some(sender) = sender {
+            self.received += Usage::of_file(bytes);
             *self.by_call.entry(sender.base().into()).or_default() += Usage::of_file(bytes);
         }
     }
@@ -74,6 +77,7 @@ impl Totals {
         if let Some(sender) = sender
             && let Some(usage) = self.by_call.get_mut(sender.base())
         {
+            self.received -= Usage::of_file(bytes);
             *usage -= Usage::of_file(bytes);
             if usage.files == 0 {
                 self.by_call.remove(sender.base());

@@ -5,6 +5,7 @@
 
 pub mod bin;
 pub mod bplus;
+pub mod broadcast;
 pub mod bundle;
 mod dos_time;
 mod line_ends;

@@ -99,7 +99,7 @@ impl Spec {
     pub fn of(protocol: Protocol) -> &'static Self {
         match protocol {
             // Like #BIN#, it is found in text. No job ever starts it.
-            Protocol::Bin | Protocol::SevenPlus => &BIN,
+            Protocol::Bin | Protocol::SevenPlus | Protocol::Broadcast => &BIN,
             Protocol::BPlus => &BPLUS,
             Protocol::Xmodem => &XMODEM,
             Protocol::Xmodem1k => &XMODEM_1K,

@@ -182,6 +182,12 @@ impl Header {
     }
 }
 
+/// A UI frame that has yet to pass its digipeaters.
+pub fn unproto(from: Callsign, to: Callsign, via: &[Callsign], text: &[u8]) -> Vec<u8> {
+    let body = Body::unnumbered(Unnumbered::Ui, false, text.into());
+    Header::new(from, to, via, Role::Command).encode(body.encode(Modulus::Eight))
+}
+
 /// A DAMA master clears a reserved bit in the SSID octet of its own address.
 pub fn is_from_dama_master(frame: &[u8]) -> bool {
     frame.get(ADDRESS_LEN + NAME_LEN).is_some_and(|octet| octet & 0x20 == 0)

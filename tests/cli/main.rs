@@ -3,6 +3,7 @@
 mod access;
 #[cfg(unix)]
 mod attach;
+mod broadcast;
 mod channel;
 mod commands;
 mod names;

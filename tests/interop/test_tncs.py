@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import Case, DireWolves, Event, Hashbin, noise, wait_until
+from harness import Case, DireWolves, Event, Hashbin, free_port, noise, wait_until
 
 OURS, THEIRS = "N0CALL-1", "N0CALL-2"
 LEAVE_KISS = b"\xc0\xff\xc0"
@@ -25,12 +25,6 @@ def running(*command: object) -> Iterator[None]:
             yield
         finally:
             process.kill()
-
-
-def free_port(kind: socket.SocketKind) -> int:
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
 
 
 def frame_types(monitor: Hashbin) -> set[str]:

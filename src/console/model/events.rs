@@ -18,7 +18,7 @@ use crate::{
     session::{Direction, Request, SessionEvent, TransferInfo, TransferReport},
     station::Event,
     text,
-    transfer::{Failure, Spec},
+    transfer::{Failure, Spec, broadcast::Report},
 };
 
 impl Console {
@@ -32,7 +32,16 @@ impl Console {
                 }
             }
             Event::TncDown { reason, retry_in } => self.tnc_down(&reason, retry_in),
-            Event::Lent(_) => {}
+            Event::Lent(_) | Event::BurstSent(_) => {}
+            Event::Broadcast(report) if report.is_news() => {
+                let kind = match report {
+                    Report::Stored { .. } => Kind::Success,
+                    Report::Failed { .. } => Kind::Problem,
+                    Report::Hearing { .. } | Report::Ended { .. } => Kind::Note,
+                };
+                self.announce(kind, &report.to_string());
+            }
+            Event::Broadcast(_) => {}
             Event::Notice(notice) => self.announce(Kind::Note, &notice),
             Event::Crashed { .. } => self.complain(Trouble::Failed, Event::CRASH),
             Event::Frame { bytes, ours } => self.frame(&bytes, ours),

@@ -20,13 +20,15 @@ use self::{
     link::{Link, MAX_PACLEN, Stage},
     server::Server,
 };
-use super::{CloseReason, Host, LinkEvent, LinkLayer, LinkSettings, LinkStatus, Packet};
+use super::{
+    CloseReason, Host, LinkEvent, LinkLayer, LinkSettings, LinkStatus, Packet,
+    estimate::ChannelEstimate,
+};
 use crate::{
     callsign::Callsign,
     wire::{
         agwpe::{self, Kind, Message},
-        airtime::Airtime,
-        frame::{Body, Header, Modulus, Role, Unnumbered},
+        frame::{self, Header},
     },
 };
 
@@ -48,6 +50,10 @@ pub struct Agwpe {
     last_served: Option<Callsign>,
     /// Held back until the server has accepted us.
     outbox: Vec<Message>,
+    /// The air time of the UI frames in `outbox`.
+    unproto_due: Duration,
+    /// The server does not say when UI frames have gone.
+    unproto: ChannelEstimate,
     events: VecDeque<LinkEvent>,
     busy_time: Duration,
 }
@@ -63,6 +69,8 @@ impl Agwpe {
             links: BTreeMap::new(),
             last_served: None,
             outbox: Vec::new(),
+            unproto_due: Duration::ZERO,
+            unproto: ChannelEstimate::new(&settings.radio, false),
             events: VecDeque::new(),
             busy_time: Duration::ZERO,
         }
@@ -161,12 +169,16 @@ impl Agwpe {
         }
     }
 
-    fn handle_raw(&mut self, message: &Message) {
+    fn handle_raw(&mut self, now: Instant, message: &Message) {
         let Some((_, frame)) = message.data.split_first() else { return };
-        self.busy_time += Airtime::new(&self.settings.radio).of_frame(frame);
+        let air = self.unproto.airtime.of_frame(frame);
+        self.busy_time += air;
         let ours = Header::decode(frame).is_ok_and(|(header, _)| {
             Some(header.from) == self.settings.call && header.path.iter().all(|hop| !hop.repeated)
         });
+        if !ours {
+            self.unproto.hear(now, air, false);
+        }
         self.events.push_back(LinkEvent::Monitored { frame: frame.to_vec(), ours });
     }
 
@@ -215,6 +227,7 @@ impl Agwpe {
         // A link whose peer has vanished must leave the others some room.
         let share = if self.links.len() > 1 { max_burst * 3 / 4 } else { max_burst };
         let mut queued: Duration = self.links.values().map(|link| link.backlog.air_time()).sum();
+        queued += self.unproto.burst_limit - self.unproto.room();
         let mut turns: VecDeque<Callsign> = self.links.keys().copied().collect();
         turns.rotate_left(turns.partition_point(|&peer| Some(peer) <= self.last_served));
         while let Some(peer) = turns.pop_front() {
@@ -299,18 +312,25 @@ impl LinkLayer for Agwpe {
     /// AGWPE has no way to ask for that.
     fn set_busy(&mut self, _peer: Callsign, _busy: bool) {}
 
-    /// As a raw frame: Dire Wolf cuts `M` at a NUL, and QtSoundModem has no `V`.
     fn send_unproto(&mut self, to: Callsign, via: &[Callsign], text: Vec<u8>) {
         let Some(call) = self.settings.call else { return };
-        for piece in text.chunks(MAX_PACLEN.min(self.settings.radio.max_frame)) {
-            let body = Body::unnumbered(Unnumbered::Ui, false, piece.to_vec());
-            let frame =
-                Header::new(call, to, via, Role::Command).encode(body.encode(Modulus::Eight));
+        let pieces = text.chunks(MAX_PACLEN.min(self.settings.radio.max_frame));
+        self.send_frames(pieces.map(|piece| frame::unproto(call, to, via, piece)).collect());
+    }
+
+    /// As raw frames: Dire Wolf cuts `M` at a NUL, and QtSoundModem has no `V`.
+    fn send_frames(&mut self, frames: Vec<Vec<u8>>) {
+        for frame in frames {
+            self.unproto_due += self.unproto.airtime.of_frame(&frame);
             self.outbox.push(self.server.message(Kind::Raw, None, [&[0], &frame[..]].concat()));
             if self.settings.monitor {
                 self.events.push_back(LinkEvent::Monitored { frame, ours: true });
             }
         }
+    }
+
+    fn is_sending(&self) -> bool {
+        !self.unproto_due.is_zero() || self.unproto.empty_at().is_some() || self.sharers() > 0
     }
 
     fn handle_packet(&mut self, now: Instant, packet: Packet, host: &mut dyn Host) {
@@ -319,7 +339,7 @@ impl LinkLayer for Agwpe {
             return self.fail(reason);
         }
         match (message.kind, self.server.peer_in(&message)) {
-            (Kind::Raw, _) if self.server.is_our_port(&message) => self.handle_raw(&message),
+            (Kind::Raw, _) if self.server.is_our_port(&message) => self.handle_raw(now, &message),
             (Kind::Connect, Some(peer)) => self.handle_connected(now, peer, &message, host),
             (_, Some(peer)) => self.handle_link_message(now, peer, message),
             (_, None) => {}
@@ -330,6 +350,7 @@ impl LinkLayer for Agwpe {
         if let Err(reason) = self.server.handle_timeout(now) {
             return self.fail(reason);
         }
+        self.unproto.handle_timeout(now);
         let sharers = self.sharers();
         self.links.values_mut().for_each(|link| link.backlog.guess(now, sharers));
         for peer in self.peers_where(|_| true) {
@@ -347,6 +368,9 @@ impl LinkLayer for Agwpe {
     fn poll_transmit(&mut self, now: Instant, host: &mut dyn Host) -> Vec<Packet> {
         let mut messages = self.server.take_requests();
         if self.server.is_ready() {
+            if !self.unproto_due.is_zero() {
+                self.unproto.queue(now, std::mem::take(&mut self.unproto_due));
+            }
             for peer in self.peers_where(|link| link.stage == Stage::Leaving) {
                 self.start_draining(now, peer, host);
             }
@@ -370,7 +394,8 @@ impl LinkLayer for Agwpe {
             let backlog = &link.backlog;
             [link.deadline(), backlog.ask_at(), backlog.guess_at(sharers), backlog.doubt_until()]
         };
-        self.links.values().flat_map(timers).chain([self.server.poll_timeout()]).flatten().min()
+        let port = [self.server.poll_timeout(), self.unproto.poll_timeout()];
+        self.links.values().flat_map(timers).chain(port).flatten().min()
     }
 
     fn status(&self, peer: Callsign) -> Option<LinkStatus> {

@@ -2,8 +2,7 @@
 
 use std::{ops::Range, time::Duration};
 
-use super::estimate::ChannelEstimate;
-use crate::wire::airtime::Airtime;
+use crate::{link::estimate::ChannelEstimate, wire::airtime::Airtime};
 
 /// Frames for the TNC, and the air time that is left for more.
 pub struct Burst {

@@ -8,9 +8,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{capacity::Capacity, estimate::SLOT_LUCK};
+use super::capacity::Capacity;
 use crate::{
     callsign::Callsign,
+    link::estimate::SLOT_LUCK,
     wire::{airtime::Airtime, frame::Header, kiss},
 };
 

@@ -17,7 +17,6 @@ use self::{calling::Call, trail::Trail};
 use super::{
     capacity::Fate,
     echoes::fingerprint,
-    estimate::ChannelEstimate,
     inbound::Inbound,
     outbound::Outbound,
     pacing::{LossMeter, Pace},
@@ -27,6 +26,7 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
+    link::estimate::ChannelEstimate,
     link::{CloseReason, LinkEvent, LinkState, LinkStatus},
     wire::{
         airtime::Airtime,

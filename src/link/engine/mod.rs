@@ -7,7 +7,6 @@
 mod burst;
 mod capacity;
 mod echoes;
-mod estimate;
 mod feeder;
 mod hearing;
 mod inbound;
@@ -33,7 +32,6 @@ use std::{
 pub use self::port::Port;
 use self::{
     echoes::{Echoes, fingerprint},
-    estimate::ChannelEstimate,
     feeder::Feeder,
     link::{Link, Route},
     notice::Notice,
@@ -41,12 +39,12 @@ use self::{
     rivals::Rivals,
     terms::Terms,
 };
-use super::{CloseReason, Host, LinkEvent, LinkLayer, LinkStatus};
+use super::{CloseReason, Host, LinkEvent, LinkLayer, LinkStatus, estimate::ChannelEstimate};
 use crate::{
     callsign::Callsign,
     link::{Ax25Version, LinkSettings, Packet},
     wire::{
-        frame::{Body, Modulus, Role, Unnumbered},
+        frame::{self, Modulus},
         radio::Radio,
         xid::Xid,
     },
@@ -176,8 +174,12 @@ impl Engine {
         Terms::new(settings, self.max_frame, longest_frame, &self.channel, route.via.len())
     }
 
+    fn fits_a_burst(&self, frame: &[u8]) -> bool {
+        frame.len() <= self.channel.airtime.bytes_sure_to_fit(self.channel.burst_limit)
+    }
+
     fn send_loose(&mut self, frame: Vec<u8>) {
-        let fits = frame.len() <= self.channel.airtime.bytes_sure_to_fit(self.channel.burst_limit);
+        let fits = self.fits_a_burst(&frame);
         if fits && self.loose.len() < MOST_LOOSE_FRAMES && !self.loose.contains(&frame) {
             self.loose.push_back(frame);
         }
@@ -241,11 +243,19 @@ impl LinkLayer for Engine {
 
     fn send_unproto(&mut self, to: Callsign, via: &[Callsign], text: Vec<u8>) {
         let Some(own) = self.own else { return };
-        let route = Route { own, peer: to, via: via.to_vec() };
         for piece in text.chunks(self.max_frame) {
-            let body = Body::unnumbered(Unnumbered::Ui, false, piece.to_vec());
-            self.send_loose(route.frame(Role::Command, &body, Modulus::Eight));
+            self.send_loose(frame::unproto(own, to, via, piece));
         }
+    }
+
+    fn send_frames(&mut self, mut frames: Vec<Vec<u8>>) {
+        frames.retain(|frame| self.fits_a_burst(frame));
+        self.loose.extend(frames);
+    }
+
+    fn is_sending(&self) -> bool {
+        let has_frames = !self.loose.is_empty() || self.feeder.waiting() > 0;
+        has_frames || self.channel.empty_at().is_some() || self.next_turn.is_some()
     }
 
     fn handle_packet(&mut self, now: Instant, packet: Packet, host: &mut dyn Host) {

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::estimate::ChannelEstimate;
 use crate::{
+    link::estimate::ChannelEstimate,
     link::{Ax25Version, LinkSettings},
     wire::{
         airtime::FRAME_OVERHEAD,

@@ -2,8 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Engine, Turn, burst::Burst, estimate::SLOT_LUCK, link::Link};
-use crate::{callsign::Callsign, link::Host};
+use super::{Engine, Turn, burst::Burst, link::Link};
+use crate::{
+    callsign::Callsign,
+    link::{Host, estimate::SLOT_LUCK},
+};
 
 /// However many links share the channel, a turn is worth at least this much air time.
 const SHORTEST_TURN: Duration = Duration::from_secs(5);

@@ -1,5 +1,6 @@
 //! Whole stations on the simulated channel, in virtual time, with real files.
 
+mod broadcasts;
 mod bundles;
 mod channels;
 mod conversations;

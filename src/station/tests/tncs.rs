@@ -17,6 +17,7 @@ const PERFECT: Model = Model {
     longest_frame: None,
     damages_modulo_128: false,
     doubles: false,
+    loss: 0.0,
     valley: None,
 };
 pub const NINO_TNC: Model = Model { buffer: Some((3, 2100)), ..PERFECT };

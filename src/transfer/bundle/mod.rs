@@ -28,6 +28,10 @@ mod wishes;
 
 use std::time::Instant;
 
+pub(super) use self::{
+    digest::{Digest, Digester},
+    fields::{Fields, Garbled, put_number, put_string},
+};
 use self::{
     exchange::Exchange, message::Request, piece::Kind, receiver::Receiver, sender::Sender,
     wishes::Wishes,

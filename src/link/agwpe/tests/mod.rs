@@ -87,7 +87,7 @@ fn unproto_text_goes_out_as_a_raw_frame() {
     let mut rig = Rig::linked(&[]);
     rig.layer.send_unproto(call("CQ"), &[call("RELAY")], b"a\0b".to_vec());
     rig.settle();
-    let header = Header::new(call("N0CALL"), call("CQ"), &[call("RELAY")], Role::Command);
+    let header = Header::new(call("N0CALL"), call("CQ"), &[call("RELAY")], frame::Role::Command);
     assert_eq!(rig.kinds_written(), "K");
     assert_eq!(Header::decode(&rig.written[0].data[1..]), Ok((header, &b"\x03\xF0a\0b"[..])));
 }
