@@ -75,14 +75,14 @@ impl World {
         run(job, self.net_control(toml)).await
     }
 
-    /// Records every frame on the air, with the time at which it ended.
-    fn tap(&self) -> Arc<Mutex<Vec<(Instant, Vec<u8>)>>> {
+    /// Records every frame on the air.
+    fn tap(&self) -> Arc<Mutex<Vec<Vec<u8>>>> {
         let (mut tnc, frames) = (self.channel.tnc(), Arc::<Mutex<Vec<_>>>::default());
         let heard = frames.clone();
         tokio::spawn(async move {
             while let Some(event) = tnc.next().await {
                 if let TncEvent::Received(Packet::Frame(frame)) = event {
-                    heard.lock().unwrap().push((Instant::now(), frame));
+                    heard.lock().unwrap().push(frame);
                 }
             }
         });
@@ -141,9 +141,9 @@ async fn run(job: &Broadcast, station: Station) -> (usize, Vec<Verdict>) {
     (frames, all)
 }
 
-fn senders(tap: &Mutex<Vec<(Instant, Vec<u8>)>>) -> Vec<Callsign> {
+fn senders(tap: &Mutex<Vec<Vec<u8>>>) -> Vec<Callsign> {
     let mut calls: Vec<_> =
-        tap.lock().unwrap().iter().map(|(_, it)| Header::decode(it).unwrap().0.from).collect();
+        tap.lock().unwrap().iter().map(|it| Header::decode(it).unwrap().0.from).collect();
     calls.sort();
     calls.dedup();
     calls
@@ -419,7 +419,7 @@ fn a_tactical_callsign_is_identified_at_the_end() {
         world.broadcast(toml, &world.job(toml, &[("a", b"news")], &[], &[])).await;
         sleep(Duration::from_secs(10)).await;
         let identification = frame::unproto(call(NET), call("ID"), &[], b"N0CALL\r");
-        assert_eq!(tap.lock().unwrap().last().unwrap().1, identification);
+        assert_eq!(tap.lock().unwrap().last().unwrap(), &identification);
     });
 }
 
@@ -516,9 +516,9 @@ fn forged_polls_cannot_keep_a_listener_on_the_air() {
         let is_poll = |frame: &Vec<u8>| {
             matches!(Message::in_frame(frame).unwrap().1.content, Content::Poll { .. })
         };
-        let poll = tap.lock().unwrap().drain(..).map(|(_, frame)| frame).rfind(is_poll).unwrap();
+        let poll = tap.lock().unwrap().drain(..).rfind(is_poll).unwrap();
         world.replay(std::iter::repeat_n(poll, 600)).await;
-        let answers = tap.lock().unwrap().iter().filter(|(_, frame)| !is_poll(frame)).count() / 2;
+        let answers = tap.lock().unwrap().iter().filter(|frame| !is_poll(frame)).count() / 2;
         assert!((360..=421).contains(&answers), "{answers} in an hour");
     });
 }

@@ -139,13 +139,13 @@ impl Roster {
     /// How many symbols to have sent before the next poll: at least `sent`, and at most `limit`.
     ///
     /// One frame too many costs about as much as asking one station again, so this aims at leaving
-    /// a quarter of the stations short, or less than half of one.
+    /// a fifth of the stations short, or less than half of one.
     pub fn target(&self, sent: usize, limit: usize) -> usize {
         let losses: Vec<_> = self.members.iter().filter_map(|member| member.loss).collect();
         let usual_loss = losses.iter().sum::<f64>() / losses.len().max(1) as f64;
         let open = || self.members.iter().filter(|member| member.is_open());
         let short = |count| open().map(|it| 1.0 - it.chance(count, usual_loss)).sum::<f64>();
-        let is_enough = |&count: &usize| short(count) <= (open().count() as f64 / 4.0).max(0.4);
+        let is_enough = |&count: &usize| short(count) <= (open().count() as f64 / 5.0).max(0.4);
         (sent..limit).find(is_enough).unwrap_or(limit)
     }
 
