@@ -89,6 +89,8 @@ struct Guest {
     arrival: Arrival,
     /// It goes as soon as its links have ended.
     is_leaving: bool,
+    /// The token of its latest burst, if that could wait for ever.
+    burst: Option<u64>,
 }
 
 impl Guest {
@@ -154,7 +156,7 @@ impl Hub {
     }
 
     fn welcome(&mut self, id: GuestId, arrival: Arrival) {
-        let guest = Guest { arrival, is_leaving: false };
+        let guest = Guest { arrival, is_leaving: false, burst: None };
         let mut news = Vec::from_iter(self.links.tnc.clone());
         match guest.arrival.options.answer {
             Answer::Nobody => {}
@@ -181,8 +183,10 @@ impl Hub {
             Command::Call { peer, .. } => self.tell(id, in_use(peer)),
             Command::Link(peer, _)
                 if !guest.is_console() && self.links.guest_of(peer) != Some(id) => {}
-            Command::Link(..) | Command::Unproto { .. } | Command::Burst(_) => {
-                self.station.command(order)
+            Command::Link(..) | Command::Unproto { .. } => self.station.command(order),
+            Command::Burst(burst) => {
+                guest.burst = Some(burst.token).filter(|_| burst.within.is_none());
+                self.station.command(Command::Burst(burst));
             }
             Command::Stop => self.see_out(id),
             Command::StopNow => self.dismiss(id),
@@ -242,13 +246,20 @@ impl Hub {
         }
     }
 
-    /// Hangs up a guest's own links, and takes no more calls for it.
+    /// Hangs up a guest's own links, withdraws its burst, and takes no more calls for it.
     fn see_out(&mut self, id: GuestId) {
         self.links.of(id).into_iter().for_each(|peer| self.station.request(peer, Request::HangUp));
         if self.taker.take_if(|taker| *taker == id).is_some() {
             self.station.command(Command::Lend(None));
         }
-        self.guests.get_mut(&id).into_iter().for_each(|guest| guest.is_leaving = true);
+        if let Some(guest) = self.guests.get_mut(&id) {
+            guest.is_leaving = true;
+            guest
+                .burst
+                .take()
+                .into_iter()
+                .for_each(|it| self.station.command(Command::Withdraw(it)));
+        }
     }
 
     fn dismiss(&mut self, id: GuestId) {

@@ -1,6 +1,9 @@
 //! The answers that a listener owes, each until its slot has come.
 
-use std::time::{Duration, Instant};
+use std::{
+    hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
+    time::{Duration, Instant},
+};
 
 use crate::{
     callsign::Callsign,
@@ -14,6 +17,10 @@ const MOST_OWED: usize = 8;
 /// Forged polls must not keep the transmitter going: an answer uses up this much of the allowance.
 const COST: Duration = Duration::from_secs(10);
 const ALLOWANCE: Duration = Duration::from_secs(10 * 60);
+/// Longer than the slots of any real poll, through eight digipeaters.
+const LONGEST_WAIT: Duration = Duration::from_secs(15 * 60);
+/// An answer that our own links hold up for longer would only be in the way.
+const LATEST: Duration = Duration::from_secs(5);
 
 struct Owed {
     to: Callsign,
@@ -43,7 +50,10 @@ impl Answers {
         let Content::Poll { serial, poll } = &message.content else { return false };
         let (passed, to_come): (Vec<Hop>, Vec<Hop>) =
             header.path.iter().partition(|hop| hop.repeated);
-        let Some(wait) = poll.wait_of(own, to_come.len()) else { return false };
+        let Some(wait) = poll.wait_of(own, to_come.len()).filter(|wait| *wait <= LONGEST_WAIT)
+        else {
+            return false;
+        };
         let (to, label) = (header.from, message.label);
         // A later copy tells the time better, and has come by a path that the sender chose.
         self.owed.retain(|owed| owed.to != to);
@@ -69,7 +79,7 @@ impl Answers {
 
     pub fn take_due(&mut self, now: Instant) -> Option<Burst> {
         let index = self.owed.iter().position(|owed| owed.due <= now)?;
-        let Owed { label, serial, via, standing, .. } = self.owed.remove(index);
+        let Owed { to, label, serial, via, standing, .. } = self.owed.remove(index);
         let rested_at = self.rested_at.map_or(now, |at| at.max(now)) + COST;
         if rested_at > now + ALLOWANCE {
             return None;
@@ -82,6 +92,10 @@ impl Answers {
                 Content::Answer { serial: serial & !1 | copy, standing: standing.clone() };
             Message { label, content }.encode()
         };
-        Some(Burst { token: None, to: address(), via, texts: (0..copies).map(answer).collect() })
+        // Another listener on the same station makes the same token, and so stays silent.
+        let token =
+            BuildHasherDefault::<DefaultHasher>::default().hash_one((to, label.id, serial | 1));
+        let texts = (0..copies).map(answer).collect();
+        Some(Burst { token, within: Some(LATEST), to: address(), via, texts })
     }
 }

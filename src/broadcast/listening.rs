@@ -5,10 +5,10 @@ use std::time::{Duration, SystemTime};
 use tokio::{
     sync::mpsc,
     task::JoinSet,
-    time::{Instant, sleep_until},
+    time::{Instant, sleep_until, timeout},
 };
 
-use super::{answers::Answers, place::Place};
+use super::{answers::Answers, folder::ListenerFolder};
 use crate::{
     callsign::Callsign,
     station::{Command, Disk, Event, Station},
@@ -18,14 +18,16 @@ use crate::{
 /// So many messages may wait for the disk. Any more count as lost on the air.
 const MOST_WAITING: usize = 4096;
 const TIDY_EVERY: Duration = Duration::from_secs(3600);
+/// For what has been heard when the station stops. The next start takes up what is left.
+const TIME_TO_FINISH: Duration = Duration::from_secs(3);
 
 /// To its operator, the result is `station`, but that it also reports [`Event::Broadcast`].
 ///
 /// `station` must be monitoring. Its frames are passed on only if the operator `monitors` too.
-pub fn listen(station: Station, place: Place, disk: Disk, monitors: bool) -> Station {
-    let listener = Listener {
+pub fn listen(station: Station, folder: ListenerFolder, disk: Disk, monitors: bool) -> Station {
+    let listener = ListeningStation {
         station,
-        place,
+        folder,
         disk,
         monitors,
         answers: Answers::default(),
@@ -37,9 +39,9 @@ pub fn listen(station: Station, place: Place, disk: Disk, monitors: bool) -> Sta
     Station::spawn(|orders, reports| listener.run(orders, reports))
 }
 
-struct Listener {
+struct ListeningStation {
     station: Station,
-    place: Place,
+    folder: ListenerFolder,
     disk: Disk,
     monitors: bool,
     answers: Answers,
@@ -58,7 +60,7 @@ struct Done {
     events: Vec<Event>,
 }
 
-impl Listener {
+impl ListeningStation {
     async fn run(
         mut self,
         mut orders: mpsc::UnboundedReceiver<Command>,
@@ -86,7 +88,7 @@ impl Listener {
                 }
                 event = self.station.next() => match event {
                     Some(event) => Vec::from_iter(self.hear(event)),
-                    None => return,
+                    None => break,
                 },
             };
             for event in events {
@@ -94,12 +96,21 @@ impl Listener {
                 let _ = reports.send(event).await;
             }
         }
+        let finishing = async {
+            while let Some(done) = self.working.join_next().await {
+                for event in self.finish_work(done.ok()) {
+                    let _ = reports.send(event).await;
+                }
+                self.start_work();
+            }
+        };
+        let _ = timeout(TIME_TO_FINISH, finishing).await;
     }
 
     fn obey(&mut self, order: Command) {
         match &order {
             Command::Monitor(monitors) => return self.monitors = *monitors,
-            Command::Reconfigure(config, served) => self.place.reconfigure(config, served),
+            Command::Reconfigure(config, served) => self.folder.reconfigure(config, served),
             _ => {}
         }
         self.station.command(order);
@@ -109,10 +120,10 @@ impl Listener {
     fn hear(&mut self, event: Event) -> Option<Event> {
         if let Event::Frame { bytes, ours: false } = &event
             && let Some((header, message)) = Message::in_frame(bytes)
-            && self.place.admits(header.from)
+            && self.folder.admits(header.from)
             && self.waiting.len() < MOST_WAITING
         {
-            let (now, own) = (Instant::now().into_std(), self.place.own_call());
+            let (now, own) = (Instant::now().into_std(), self.folder.own_call());
             let asks_us = own.is_some_and(|own| self.answers.hear(now, own, &header, &message));
             if asks_us || matches!(message.content, Content::Symbol { .. } | Content::End { .. }) {
                 self.waiting.push((header.from, message));
@@ -136,15 +147,18 @@ impl Listener {
     fn start_work(&mut self) {
         let now = Instant::now();
         let is_due = !self.waiting.is_empty() || self.next_work().is_some_and(|at| at <= now);
-        let Some(collector) = self.collector.take_if(|_| is_due) else { return };
+        let Some(mut collector) = self.collector.take_if(|_| is_due) else { return };
         let tidies = self.tidy_at <= now;
         if tidies {
             self.tidy_at = now + TIDY_EVERY;
         }
-        let (messages, place) = (std::mem::take(&mut self.waiting), self.place.clone());
+        let (messages, folder) = (std::mem::take(&mut self.waiting), self.folder.clone());
         self.disk.start(&mut self.working, move || {
-            let mut done = work(collector, now.into_std(), messages, &place);
-            let expired = if tidies { place.expire(SystemTime::now()) } else { Vec::new() };
+            if tidies {
+                collector.review(now.into_std(), &folder);
+            }
+            let mut done = work(collector, now.into_std(), messages, &folder);
+            let expired = if tidies { folder.expire(SystemTime::now()) } else { Vec::new() };
             let notices =
                 expired.iter().map(|it| format!("deleted the abandoned {}", it.display()));
             done.events.extend(notices.map(Event::Notice));
@@ -170,12 +184,12 @@ fn work(
     mut collector: Collector,
     now: std::time::Instant,
     messages: Vec<(Callsign, Message)>,
-    place: &Place,
+    folder: &ListenerFolder,
 ) -> Done {
     collector.handle_timeout(now);
     let mut standings = Vec::new();
     for (from, message) in messages {
-        let standing = collector.hear(now, from, &message, place);
+        let standing = collector.hear(now, from, &message, folder);
         if let (Content::Poll { serial, .. }, Some(standing)) = (message.content, standing) {
             standings.push((from, message.label, serial, standing));
         }

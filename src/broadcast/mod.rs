@@ -5,12 +5,12 @@
 //! [`Command::Burst`]: crate::station::Command::Burst
 
 mod answers;
+mod folder;
 mod listening;
-mod place;
 mod sending;
 
 pub use self::{
+    folder::ListenerFolder,
     listening::listen,
-    place::Place,
-    sending::{Broadcast, Ending, News},
+    sending::{Broadcast, Ending, SenderEvent},
 };

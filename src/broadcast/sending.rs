@@ -10,7 +10,9 @@ use tokio::{
 use crate::{
     callsign::Callsign,
     station::{Burst, Command, Disk, Event, Interrupts, Station},
-    transfer::broadcast::{Amounts, Content, Message, Pace, Parcel, Sender, Verdict, address},
+    transfer::broadcast::{
+        Amounts, Content, Message, Pace, Parcel, Roster, Sender, Verdict, address,
+    },
     wire::frame::Header,
 };
 
@@ -34,7 +36,7 @@ pub struct Broadcast {
 }
 
 /// What a broadcast reports on its way.
-pub enum News<'a> {
+pub enum SenderEvent<'a> {
     Station(&'a Event),
     Starting(&'a Parcel),
     /// So many frames of symbols have been sent, of those that are planned by now.
@@ -68,7 +70,7 @@ impl Broadcast {
         &self,
         station: Station,
         interrupts: &mut Interrupts,
-        watch: impl FnMut(News),
+        watch: impl FnMut(SenderEvent),
     ) -> Result<(), Ending> {
         let mut run = Run { job: self, station, watch, has_had_tnc: false, others_at: None };
         let ending = tokio::select! {
@@ -95,31 +97,40 @@ struct Run<'a, W> {
     others_at: Option<Instant>,
 }
 
-impl<W: FnMut(News)> Run<'_, W> {
+impl<W: FnMut(SenderEvent)> Run<'_, W> {
     async fn send_all(&mut self) -> Result<(), Ending> {
         while !self.has_had_tnc {
             self.next_event().await?;
         }
         let mut random = fastrand::Rng::with_seed(self.job.seed);
+        let mut absent = Vec::new();
         for parcel in &self.job.parcels {
-            let mut sender = self.encode(parcel, random.u64(..)).await?;
-            (self.watch)(News::Starting(parcel));
+            let roster = Roster::new(&self.job.to, &absent, parcel.label.shape.needed);
+            let mut sender = self.encode(parcel, roster, random.u64(..)).await?;
+            (self.watch)(SenderEvent::Starting(parcel));
             while let Some(turn) = sender.next_turn(&self.pace()) {
                 let (token, via) = (random.u64(..), self.job.via.clone());
-                let burst = Burst { token: Some(token), to: address(), via, texts: turn.messages };
+                let burst = Burst { token, within: None, to: address(), via, texts: turn.messages };
                 self.station.command(Command::Burst(burst));
                 self.listen(&mut sender, token, turn.pause, turn.last_asked).await?;
             }
             let (sent, _) = sender.progress();
-            (self.watch)(News::Finished(parcel, sent, &sender.verdicts()));
+            let verdicts = sender.verdicts();
+            (self.watch)(SenderEvent::Finished(parcel, sent, &verdicts));
+            absent = verdicts.iter().filter(|it| it.1 == Verdict::Silent).map(|it| it.0).collect();
         }
         Ok(())
     }
 
-    async fn encode(&mut self, parcel: &Parcel, seed: u64) -> Result<Sender, Ending> {
-        let (parcel, to, amounts) = (parcel.clone(), self.job.to.clone(), self.job.amounts);
+    async fn encode(
+        &mut self,
+        parcel: &Parcel,
+        roster: Roster,
+        seed: u64,
+    ) -> Result<Sender, Ending> {
+        let (parcel, amounts) = (parcel.clone(), self.job.amounts);
         let mut work = JoinSet::new();
-        self.job.disk.start(&mut work, move || Sender::new(&parcel, &to, amounts, seed));
+        self.job.disk.start(&mut work, move || Sender::new(&parcel, roster, amounts, seed));
         loop {
             tokio::select! {
                 biased;
@@ -157,13 +168,14 @@ impl<W: FnMut(News)> Run<'_, W> {
                 Event::BurstSent(sent) if sent == token => {
                     sent_at = Some(Instant::now());
                     let (sent, planned) = sender.progress();
-                    (self.watch)(News::Sent(sent, planned));
+                    (self.watch)(SenderEvent::Sent(sent, planned));
                 }
                 Event::Frame { bytes, ours: false } => {
                     let Some((header, message)) = Message::in_frame(&bytes) else { continue };
                     let Some(news) = sender.hear(header.from, message) else { continue };
-                    news.iter()
-                        .for_each(|verdict| (self.watch)(News::Answered(header.from, verdict)));
+                    news.iter().for_each(|verdict| {
+                        (self.watch)(SenderEvent::Answered(header.from, verdict))
+                    });
                     if Some(header.from) == last_asked && header.has_arrived() {
                         pause = Duration::ZERO;
                     }
@@ -175,7 +187,7 @@ impl<W: FnMut(News)> Run<'_, W> {
 
     async fn next_event(&mut self) -> Result<Event, Ending> {
         let event = self.station.next().await.ok_or(Ending::Crashed)?;
-        (self.watch)(News::Station(&event));
+        (self.watch)(SenderEvent::Station(&event));
         match &event {
             Event::TncUp => self.has_had_tnc = true,
             Event::TncDown { reason, .. } => {

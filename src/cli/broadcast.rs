@@ -1,7 +1,7 @@
 //! `broadcast`: files for every station in range.
 
 use super::{
-    broadcast_teller::Teller,
+    broadcast_report::BroadcastReporter,
     fault::Fault,
     options::{Globals, Via, own_call},
     send::Files,
@@ -51,8 +51,8 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     }
     let (mut interrupts, scratch) = (signals::interrupts(), ScratchOwner::default());
     let outgoing = args.files.gather(&config, &scratch, &mut interrupts).await?;
-    let mut teller = Teller::new(globals.json, globals.trace);
-    outgoing.notes.iter().for_each(|note| teller.note(printable(note.as_bytes())));
+    let mut reporter = BroadcastReporter::new(globals.json, globals.trace);
+    outgoing.notes.iter().for_each(|note| reporter.note(printable(note.as_bytes())));
 
     let via = args.via.map(|via| via.0).unwrap_or_default();
     let pace = Pace::new(&config.station.radio, config.peer(address()).link.paclen, via.len());
@@ -64,10 +64,10 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let amounts = Amounts { surplus: args.surplus.unwrap_or(usual.surplus), limit: args.limit };
     let (seed, disk) = (fastrand::u64(..), Disk::Threads);
     let job = Broadcast { own, parcels, to, via, amounts, pace, seed, disk };
-    teller.announce(&job, config.station.radio.baud);
+    reporter.announce(&job, config.station.radio.baud);
 
     let options = StationOptions::for_broadcasts(disk);
     let station = sharing::join_or_start(Place::find(&config.station), config, options, false);
-    let ending = job.run(station, &mut interrupts, |news| teller.tell(news)).await;
-    teller.conclude(ending)
+    let ending = job.run(station, &mut interrupts, |news| reporter.tell(news)).await;
+    reporter.conclude(ending)
 }

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use tokio::{sync::mpsc, task::JoinSet, time::Instant};
 
 use super::{
-    broadcast_teller::Teller,
+    broadcast_report::BroadcastReporter,
     fault::{Exit, Fault},
     options::Globals,
     stage::{DISK, are_identical, narrate, settings},
 };
 use crate::{
-    broadcast::{self, Broadcast, News, Place},
+    broadcast::{self, Broadcast, ListenerFolder, SenderEvent},
     outgoing::File,
     sim::{Channel, Conditions, Model},
     station::{Event, Station, StationOptions},
@@ -48,8 +48,8 @@ pub async fn play(
         config.station.dir = scratch.join(call.to_string());
         let model =
             Model { loss: f64::from(loss) / 100.0, valley: Some(valley), ..Model::default() };
-        let place = Place::asked_for(&config);
-        let mut station = broadcast::listen(start(config, model), place, DISK, false);
+        let folder = ListenerFolder::asked_for(&config);
+        let mut station = broadcast::listen(start(config, model), folder, DISK, false);
         to.push(call);
         listeners.spawn(async move {
             while let Some(event) = station.next().await {
@@ -69,16 +69,16 @@ pub async fn play(
     let parcels = pack(&[file.for_broadcast()], pace.longest_symbol()).map_err(Fault::usage)?;
     let (via, amounts) = (Vec::new(), Amounts::CONFIRMED);
     let job = Broadcast { own, parcels, to, via, amounts, pace, seed: 1, disk: DISK };
-    let (mut teller, began) = (Teller::new(json, globals.trace), Instant::now());
-    teller.announce(&job, radio.baud);
+    let (mut reporter, began) = (BroadcastReporter::new(json, globals.trace), Instant::now());
+    reporter.announce(&job, radio.baud);
     let (_, mut never) = mpsc::unbounded_channel();
-    let watch = |news: News| match news {
+    let watch = |news: SenderEvent| match news {
         // They would flash by.
-        News::Sent(..) => {}
-        news => teller.tell(news),
+        SenderEvent::Sent(..) => {}
+        news => reporter.tell(news),
     };
     let ending = job.run(start(config, Model::default()), &mut never, watch).await;
-    teller.conclude(ending)?;
+    reporter.conclude(ending)?;
 
     let is_same = |copy: PathBuf| are_identical(&path, &copy).unwrap_or(false);
     if !listeners.join_all().await.into_iter().all(|copy| copy.is_some_and(is_same)) {

@@ -22,7 +22,7 @@ use crate::{
 };
 
 /// A sender that has been silent for so long is not going to ask, though we have missed its end.
-const LONGEST_SILENCE: Duration = Duration::from_secs(90);
+const TIME_TO_ASK: Duration = Duration::from_secs(90);
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -34,7 +34,7 @@ pub struct Args {
 pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let config = globals.config()?;
     store::check_writable(&config.station.dir).map_err(Fault::usage)?;
-    let (own, place) = (config.station.call, broadcast::Place::asked_for(&config));
+    let (own, folder) = (config.station.call, broadcast::ListenerFolder::asked_for(&config));
     let mut screen = Screen { json: globals.json, trace: globals.trace.then(Trace::new) };
     let dir = config.station.dir.display();
     screen.show(&Event::Notice(match own {
@@ -47,7 +47,7 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let options = StationOptions::for_broadcasts(Disk::Threads);
     let station =
         sharing::join_or_start(attach::Place::find(&config.station), config, options, true);
-    let mut station = broadcast::listen(station, place, Disk::Threads, true);
+    let mut station = broadcast::listen(station, folder, Disk::Threads, true);
 
     let mut tally = Tally::new(args.count, own.is_some());
     let (mut is_stopping, mut has_told_why) = (false, false);
@@ -114,7 +114,7 @@ impl Tally {
     }
 
     fn ends_at(&self) -> Option<Instant> {
-        let wait = if self.polling.is_empty() { Duration::ZERO } else { LONGEST_SILENCE };
+        let wait = if self.polling.is_empty() { Duration::ZERO } else { TIME_TO_ASK };
         (self.missing == Some(0)).then_some(self.last_heard + wait)
     }
 }

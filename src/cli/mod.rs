@@ -4,7 +4,7 @@ mod args;
 mod ask;
 mod bar;
 mod broadcast;
-mod broadcast_teller;
+mod broadcast_report;
 mod capture;
 mod check;
 mod console;

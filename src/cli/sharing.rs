@@ -67,10 +67,10 @@ impl Ownership {
     ) -> Station {
         let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
         let (monitors, disk) = (options.monitor, options.disk);
-        let place = broadcast::Place::unasked(&config, files.clone());
+        let folder = broadcast::ListenerFolder::unasked(&config, files.clone());
         let station =
             Station::start(config, StationOptions { monitor: true, ..options }, files, tnc);
-        let station = broadcast::listen(station, place, disk, monitors);
+        let station = broadcast::listen(station, folder, disk, monitors);
         match self.listener {
             Some(listener) => attach::share(station, listener, self.owner, monitors),
             None => station,

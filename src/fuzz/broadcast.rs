@@ -1,6 +1,6 @@
 //! The frames of a broadcast, at both ends, and parcels that are made up.
 
-use std::{path::Path, time::Instant};
+use std::time::Instant;
 
 use crc::{CRC_16_XMODEM, Crc};
 
@@ -12,8 +12,8 @@ use crate::{
         memory::{MemoryInbox, MemorySource},
     },
     transfer::broadcast::{
-        Amounts, Collector, Content, Entry, Message, Pace, Parcel, Sender, Shelf, Standing,
-        Verdict, pack,
+        Amounts, Collector, Content, Entry, Message, Pace, Parcel, Roster, Sender, Standing,
+        Storage, Verdict, pack,
     },
     wire::radio::Radio,
 };
@@ -31,17 +31,13 @@ const LONGEST_SYMBOL: usize = 8;
 
 struct Memory(MemoryInbox);
 
-impl Shelf for Memory {
+impl Storage for Memory {
     fn symbols(&self, _: Callsign) -> Box<dyn Inbox> {
         MemoryInbox::default().boxed()
     }
 
     fn files(&self, _: Callsign) -> Box<dyn Inbox> {
         self.0.boxed()
-    }
-
-    fn holds(&self, _: &Path) -> bool {
-        true
     }
 }
 
@@ -55,8 +51,12 @@ fn parcel() -> Parcel {
     pack(&[file], LONGEST_SYMBOL).unwrap().remove(0)
 }
 
+fn sender(parcel: &Parcel, to: &[Callsign]) -> Sender {
+    Sender::new(parcel, Roster::new(to, &[], parcel.label.shape.needed), Amounts::CONFIRMED, 1)
+}
+
 fn all_of(parcel: &Parcel, to: &[Callsign]) -> Vec<Vec<u8>> {
-    let (mut sender, pace) = (Sender::new(parcel, to, Amounts::CONFIRMED, 1), pace());
+    let (mut sender, pace) = (sender(parcel, to), pace());
     std::iter::from_fn(|| sender.next_turn(&pace)).flat_map(|turn| turn.messages).collect()
 }
 
@@ -67,13 +67,13 @@ fn pace() -> Pace {
 /// Each step is a message without its check. The scene is broadcast as a parcel after them.
 fn run(input: &[u8]) {
     let (scene, steps) = script::read(input);
-    let (shelf, mut collector) = (Memory(MemoryInbox::default()), Collector::default());
-    shelf.0.contents().capacity = Some(200_000);
+    let (storage, mut collector) = (Memory(MemoryInbox::default()), Collector::default());
+    storage.0.contents().capacity = Some(200_000);
     let mut hear = |message: &Message| {
-        collector.hear(Instant::now(), station(), message, &shelf);
+        collector.hear(Instant::now(), station(), message, &storage);
         collector.take_reports().iter().for_each(|report| assert_printable(&report.to_string()));
     };
-    let mut sender = Sender::new(&parcel(), &[station()], Amounts::CONFIRMED, 1);
+    let mut sender = sender(&parcel(), &[station()]);
     for step in steps {
         let check = Crc::<u16>::new(&CRC_16_XMODEM).checksum(step.data());
         let Ok(message) = Message::decode(&[step.data(), &check.to_be_bytes()].concat()) else {
@@ -92,7 +92,7 @@ fn run(input: &[u8]) {
         let made_up = Parcel::new(scene.data().into(), Vec::new(), 244);
         all_of(&made_up, &[]).iter().for_each(|bytes| hear(&Message::decode(bytes).unwrap()));
     }
-    assert!(shelf.0.contents().files.iter().all(|(_, bytes)| bytes == FILE), "a wrong file");
+    assert!(storage.0.contents().files.iter().all(|(_, bytes)| bytes == FILE), "a wrong file");
 }
 
 fn seeds() -> Vec<Vec<u8>> {

@@ -36,6 +36,9 @@ pub trait LinkLayer: Send {
     /// Sends whole frames that belong to no link, even if the link layer has no callsign.
     fn send_frames(&mut self, _frames: Vec<Vec<u8>>) {}
 
+    /// Takes back the frames for `to` that the TNC has not been given yet.
+    fn withdraw_frames(&mut self, _to: Callsign) {}
+
     /// Whether the TNC may still hold frames of ours, or the channel is left to an answer.
     fn is_sending(&self) -> bool {
         false

@@ -44,6 +44,10 @@ impl FileStation {
         self.folder.uploads(caller)
     }
 
+    pub fn incoming(&self) -> PathBuf {
+        self.folder.incoming()
+    }
+
     /// Deletes the uploads that were abandoned too long before `now`, and returns their paths.
     pub fn expire(&self, now: SystemTime) -> Vec<PathBuf> {
         self.folder.expire(now)

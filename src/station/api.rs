@@ -60,8 +60,10 @@ pub enum Answer {
 /// UI frames that go in one transmission, once the links leave the transmitter free.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Burst {
-    /// If set, [`Event::BurstSent`] follows with it.
-    pub token: Option<u64>,
+    /// Names it in [`Event::BurstSent`] and [`Command::Withdraw`].
+    pub token: u64,
+    /// If set, it is dropped unless it can begin so soon, and so is a second with its token.
+    pub within: Option<Duration>,
     pub to: Callsign,
     pub via: Vec<Callsign>,
     /// One for each frame.
@@ -96,6 +98,8 @@ pub enum Command {
         text: String,
     },
     Burst(Burst),
+    /// Takes back as much of the burst with this token as the TNC does not hold yet.
+    Withdraw(u64),
     /// Sets or clears the away text.
     Away(Option<String>),
     /// Applies new settings, other than the callsign and the TNC, and the folder served by them.

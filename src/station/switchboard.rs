@@ -90,9 +90,12 @@ impl Switchboard {
                 None => self.events.push_back(Event::Notice("not sent: there is no TNC".into())),
             },
             Command::Burst(burst) if self.links.is_some() && !self.is_stopping() => {
-                self.bursts.push(burst)
+                self.bursts.push(now, burst)
             }
             Command::Burst(_) => {}
+            Command::Withdraw(token) => {
+                self.links.iter_mut().for_each(|links| self.bursts.withdraw(token, links.as_mut()));
+            }
             Command::Away(text) => self.connections.cx.shared().away = text,
             Command::Reconfigure(config, files) => self.reconfigure(*config, files),
             Command::Stop => {
@@ -157,7 +160,8 @@ impl Switchboard {
         if let Some(links) = &mut self.links {
             links.handle_timeout(now);
             let settings = &self.connections.cx.config.station;
-            self.events.extend(self.bursts.advance(settings, links.as_mut()).map(Event::BurstSent));
+            self.events
+                .extend(self.bursts.advance(now, settings, links.as_mut()).map(Event::BurstSent));
             self.timers.announce(now, settings, links.as_mut());
         }
         self.collect_link_events();

@@ -13,9 +13,9 @@ mod limits;
 pub mod memory;
 mod name;
 mod note;
-mod postbox;
 mod privacy;
 mod quota;
+mod quota_folder;
 mod receipt;
 mod served;
 mod shelving;
@@ -35,8 +35,8 @@ pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
     name::{is_pattern, local_name, safe_name, safe_path},
-    postbox::Postbox,
     privacy::why_private,
+    quota_folder::QuotaFolder,
     served::ServedFolder,
     source::open_file,
     view::{Entry, Listing, ServedPath},

@@ -43,7 +43,7 @@ pub(super) enum Scope {
     /// All those in the sub-folder `incoming/`.
     Incoming,
     /// Those in the folder itself whose senders are known.
-    Postbox,
+    Received,
 }
 
 impl Accounts {

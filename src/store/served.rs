@@ -87,6 +87,10 @@ impl ServedFolder {
         Downloads::new(&self.dir, caller).limited(&self.settings).charged_to(account).seeing(sight)
     }
 
+    pub fn incoming(&self) -> PathBuf {
+        self.dir.join(INCOMING)
+    }
+
     /// Deletes the uploads that were abandoned too long before `now`, and returns their paths.
     pub fn expire(&self, now: SystemTime) -> Vec<PathBuf> {
         let Ok(incoming) = Folder::open(&self.dir).and_then(|top| top.child(INCOMING)) else {

@@ -98,7 +98,7 @@ pub struct Setup {
 impl Spec {
     pub fn of(protocol: Protocol) -> &'static Self {
         match protocol {
-            // Like #BIN#, it is found in text. No job ever starts it.
+            // No job starts the last two. 7PLUS is found in text, like #BIN#.
             Protocol::Bin | Protocol::SevenPlus | Protocol::Broadcast => &BIN,
             Protocol::BPlus => &BPLUS,
             Protocol::Xmodem => &XMODEM,

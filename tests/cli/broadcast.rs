@@ -92,6 +92,30 @@ fn ctrl_c_stops_it_at_once() {
     assert!(sender.finish(1).err.contains("cancelled"));
 }
 
+#[cfg(unix)]
+#[test]
+fn a_cancelled_command_leaves_nothing_for_a_running_station_to_send() {
+    let channel = Channel::new();
+    let home = Home::on(&channel, "max_burst = 4");
+    home.write("long", noise(20_000));
+    home.write("short", noise(100));
+    let _server = home.serve("--baud 9600");
+    let broadcast = |name: &str| home.start(&format!("broadcast {name} --call N0SERV --baud 9600"));
+    let first = broadcast("long");
+    channel.expect(|frame| frame.is_for("HBCAST"));
+    let mut second = broadcast("long --via NEVER");
+    second.expect("broadcasting");
+    for command in [second, first] {
+        command.signal("INT");
+        command.finish(1);
+    }
+    broadcast("short --via LAST").finish(0);
+    let via = |frame: &Frame, name: &str| {
+        frame.0[15..].starts_with(&Vec::from_iter(name.bytes().map(|it| it << 1)))
+    };
+    assert!(via(&channel.expect(|frame| via(frame, "NEVER") || via(frame, "LAST")), "LAST"));
+}
+
 #[test]
 fn mistakes_are_named_before_anything_is_sent() {
     let home = Home::new();

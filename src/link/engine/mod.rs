@@ -44,7 +44,7 @@ use crate::{
     callsign::Callsign,
     link::{Ax25Version, LinkSettings, Packet},
     wire::{
-        frame::{self, Modulus},
+        frame::{self, Header, Modulus},
         radio::Radio,
         xid::Xid,
     },
@@ -251,6 +251,11 @@ impl LinkLayer for Engine {
     fn send_frames(&mut self, mut frames: Vec<Vec<u8>>) {
         frames.retain(|frame| self.fits_a_burst(frame));
         self.loose.extend(frames);
+    }
+
+    fn withdraw_frames(&mut self, to: Callsign) {
+        self.loose.retain(|frame| !Header::decode(frame).is_ok_and(|(it, _)| it.to == to));
+        self.feeder.withdraw(to);
     }
 
     fn is_sending(&self) -> bool {

@@ -6,12 +6,13 @@ use tokio::time::{Instant, timeout};
 
 use super::*;
 use crate::{
-    broadcast::{self, Broadcast, Ending, News, Place},
+    broadcast::{self, Broadcast, Ending, ListenerFolder, SenderEvent},
     link::Packet,
+    station::Burst,
     store::{Opener, memory::MemorySource},
     tnc::TncEvent,
     transfer::{
-        broadcast::{Amounts, Content, Entry, Message, Pace, Report, Verdict, pack},
+        broadcast::{Amounts, Content, Entry, Label, Message, Pace, Report, Verdict, pack},
         testing::noise,
     },
     wire::frame::{self, Header},
@@ -40,9 +41,10 @@ impl World {
     }
 
     fn listener_with(&self, config: Config, model: Model, disk: Disk) -> Unattended {
-        let (place, options) = (Place::asked_for(&config), StationOptions::for_broadcasts(disk));
+        let (folder, options) =
+            (ListenerFolder::asked_for(&config), StationOptions::for_broadcasts(disk));
         let station = Station::start(config, options, None, self.channel.tnc_like(model));
-        Unattended::new(broadcast::listen(station, place, disk, false))
+        Unattended::new(broadcast::listen(station, folder, disk, false))
     }
 
     fn job(&self, toml: &str, files: Files, to: &[Callsign], via: &[Callsign]) -> Broadcast {
@@ -131,14 +133,18 @@ fn visible(dir: &Path) -> Vec<String> {
 async fn run(job: &Broadcast, station: Station) -> (usize, Vec<Verdict>) {
     let (_keep, mut never) = mpsc::unbounded_channel();
     let (mut frames, mut all) = (0, Vec::new());
-    let watch = |news: News| {
-        if let News::Finished(_, sent, verdicts) = news {
+    let watch = |news: SenderEvent| {
+        if let SenderEvent::Finished(_, sent, verdicts) = news {
             frames += sent;
             all.extend(verdicts.iter().map(|(_, verdict)| verdict.clone()));
         }
     };
     job.run(station, &mut never, watch).await.unwrap();
     (frames, all)
+}
+
+fn is_poll(frame: &[u8]) -> bool {
+    matches!(Message::in_frame(frame).unwrap().1.content, Content::Poll { .. })
 }
 
 fn senders(tap: &Mutex<Vec<Vec<u8>>>) -> Vec<Callsign> {
@@ -441,10 +447,10 @@ fn the_gate_is_that_of_uploads() {
             let _listener = world.listener(CLIENT, toml, Model::default());
             let config = world.config(SERVER, toml);
             let files = FileStation::open(&config.station.dir, &config, call(SERVER)).unwrap();
-            let place = Place::unasked(&config, Some(files.clone()));
+            let folder = ListenerFolder::unasked(&config, Some(files.clone()));
             let options = StationOptions { monitor: true, ..simulated() };
             let station = Station::start(config, options, Some(files), world.channel.tnc());
-            let _server = Unattended::new(broadcast::listen(station, place, QUICK_DISK, false));
+            let _server = Unattended::new(broadcast::listen(station, folder, QUICK_DISK, false));
             let job = world.job("", &[("a", b"news")], &[call(CLIENT), call(SERVER)], &[]);
             let verdict = |has| if has { Verdict::Has } else { Verdict::Silent };
             assert_eq!(world.broadcast("", &job).await.1, [listens, serves].map(verdict), "{toml}");
@@ -481,7 +487,14 @@ fn quotas_count_what_was_broadcast_and_nothing_of_the_operators() {
         );
         let two: Files = &[("c", &[1; 3000]), ("d", &[2; 1000])];
         assert!(outcome(two).await.starts_with("10 over the station's quota"));
-        assert_eq!(world.names(&member(0)), ["a", "a-1", "d"]);
+        // What room could still save is kept, and the next start stores it.
+        assert!(
+            matches!(&world.names(&member(0))[..], [_, _, kept, _] if kept.starts_with("broadcast-"))
+        );
+        listener.command(Command::StopNow);
+        let _roomy = world.listener(&member(0), "", Model::default());
+        sleep(Duration::from_secs(1)).await;
+        assert_eq!(world.names(&member(0)), ["a", "a-1", "c", "d"]);
         let is_failure = |it: &&Event| matches!(it, Event::Broadcast(Report::Failed { .. }));
         assert_eq!(listener.events.lock().unwrap().iter().filter(is_failure).count(), 3);
     });
@@ -513,12 +526,70 @@ fn forged_polls_cannot_keep_a_listener_on_the_air() {
         let world = World::clean();
         let (tap, _listener) = (world.tap(), world.listener(CLIENT, "", Model::default()));
         world.broadcast("", &world.job("", &[("a", b"news")], &[call(CLIENT)], &[])).await;
-        let is_poll = |frame: &Vec<u8>| {
-            matches!(Message::in_frame(frame).unwrap().1.content, Content::Poll { .. })
-        };
-        let poll = tap.lock().unwrap().drain(..).rfind(is_poll).unwrap();
+        let poll = tap.lock().unwrap().drain(..).rfind(|frame| is_poll(frame)).unwrap();
         world.replay(std::iter::repeat_n(poll, 600)).await;
         let answers = tap.lock().unwrap().iter().filter(|frame| !is_poll(frame)).count() / 2;
         assert!((360..=421).contains(&answers), "{answers} in an hour");
+    });
+}
+
+#[test]
+fn a_flood_of_made_up_parcels_costs_neither_the_quota_nor_a_real_fragment() {
+    in_virtual_time(async {
+        let world = World::new(1_000_000, Conditions::default(), 1);
+        let _listener = world.listener(CLIENT, "", Model::default());
+        let (mut job, tnc) =
+            (world.job("", &[("a", &noise(20_000, 1))], &[], &[]), world.channel.tnc());
+        let _ = timeout(Duration::from_secs(1), world.broadcast("", &job)).await;
+        for number in 0..100 {
+            sleep(Duration::from_secs(2)).await;
+            let label = Label { id: [number; 5], ..job.parcels[0].label };
+            let content = Content::Symbol { number: 0, bytes: vec![0; 244], is_polled: false };
+            let text = Message { label, content }.encode();
+            tnc.send(Packet::Frame(frame::unproto(call(NET), call("HBCAST"), &[], &text)));
+        }
+        sleep(Duration::from_secs(2)).await;
+        assert_eq!(world.names(CLIENT).len(), 64);
+        job.seed = 1000;
+        let _ = timeout(Duration::from_secs(2), world.broadcast("", &job)).await;
+        assert!(world.read(CLIENT, "a").is_some());
+    });
+}
+
+#[test]
+fn an_absent_station_is_asked_only_twice_about_later_files() {
+    in_virtual_time(async {
+        let (world, bytes) = (World::clean(), noise(4000, 1));
+        let (tap, job) =
+            (world.tap(), world.job("", &[("a", &bytes), ("b", &bytes)], &members(0..1), &[]));
+        world.broadcast("", &job).await;
+        assert_eq!(tap.lock().unwrap().iter().filter(|frame| is_poll(frame)).count(), 2 * (10 + 2));
+    });
+}
+
+#[test]
+fn a_burst_can_be_withdrawn_and_a_late_or_double_one_is_dropped() {
+    in_virtual_time(async {
+        let world = World::clean();
+        let (tap, station) =
+            (world.tap(), Unattended::new(world.net_control("[station]\ntnc_buffer = 600")));
+        let burst = |token: u8, frames, within: Option<u64>| {
+            let (within, texts) = (within.map(Duration::from_secs), vec![vec![token; 200]; frames]);
+            station.command(Command::Burst(Burst {
+                token: token.into(),
+                within,
+                to: call("QST"),
+                via: vec![],
+                texts,
+            }));
+        };
+        sleep(Duration::from_secs(1)).await;
+        [(1, 15, None), (2, 1, None), (3, 1, Some(1)), (4, 1, Some(60)), (4, 1, Some(60))]
+            .into_iter()
+            .for_each(|(token, frames, within)| burst(token, frames, within));
+        sleep(Duration::from_secs(1)).await;
+        [1, 2].into_iter().for_each(|token| station.command(Command::Withdraw(token)));
+        sleep(Duration::from_secs(100)).await;
+        assert_eq!(Vec::from_iter(tap.lock().unwrap().iter().map(|frame| frame[100])), [1, 1, 4]);
     });
 }

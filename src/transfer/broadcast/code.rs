@@ -8,6 +8,7 @@ use reed_solomon_simd::{
 
 /// About 4 MB: an hour at 9600 bit/s, and nine at 1200.
 pub const MOST_NEEDED: usize = 16_384;
+pub const LONGEST_SYMBOL: usize = 244;
 
 /// How data is cut up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -19,6 +20,11 @@ pub struct Shape {
 }
 
 impl Shape {
+    pub fn checked(needed: usize, len: usize) -> Option<Self> {
+        let fits = (1..=MOST_NEEDED).contains(&needed) && (2..=LONGEST_SYMBOL).contains(&len);
+        (fits && len.is_multiple_of(2)).then_some(Self { needed, len })
+    }
+
     /// For `size` bytes in symbols of at most `longest`, with as little padding as may be.
     pub fn fitting(size: usize, longest: usize) -> Self {
         let needed = size.div_ceil(longest & !1).max(1);

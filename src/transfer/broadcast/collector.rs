@@ -2,36 +2,27 @@
 
 use std::{
     collections::VecDeque,
-    path::{Path, PathBuf},
+    path::PathBuf,
     time::{Duration, Instant},
 };
 
 use super::{
-    holding::Holding,
     message::{Content, Label, Message, Standing},
     parcel::{self, Unpacked},
     report::Report,
+    storage::{self, Kept, Storage},
+    symbol_log::SymbolLog,
 };
-use crate::{
-    callsign::Callsign,
-    store::{Inbox, StoreError},
-};
+use crate::{callsign::Callsign, store::StoreError};
 
 /// More parcels than this are closed, the longest unheard first. Their fragments stay.
 const MOST_OPEN: usize = 32;
 /// After this much silence a broadcast is over, whether or not we have heard its end.
 const LONGEST_SILENCE: Duration = Duration::from_secs(10 * 60);
-
-/// Where the broadcasts of each sender go.
-pub trait Shelf {
-    /// For the symbols, which are more than the files that they make.
-    fn symbols(&self, from: Callsign) -> Box<dyn Inbox>;
-
-    fn files(&self, from: Callsign) -> Box<dyn Inbox>;
-
-    /// Whether a stored file is still there.
-    fn holds(&self, path: &Path) -> bool;
-}
+/// After this time a refusal is thought over, since its cause may have been mended.
+const LONGEST_REFUSAL: Duration = Duration::from_secs(2 * 60);
+/// A parcel of fewer symbols is over too soon for its quarters to be told.
+const MANY: usize = 20;
 
 /// A parcel that has been heard of lately.
 struct Heard {
@@ -44,11 +35,12 @@ struct Heard {
 
 enum State {
     /// With the quarter that the operator was last told of.
-    Collecting(Holding, Option<usize>),
+    Collecting(SymbolLog, Option<usize>),
     Stored(Vec<PathBuf>),
     Refused {
         stored: u16,
         reason: String,
+        since: Instant,
     },
 }
 
@@ -67,39 +59,29 @@ impl Collector {
         now: Instant,
         from: Callsign,
         Message { label, content }: &Message,
-        shelf: &dyn Shelf,
+        storage: &dyn Storage,
     ) -> Option<Standing> {
-        if let Content::Answer { .. } = content {
-            return None;
+        match content {
+            Content::Symbol { .. } | Content::Poll { .. } => {
+                Some(self.take_up(now, (from, *label), Some(content), storage))
+            }
+            Content::End { .. } => {
+                let known = self.take_out(from, *label);
+                let kept = known.and_then(|heard| self.end(Heard { at: now, ..heard }));
+                self.heard.extend(kept);
+                None
+            }
+            Content::Answer { .. } => None,
         }
-        let index = self.heard.iter().position(|it| (it.from, it.label) == (from, *label));
-        let known = index.and_then(|index| self.heard.remove(index));
-        if let Content::End { .. } = content {
-            let kept = known.and_then(|heard| self.end(Heard { at: now, ..heard }));
-            self.heard.extend(kept);
-            return None;
+    }
+
+    /// Makes files of the fragments that have enough symbols, as after a kill or a full disk.
+    pub fn review(&mut self, now: Instant, storage: &dyn Storage) {
+        for Kept { from, label, fragment } in storage::kept(storage) {
+            if fragment.size.is_some_and(|size| fragment.held >= size) {
+                self.take_up(now, (from, label), None, storage);
+            }
         }
-        let is_current = |known: &Heard| match &known.state {
-            State::Stored(paths) => paths.iter().all(|path| shelf.holds(path)),
-            _ => true,
-        };
-        let mut heard = known.filter(is_current).unwrap_or_else(|| {
-            let state = match Holding::open(*label, shelf.symbols(from).as_mut()) {
-                Ok(holding) => State::Collecting(holding, None),
-                Err(error) => self.refuse(from, error),
-            };
-            Heard { from, label: *label, at: now, has_ended: false, state }
-        });
-        (heard.at, heard.has_ended) = (now, false);
-        if let State::Collecting(holding, told) = heard.state {
-            heard.state = self.collect(from, holding, told, content, shelf);
-        }
-        let standing = heard.state.standing();
-        self.heard.push_back(heard);
-        if self.heard.len() > MOST_OPEN {
-            self.heard.pop_front();
-        }
-        Some(standing)
     }
 
     /// Lets go of the parcels whose senders have fallen silent.
@@ -117,78 +99,93 @@ impl Collector {
         std::mem::take(&mut self.reports)
     }
 
-    fn collect(
-        &mut self,
-        from: Callsign,
-        mut holding: Holding,
-        told: Option<usize>,
-        content: &Content,
-        shelf: &dyn Shelf,
-    ) -> State {
-        let added = match content {
-            Content::Symbol { number, bytes, .. } => holding.add(*number, bytes),
-            _ => Ok(()),
-        };
-        let is_polled = !matches!(content, Content::Symbol { is_polled: false, .. });
-        match added.and_then(|()| holding.decode()) {
-            Ok(Some(parcel)) => self.store(from, is_polled, holding, &parcel, shelf),
-            Ok(None) => {
-                let (held, needed) = holding.progress();
-                let quarter = Some(4 * held / needed).max(told);
-                let is_milestone = quarter > told && (told.is_none() || needed >= 20);
-                self.reports.push(Report::Hearing { from, held, needed, is_milestone });
-                State::Collecting(holding, quarter)
-            }
-            Err(error) => self.refuse(from, error),
-        }
+    fn take_out(&mut self, from: Callsign, label: Label) -> Option<Heard> {
+        self.heard.remove(self.heard.iter().position(|it| (it.from, it.label) == (from, label))?)
     }
 
-    fn store(
+    /// Gets as far with a parcel as its fragment and the `content` of a message allow.
+    fn take_up(
         &mut self,
-        from: Callsign,
-        is_polled: bool,
-        holding: Holding,
-        parcel: &[u8],
-        shelf: &dyn Shelf,
-    ) -> State {
-        let unpack = || parcel::unpack(parcel, shelf.files(from).as_mut());
-        let mut files = unpack();
-        holding.discard();
-        // The symbols are kept to the last, for fear of a kill, but may have taken the files' room.
-        if files.iter().flatten().any(|file| file.outcome.is_err()) {
-            files = unpack();
+        now: Instant,
+        (from, label): (Callsign, Label),
+        content: Option<&Content>,
+        storage: &dyn Storage,
+    ) -> Standing {
+        let known = self.take_out(from, label).map(|it| it.state).filter(|state| match state {
+            State::Collecting(..) => true,
+            State::Stored(paths) => paths.iter().all(|path| storage.holds(path)),
+            State::Refused { since, .. } => now < *since + LONGEST_REFUSAL,
+        });
+        let state = known.map(Ok).unwrap_or_else(|| {
+            let in_use =
+                |from, label| self.heard.iter().any(|it| (it.from, it.label) == (from, label));
+            storage::make_room(storage, (from, label), in_use);
+            Ok(State::Collecting(SymbolLog::open(label, storage.symbols(from).as_mut())?, None))
+        });
+        let state = state.and_then(|state| match state {
+            State::Collecting(log, told) => self.collect(now, from, (log, told), content, storage),
+            settled => Ok(settled),
+        });
+        let state = state.unwrap_or_else(|error: StoreError| {
+            self.reports.push(Report::Failed { from, file: None, reason: error.for_operator });
+            State::Refused { stored: 0, reason: error.for_peer, since: now }
+        });
+        let standing = state.standing();
+        self.heard.push_back(Heard { from, label, at: now, has_ended: false, state });
+        if self.heard.len() > MOST_OPEN {
+            self.heard.pop_front();
         }
-        let Ok(files) = files else {
-            let error = StoreError::refusal("it does not fit its digest");
-            return self.refuse(from, error.with_remedy("ask the sender to repeat it"));
+        standing
+    }
+
+    fn collect(
+        &mut self,
+        now: Instant,
+        from: Callsign,
+        (mut log, mut told): (SymbolLog, Option<usize>),
+        content: Option<&Content>,
+        storage: &dyn Storage,
+    ) -> Result<State, StoreError> {
+        if let Some(Content::Symbol { number, bytes, .. }) = content {
+            log.add(*number, bytes)?;
+        }
+        let Some(parcel) = log.decode()? else {
+            if let Some(Content::Symbol { .. }) = content {
+                let (held, needed) = log.progress();
+                let quarter = Some(if needed < MANY { 0 } else { 4 * held / needed }).max(told);
+                let is_milestone = std::mem::replace(&mut told, quarter) != quarter;
+                self.reports.push(Report::Hearing { from, held, needed, is_milestone });
+            }
+            return Ok(State::Collecting(log, told));
         };
+        let is_polled = !matches!(content, None | Some(Content::Symbol { is_polled: false, .. }));
         let (mut paths, mut stored, mut refusal) = (Vec::new(), 0, None);
-        for (index, Unpacked { entry, outcome }) in files.into_iter().enumerate() {
-            let (name, size) = (entry.name, entry.size);
+        for (index, Unpacked { entry, outcome }) in store(from, log, &parcel, storage).enumerate() {
+            let file = entry.map(|entry| (entry.name, entry.size));
             self.reports.push(match outcome {
                 Ok(path) => {
                     stored |= 1 << index;
                     paths.push(path.clone());
+                    let (name, size) = file.unwrap_or_default();
                     Report::Stored { from, name, size, path, is_polled }
                 }
                 Err(StoreError { for_operator: reason, for_peer }) => {
                     refusal = Some(for_peer);
-                    Report::Failed { from, file: Some((name, size)), reason }
+                    Report::Failed { from, file, reason }
                 }
             });
         }
-        refusal.map_or(State::Stored(paths), |reason| State::Refused { stored, reason })
+        Ok(refusal.map_or(State::Stored(paths), |reason| State::Refused {
+            stored,
+            reason,
+            since: now,
+        }))
     }
 
-    fn refuse(&mut self, from: Callsign, error: StoreError) -> State {
-        self.reports.push(Report::Failed { from, file: None, reason: error.for_operator });
-        State::Refused { stored: 0, reason: error.for_peer }
-    }
-
-    /// Returns what is still worth knowing. A refusal is not, since its cause may be mended.
+    /// Returns what is still worth knowing.
     fn end(&mut self, heard: Heard) -> Option<Heard> {
         let short = match &heard.state {
-            State::Collecting(holding, _) => Some(holding.progress()),
+            State::Collecting(log, _) => Some(log.progress()),
             _ => None,
         };
         if !heard.has_ended {
@@ -198,16 +195,40 @@ impl Collector {
     }
 }
 
+/// Stores the files of a parcel. Its symbols stay only if making room could still save a file.
+fn store(
+    from: Callsign,
+    log: SymbolLog,
+    parcel: &[u8],
+    storage: &dyn Storage,
+) -> impl Iterator<Item = Unpacked> {
+    let unpack = || parcel::unpack(parcel, storage.files(from).as_mut());
+    let lacks_room = |files: &[Unpacked]| {
+        let refused = files.iter().filter(|file| file.outcome.is_err());
+        refused.flat_map(|file| &file.entry).any(|entry| entry.size <= storage.largest_file())
+    };
+    // The symbols are kept to the last, for fear of a kill, but may have taken the files' room.
+    let mut files = unpack();
+    let removed = log.remove();
+    if lacks_room(&files) {
+        files = unpack();
+    }
+    if lacks_room(&files) {
+        removed.put_back(storage.symbols(from).as_mut());
+    }
+    files.into_iter()
+}
+
 impl State {
     fn standing(&self) -> Standing {
         match self {
-            Self::Collecting(holding, _) => {
-                let (held, wanted) = holding.progress();
+            Self::Collecting(log, _) => {
+                let (held, wanted) = log.progress();
                 let symbols = wanted.saturating_sub(held).try_into().unwrap_or(u16::MAX);
-                Standing::Lacks { symbols, loss: holding.loss() }
+                Standing::Lacks { symbols, loss: log.loss() }
             }
             Self::Stored(_) => Standing::Has,
-            Self::Refused { stored, reason } => {
+            Self::Refused { stored, reason, .. } => {
                 Standing::Refuses { stored: *stored, reason: reason.clone() }
             }
         }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crc::{CRC_16_XMODEM, Crc};
 
-use super::code::{MOST_NEEDED, Shape};
+use super::code::Shape;
 use crate::{
     callsign::Callsign,
     text::printable,
@@ -18,7 +18,6 @@ pub const SYMBOL_OVERHEAD: usize = 12;
 pub const POLL_OVERHEAD: usize = 18;
 /// The length of any answer but a refusal.
 pub const ANSWER_LEN: usize = 16;
-pub const LONGEST_SYMBOL: usize = 244;
 const LONGEST_REASON: usize = 60;
 /// The unit of a poll's times.
 const TICK: Duration = Duration::from_millis(10);
@@ -152,13 +151,7 @@ impl Message {
         let ([stated_len, serial], number) = (pair, u16::from_be_bytes(pair));
         let is_symbol = matches!(kind, SYMBOL | POLLED_SYMBOL);
         let len = if is_symbol { fields.0.len() } else { stated_len.into() };
-        let shape = Shape { needed: needed.into(), len };
-        if !(1..=MOST_NEEDED).contains(&shape.needed)
-            || !(2..=LONGEST_SYMBOL).contains(&len)
-            || len % 2 == 1
-        {
-            return Err(Garbled);
-        }
+        let shape = Shape::checked(needed.into(), len).ok_or(Garbled)?;
         let content = match kind {
             _ if is_symbol && usize::from(number) < shape.symbols() => {
                 Content::Symbol { number, bytes: fields.0.into(), is_polled: kind == POLLED_SYMBOL }

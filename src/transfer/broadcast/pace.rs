@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use super::message::{ANSWER_LEN, LONGEST_SYMBOL, POLL_OVERHEAD, SYMBOL_OVERHEAD};
+use super::{
+    code::LONGEST_SYMBOL,
+    message::{ANSWER_LEN, POLL_OVERHEAD, SYMBOL_OVERHEAD},
+};
 use crate::wire::{
     airtime::{Airtime, FRAME_OVERHEAD},
     radio::Radio,

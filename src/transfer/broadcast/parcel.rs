@@ -24,7 +24,9 @@ const MOST_FILES: usize = 16;
 const LONGEST_NAME: usize = 255;
 /// A longer stream would take a small listener minutes with the mixer.
 const MOST_MIXED: u64 = 128 * 1024;
-/// For a longer one, the best of brotli would cost minutes.
+/// How much smaller the mixer may make a block, so that one frame cannot cost a listener seconds.
+const BEST_MIXING: usize = 32;
+/// For a stream beyond this, the best of brotli would cost minutes.
 const LARGE: u64 = 1 << 20;
 const METHODS: [Method; 3] = [Method::Stored, Method::Brotli, Method::Mixer];
 
@@ -116,6 +118,10 @@ fn head_of(Entry { name, size }: &Entry) -> Result<Vec<u8>, StoreError> {
     Ok(head)
 }
 
+fn may_mix(stream_len: u64, len: usize, packed: &[u8]) -> bool {
+    stream_len <= MOST_MIXED && len <= packed.len() * BEST_MIXING
+}
+
 struct Packer {
     stream_len: u64,
     block: Vec<u8>,
@@ -136,10 +142,12 @@ impl Packer {
 
     fn end_block(&mut self) {
         let block = std::mem::take(&mut self.block);
-        let packed = match self.stream_len {
-            ..=MOST_MIXED => compress::pack(&[], &block, Method::Mixer),
-            len if len <= LARGE => compress::pack(&[], &block, Method::Brotli),
-            _ => compress::pack_quickly(&block),
+        let mixed =
+            (self.stream_len <= MOST_MIXED).then(|| compress::pack(&[], &block, Method::Mixer));
+        let packed = match mixed.filter(|it| may_mix(self.stream_len, block.len(), &it.bytes)) {
+            Some(packed) => packed,
+            None if self.stream_len <= LARGE => compress::pack(&[], &block, Method::Brotli),
+            None => compress::pack_quickly(&block),
         };
         self.packed.extend((0..).zip(METHODS).find(|it| it.1 == packed.method).map(|it| it.0));
         put_string(&mut self.packed, &packed.bytes);
@@ -148,17 +156,32 @@ impl Packer {
 
 /// What has become of one file of a parcel.
 pub(super) struct Unpacked {
-    /// With its name made safe.
-    pub entry: Entry,
+    /// With its name made safe. Not set for what makes no sense.
+    pub entry: Option<Entry>,
     pub outcome: Result<PathBuf, StoreError>,
 }
 
-/// Stores each file whose digest holds. An error means that the parcel was made up, or badly made.
-pub(super) fn unpack(parcel: &[u8], inbox: &mut dyn Inbox) -> Result<Vec<Unpacked>, Garbled> {
+/// Stores each file whose digest holds, up to the first that is made up or badly made.
+pub(super) fn unpack(parcel: &[u8], inbox: &mut dyn Inbox) -> Vec<Unpacked> {
+    let mut files = Vec::new();
+    if unpack_into(&mut files, parcel, inbox).is_err() {
+        let error = StoreError::refusal("it does not fit its digest");
+        files.push(Unpacked {
+            entry: None,
+            outcome: Err(error.with_remedy("ask the sender to repeat it")),
+        });
+    }
+    files
+}
+
+fn unpack_into(
+    files: &mut Vec<Unpacked>,
+    parcel: &[u8],
+    inbox: &mut dyn Inbox,
+) -> Result<(), Garbled> {
     let mut fields = Fields(parcel);
     let stream_len = fields.number()?;
     let mut stream = Stream { fields, stream_len, left: stream_len, block: Vec::new(), at: 0 };
-    let mut files = Vec::new();
     while !stream.is_over() || files.is_empty() {
         // Otherwise a refused file could cost any amount of unpacking, just to reach the next.
         if files.len() == if stream_len <= MAX_BLOCK as u64 { MOST_FILES } else { 1 } {
@@ -166,7 +189,7 @@ pub(super) fn unpack(parcel: &[u8], inbox: &mut dyn Inbox) -> Result<Vec<Unpacke
         }
         files.push(unpack_file(&mut stream, inbox)?);
     }
-    Ok(files)
+    Ok(())
 }
 
 fn unpack_file(stream: &mut Stream, inbox: &mut dyn Inbox) -> Result<Unpacked, Garbled> {
@@ -175,7 +198,7 @@ fn unpack_file(stream: &mut Stream, inbox: &mut dyn Inbox) -> Result<Unpacked, G
     let (name, size) = (fields.string(LONGEST_NAME)?.to_vec(), fields.number()?);
     let head_len = start.len() - fields.0.len();
     digester.update(stream.take(head_len as u64)?);
-    let entry = Entry { name: safe_path(&name, "a file"), size };
+    let entry = Some(Entry { name: safe_path(&name, "a file"), size });
     let end = stream.left().checked_sub(size + size_of::<Digest>() as u64).ok_or(Garbled)?;
 
     let offered = Offered { protocol: Protocol::Broadcast, name, size: Some(size), modified: None };
@@ -254,10 +277,10 @@ impl Stream<'_> {
         if self.at == self.block.len() {
             let method = *METHODS.get(usize::from(self.fields.byte()?)).ok_or(Garbled)?;
             let len = self.left.min(MAX_BLOCK as u64) as usize;
-            if len == 0 || method == Method::Mixer && self.stream_len > MOST_MIXED {
+            let packed = self.fields.string(2 * MAX_BLOCK)?;
+            if len == 0 || method == Method::Mixer && !may_mix(self.stream_len, len, packed) {
                 return Err(Garbled);
             }
-            let packed = self.fields.string(2 * MAX_BLOCK)?;
             self.block = compress::unpack(method, &[], packed, len).map_err(|_| Garbled)?;
             (self.left, self.at) = (self.left - len as u64, 0);
         }

@@ -5,7 +5,9 @@ use crate::callsign::Callsign;
 
 /// A station is given up after so many polls in a row without an answer.
 const MOST_SILENCES: u32 = 10;
-/// The same for answers that it is busy.
+/// So many are left for one that has been silent throughout the parcel before.
+const SECOND_CHANCES: u32 = 2;
+/// A station is given up after so many answers that it is busy.
 const MOST_DELAYS: u32 = 20;
 /// Beyond this, a loss is taken for a fade that may well be over.
 const MOST_LOSS: f64 = 0.6;
@@ -63,15 +65,15 @@ pub struct Roster {
 }
 
 impl Roster {
-    /// Stations that have yet to get `needed` symbols.
-    pub fn new(stations: &[Callsign], needed: usize) -> Self {
+    /// Stations that have yet to get `needed` symbols, of which some seem `absent`.
+    pub fn new(stations: &[Callsign], absent: &[Callsign], needed: usize) -> Self {
         let member = |&call| Member {
             call,
             verdict: Verdict::Silent,
             lacks: needed,
             as_of: 0,
             loss: None,
-            silences: 0,
+            silences: if absent.contains(&call) { MOST_SILENCES - SECOND_CHANCES } else { 0 },
             delays: 0,
             asked_in: 0,
         };
@@ -98,7 +100,7 @@ impl Roster {
     /// The most polls in a row that one of `stations` has not answered.
     pub fn silences(&self, stations: &[Callsign]) -> u32 {
         let named = self.members.iter().filter(|it| stations.contains(&it.call));
-        named.map(|member| member.silences).max().unwrap_or(0)
+        named.map(|member| member.silences.min(self.polls)).max().unwrap_or(0)
     }
 
     pub fn polls(&self) -> u32 {

@@ -85,7 +85,7 @@ pub struct Sender {
 
 impl Sender {
     /// Encodes the parcel, which takes a moment. With another `seed`, it sends other symbols.
-    pub fn new(parcel: &Parcel, to: &[Callsign], amounts: Amounts, seed: u64) -> Self {
+    pub fn new(parcel: &Parcel, roster: Roster, amounts: Amounts, seed: u64) -> Self {
         let label = parcel.label;
         Self {
             label,
@@ -95,8 +95,8 @@ impl Sender {
             polled_at: 0,
             least: amounts.least(label),
             most: amounts.most(label),
-            is_polled: !to.is_empty(),
-            roster: Roster::new(to, label.shape.needed),
+            is_polled: !roster.open().is_empty(),
+            roster,
             has_ended: false,
         }
     }

@@ -1,4 +1,4 @@
-use std::{path::Path, time::Instant};
+use std::time::Instant;
 
 use proptest::prelude::*;
 
@@ -19,17 +19,13 @@ struct Memory {
     files: MemoryInbox,
 }
 
-impl Shelf for Memory {
+impl Storage for Memory {
     fn symbols(&self, _: Callsign) -> Box<dyn Inbox> {
         self.symbols.boxed()
     }
 
     fn files(&self, _: Callsign) -> Box<dyn Inbox> {
         self.files.boxed()
-    }
-
-    fn holds(&self, _: &Path) -> bool {
-        true
     }
 }
 
@@ -51,7 +47,8 @@ fn parcel(bytes: &[u8]) -> Parcel {
 }
 
 fn messages(parcel: &Parcel, surplus: usize, seed: u64) -> Vec<Message> {
-    let mut sender = Sender::new(parcel, &[], Amounts { surplus, limit: 0 }, seed);
+    let mut sender =
+        Sender::new(parcel, Roster::new(&[], &[], 0), Amounts { surplus, limit: 0 }, seed);
     let pace = Pace::new(&Radio::default(), None, 0);
     let sent = std::iter::from_fn(|| sender.next_turn(&pace)).flat_map(|turn| turn.messages);
     let messages = sent.map(|bytes| Message::decode(&bytes).unwrap());
@@ -67,22 +64,23 @@ fn forged(mut message: Message) -> Message {
 
 proptest! {
     #![proptest_config(ProptestConfig {
+        failure_persistence: None,
         rng_seed: prop::test_runner::RngSeed::Fixed(1),
         ..ProptestConfig::with_cases(40)
     })]
 
     #[test]
     fn exactly_the_needed_number_of_any_symbols_gives_the_file(size in 300..30_000_usize, seed: u64) {
-        let (bytes, shelf) = (noise(size, seed), Memory::default());
+        let (bytes, storage) = (noise(size, seed), Memory::default());
         let parcel = parcel(&bytes);
         let mut messages = messages(&parcel, 200, seed);
         fastrand::Rng::with_seed(seed).shuffle(&mut messages);
         let (last, others) = messages[..parcel.label.shape.needed].split_last().unwrap();
-        prop_assert!(shelf.hear([others, others].concat()).is_empty());
+        prop_assert!(storage.hear([others, others].concat()).is_empty());
         // What a kill leaves of a record.
-        shelf.symbols.contents().fragment.extend(&bytes[..seed as usize % 100]);
-        prop_assert_eq!(shelf.hear([last.clone()]), [bytes]);
-        prop_assert!(shelf.symbols.contents().fragment.is_empty());
+        storage.symbols.contents().fragment.extend(&bytes[..seed as usize % 100]);
+        prop_assert_eq!(storage.hear([last.clone()]), [bytes]);
+        prop_assert!(storage.symbols.contents().fragment.is_empty());
     }
 
     #[test]
@@ -98,17 +96,17 @@ proptest! {
 
     #[test]
     fn no_number_of_false_symbols_spoils_a_repeat(size in 300..6000_usize, seed: u64, repeat in 0..2_u64) {
-        let (bytes, shelf) = (noise(size, seed), Memory::default());
+        let (bytes, storage) = (noise(size, seed), Memory::default());
         let (parcel, mut random) = (parcel(&bytes), fastrand::Rng::with_seed(seed));
         let mut spoiled = messages(&parcel, 500, seed);
         spoiled.truncate(random.usize(..spoiled.len()));
         let spoil = |(at, it)| if at % 2 == 0 || random.bool() { forged(it) } else { it };
-        let files = shelf.hear(spoiled.into_iter().enumerate().map(spoil));
+        let files = storage.hear(spoiled.into_iter().enumerate().map(spoil));
         prop_assert!(files.iter().all(|file| *file == bytes));
         let Shape { needed, len } = parcel.label.shape;
-        prop_assert!(shelf.symbols.contents().fragment.len() <= 2 * needed * (len + 2));
+        prop_assert!(storage.symbols.contents().fragment.len() <= 2 * needed * (len + 2));
         // With the same symbols, or with others.
-        let files = shelf.hear(messages(&parcel, 50, seed.wrapping_add(repeat * 120)));
+        let files = storage.hear(messages(&parcel, 50, seed.wrapping_add(repeat * 120)));
         prop_assert!(!files.is_empty() && files.iter().all(|file| *file == bytes));
     }
 }
@@ -127,9 +125,9 @@ fn any_flipped_bit_is_noticed_in_its_frame() {
 fn a_parcel_that_fits_its_label_but_not_its_digest_gives_no_file() {
     let mut bytes = parcel(&noise(900, 1)).bytes;
     bytes[500] ^= 1;
-    let shelf = Memory::default();
-    assert!(shelf.hear(messages(&Parcel::new(bytes, Vec::new(), 244), 0, 1)).is_empty());
-    assert!(shelf.files.contents().fragment.is_empty());
+    let storage = Memory::default();
+    assert!(storage.hear(messages(&Parcel::new(bytes, Vec::new(), 244), 0, 1)).is_empty());
+    assert!(storage.files.contents().fragment.is_empty());
 }
 
 #[test]

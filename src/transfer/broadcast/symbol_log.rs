@@ -15,7 +15,7 @@ const NEAR: usize = 64;
 /// After a false symbol, each further try waits for this part of the needed symbols more.
 const TRIES: usize = 8;
 
-pub struct Holding {
+pub struct SymbolLog {
     label: Label,
     sink: Box<dyn Sink>,
     /// Which record is the latest of each number. A false symbol does not keep the true one out.
@@ -25,22 +25,18 @@ pub struct Holding {
     reception: Reception,
 }
 
-impl Holding {
+impl SymbolLog {
     /// Takes up what has been heard before, if anything has.
     pub fn open(label: Label, inbox: &mut dyn Inbox) -> Result<Self, StoreError> {
-        let Label { id, shape } = label;
-        let name = format!("broadcast-{}-{}x{}.sym", hex::encode(id), shape.needed, shape.len);
-        let size = Some((shape.needed * record_len(shape)) as u64);
-        let offered =
-            Offered { protocol: Protocol::Broadcast, name: name.into(), size, modified: None };
+        let offered = offer(label);
         let (sink, latest, reception) =
             (inbox.open(&offered)?, HashMap::new(), Reception::default());
-        let mut holding = Self { label, sink, latest, awaited: None, reception };
-        let records = holding.read()?;
+        let mut log = Self { label, sink, latest, awaited: None, reception };
+        let records = log.read()?;
         // A kill may have cut the last record short.
-        holding.sink.truncate(records.len() as u64)?;
-        holding.index(&records);
-        Ok(holding)
+        log.sink.truncate(records.len() as u64)?;
+        log.index(&records);
+        Ok(log)
     }
 
     pub fn add(&mut self, number: u16, symbol: &[u8]) -> Result<(), StoreError> {
@@ -99,8 +95,10 @@ impl Holding {
     }
 
     /// Removes the fragment, which otherwise stays for a later broadcast.
-    pub fn discard(self) {
+    pub fn remove(mut self) -> Removed {
+        let records = self.read().unwrap_or_default();
         self.sink.discard();
+        Removed { label: self.label, records }
     }
 
     fn records(&self) -> usize {
@@ -141,6 +139,41 @@ impl Holding {
         self.index(&kept);
         Ok(())
     }
+}
+
+/// What a removed fragment held.
+pub struct Removed {
+    label: Label,
+    records: Vec<u8>,
+}
+
+impl Removed {
+    /// If there is no room for that any more, a repeat has to bring everything.
+    pub fn put_back(self, inbox: &mut dyn Inbox) {
+        let _ = inbox.open(&offer(self.label)).and_then(|mut sink| sink.append(&self.records));
+    }
+}
+
+/// Removes the fragment of a parcel, unless it is in use.
+pub fn remove(label: Label, inbox: &mut dyn Inbox) {
+    // Without a size, a full quota is less likely to be in the way.
+    if let Ok(sink) = inbox.open(&Offered { size: None, ..offer(label) }) {
+        sink.discard();
+    }
+}
+
+fn offer(Label { id, shape }: Label) -> Offered {
+    let name = format!("broadcast-{}-{}x{}.sym", hex::encode(id), shape.needed, shape.len);
+    let size = Some((shape.needed * record_len(shape)) as u64);
+    Offered { protocol: Protocol::Broadcast, name: name.into(), size, modified: None }
+}
+
+/// The parcel whose symbols are kept under this name.
+pub fn label_in(name: &str) -> Option<Label> {
+    let (id, shape) = name.strip_prefix("broadcast-")?.strip_suffix(".sym")?.split_once('-')?;
+    let (needed, len) = shape.split_once('x')?;
+    let shape = Shape::checked(needed.parse().ok()?, len.parse().ok()?)?;
+    Some(Label { id: hex::decode(id).ok()?.try_into().ok()?, shape })
 }
 
 fn record_len(shape: Shape) -> usize {

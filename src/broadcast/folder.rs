@@ -10,8 +10,8 @@ use crate::{
     callsign::Callsign,
     config::{Access, Config, Protocol, ServerSettings},
     session::FileStation,
-    store::{Downloads, Inbox, Postbox},
-    transfer::broadcast::Shelf,
+    store::{self, Downloads, Fragment, Inbox, QuotaFolder},
+    transfer::broadcast::Storage,
 };
 
 /// What a parcel of small files, or a file's name and digest, may add to `max_file_size`.
@@ -19,16 +19,16 @@ const WRAPPING: u64 = 64 * 1024;
 
 /// The settings and the folder that a listener goes by.
 #[derive(Clone)]
-pub struct Place {
+pub struct ListenerFolder {
     config: Arc<Config>,
     /// Not set: everything goes to `own`.
     served: Option<FileStation>,
-    own: Postbox,
+    own: QuotaFolder,
     /// The operator has asked for broadcasts, so they need no right to upload.
     is_asked_for: bool,
 }
 
-impl Place {
+impl ListenerFolder {
     /// For `listen`, which takes every sender that is not barred into the folder of the settings.
     pub fn asked_for(config: &Config) -> Self {
         Self { is_asked_for: true, ..Self::unasked(config, None) }
@@ -36,7 +36,7 @@ impl Place {
 
     /// For a file station or a console, to which a broadcast is an upload.
     pub fn unasked(config: &Config, served: Option<FileStation>) -> Self {
-        let own = Postbox::new(&config.station.dir);
+        let own = QuotaFolder::new(&config.station.dir);
         Self { config: Arc::new(config.clone()), served, own, is_asked_for: false }
     }
 
@@ -74,10 +74,10 @@ impl Place {
     }
 }
 
-impl Shelf for Place {
+impl Storage for ListenerFolder {
     fn symbols(&self, from: Callsign) -> Box<dyn Inbox> {
         let settings = &self.config.server;
-        // False symbols can make a holding twice as large.
+        // False symbols can make the log twice as large.
         let max_file_size = settings.max_file_size.saturating_add(WRAPPING).saturating_mul(2);
         Box::new(self.inbox(from).limited(&ServerSettings { max_file_size, ..settings.clone() }))
     }
@@ -88,5 +88,15 @@ impl Shelf for Place {
 
     fn holds(&self, path: &Path) -> bool {
         path.is_file()
+    }
+
+    fn largest_file(&self) -> u64 {
+        self.config.server.max_file_size
+    }
+
+    fn fragments(&self) -> Vec<Fragment> {
+        let dir =
+            self.served.as_ref().map_or(self.config.station.dir.clone(), FileStation::incoming);
+        store::fragments(&dir).unwrap_or_default()
     }
 }

@@ -12,7 +12,7 @@ use super::{
     report::Reporter,
 };
 use crate::{
-    broadcast::{Broadcast, Ending, News},
+    broadcast::{Broadcast, Ending, SenderEvent},
     callsign::Callsign,
     session::{Direction, roughly},
     station::Event,
@@ -21,21 +21,24 @@ use crate::{
 };
 
 /// Tells the operator how a broadcast goes, in sentences or in JSON.
-pub struct Teller {
+pub struct BroadcastReporter {
     json: bool,
     trace: bool,
     reporter: Reporter,
     started: Instant,
+    /// The frames of this parcel that have been told of.
+    told: usize,
     has_failed: bool,
 }
 
-impl Teller {
+impl BroadcastReporter {
     pub fn new(json: bool, trace: bool) -> Self {
         Self {
             json,
             trace,
             reporter: Reporter::new(json),
             started: Instant::now(),
+            told: 0,
             has_failed: false,
         }
     }
@@ -69,17 +72,19 @@ impl Teller {
         self.say("estimate", fields, sentence);
     }
 
-    pub fn tell(&mut self, news: News) {
+    pub fn tell(&mut self, news: SenderEvent) {
         match news {
-            News::Station(Event::Frame { .. }) if !self.trace => {}
+            SenderEvent::Station(Event::Frame { .. }) if !self.trace => {}
             // The links of a station that we share are not our business.
-            News::Station(event) if event.peer().is_some() => {}
-            News::Station(event) => self.reporter.report(event),
-            News::Starting(parcel) => {
-                self.started = Instant::now();
+            SenderEvent::Station(event) if event.peer().is_some() => {}
+            SenderEvent::Station(event) => self.reporter.report(event),
+            SenderEvent::Starting(parcel) => {
+                (self.started, self.told) = (Instant::now(), 0);
                 self.note(format!("broadcasting {}", names(&parcel.entries)));
             }
-            News::Sent(sent, planned) => {
+            SenderEvent::Sent(sent, _) if sent == self.told => {}
+            SenderEvent::Sent(sent, planned) => {
+                self.told = sent;
                 let figures = format!("{sent} of {planned} frames");
                 match bar::is_possible() {
                     true => output::progress(Some(Picture {
@@ -91,12 +96,12 @@ impl Teller {
                     false => {}
                 }
             }
-            News::Answered(station, Verdict::Lacks(frames)) => {
+            SenderEvent::Answered(station, Verdict::Lacks(frames)) => {
                 let fields = json!({ "peer": station.to_string(), "frames": frames });
                 self.say("lacks", fields, format!("{station} lacks {}", count_of(*frames)));
             }
-            News::Answered(..) => {}
-            News::Finished(parcel, frames, verdicts) => {
+            SenderEvent::Answered(..) => {}
+            SenderEvent::Finished(parcel, frames, verdicts) => {
                 output::progress(None);
                 for (index, entry) in parcel.entries.iter().enumerate() {
                     self.finish(index, entry, frames, verdicts);

@@ -19,18 +19,18 @@ use crate::{
 
 /// What the operator keeps there counts for no quota, and never expires. Clones share the quotas.
 #[derive(Clone)]
-pub struct Postbox {
+pub struct QuotaFolder {
     dir: PathBuf,
     accounts: Accounts,
 }
 
-impl Postbox {
+impl QuotaFolder {
     pub fn new(dir: &Path) -> Self {
         Self { dir: dir.into(), accounts: Accounts::default() }
     }
 
     pub fn inbox(&self, from: Callsign, settings: &ServerSettings) -> Downloads {
-        let account = self.accounts.of(from, settings, Scope::Postbox);
+        let account = self.accounts.of(from, settings, Scope::Received);
         Downloads::new(&self.dir, from).limited(settings).charged_to(account)
     }
 
