@@ -26,6 +26,7 @@ const KINDS_OF_TNC: &str = "
 Where is your TNC?
   kiss://HOST:PORT              Dire Wolf or another KISS server
   agw://HOST:PORT               an AGWPE server, such as SoundModem
+  vara://HOST:8300              a VARA or Mercury modem
   kiss:/dev/ttyUSB0?speed=9600  a serial TNC; on Windows, kiss:COM3";
 
 /// A PC may claim dozens that lead nowhere.

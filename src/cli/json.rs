@@ -49,6 +49,7 @@ pub fn event(event: &Event) -> Option<String> {
         ),
         Event::Session { peer, event } => return session_event(*peer, event),
         Event::Broadcast(report) => report.is_news().then(|| broadcast(report))?,
+        Event::ModemLine { .. } => return None,
         Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) | Event::BurstSent(_) => {
             return None;
         }
@@ -149,6 +150,9 @@ fn reason_name(reason: CloseReason) -> &'static str {
         CloseReason::NoAnswer => "no-answer",
         CloseReason::PathTooLong => "path-too-long",
         CloseReason::PathInUse => "path-in-use",
+        CloseReason::ChannelBusy => "channel-busy",
+        CloseReason::ModemInUse => "modem-in-use",
+        CloseReason::ModemRefused => "modem-refused",
         CloseReason::Lost | CloseReason::Stalled => "lost",
         CloseReason::Reset | CloseReason::Restarted | CloseReason::Misnumbered => "reset",
         CloseReason::TncLost => "tnc-lost",

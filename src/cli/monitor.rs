@@ -38,6 +38,7 @@ pub struct Args {
 
 pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let mut config = globals.config()?;
+    config.station.tnc.check_unconnected("monitor").map_err(Fault::usage)?;
     let place = Place::find(&config.station);
     // Without a callsign, no layer below us can transmit.
     config.station.call = None;

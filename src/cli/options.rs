@@ -23,7 +23,8 @@ pub struct Globals {
     #[arg(long, global = true, value_name = "CALL", value_parser = parse_own)]
     pub call: Option<Callsign>,
     /// kiss://HOST:PORT, kiss:DEVICE?speed=N, agw://HOST:PORT or
-    /// axudp://HOST:PORT?listen=ADDR:PORT; ?port=N picks the radio port
+    /// axudp://HOST:PORT?listen=ADDR:PORT; ?port=N picks the radio port. For a VARA or Mercury
+    /// modem, vara://HOST:PORT?bandwidth=500
     /// [default: kiss://127.0.0.1:8001]
     #[arg(long, global = true, value_name = "URL")]
     pub tnc: Option<TncAddress>,

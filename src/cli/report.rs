@@ -37,6 +37,7 @@ pub fn sentence(event: &Event) -> Option<String> {
             _ => return None,
         },
         Event::Broadcast(report) => report.is_news().then(|| report.to_string())?,
+        Event::ModemLine { .. } => return None,
         Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) | Event::BurstSent(_) => {
             return None;
         }
@@ -139,8 +140,12 @@ impl Trace {
 
     /// Our own frames are shown when the TNC gets them, and others when they have ended.
     pub fn line(&mut self, event: &Event) -> Option<String> {
-        let Event::Frame { bytes, .. } = event else { return None };
-        Some(format!("{:8.2} {}", self.start.elapsed().as_secs_f64(), self.decoder.line(bytes)))
+        let line = match event {
+            Event::Frame { bytes, .. } => self.decoder.line(bytes),
+            Event::ModemLine { line, ours } => format!("{} {line}", if *ours { '>' } else { '<' }),
+            _ => return None,
+        };
+        Some(format!("{:8.2} {line}", self.start.elapsed().as_secs_f64()))
     }
 }
 

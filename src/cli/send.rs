@@ -85,7 +85,9 @@ pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
     }
     let protocol = options.protocol.or(peer.protocol).unwrap_or_default();
     let digipeaters = batch.via.as_ref().unwrap_or(&peer.via).len();
-    if let Some(estimate) = outgoing.estimate(protocol, &config.station.radio, digipeaters) {
+    if let Some(estimate) =
+        config.station.known_radio().and_then(|it| outgoing.estimate(protocol, it, digipeaters))
+    {
         reporter.report(&Event::Session { peer: dest, event: SessionEvent::Estimate(estimate) });
     }
     run(globals, &config, batch, interrupts).await

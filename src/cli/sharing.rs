@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{fault::Fault, options::own_call, output};
+use super::{fault::Fault, options::own_call, output, signals};
 use crate::{
     attach::{self, Claim, Listener, Owner, Place},
     broadcast,
@@ -20,10 +20,17 @@ pub fn join_or_start(
     is_persistent: bool,
 ) -> Station {
     let Some(place) = place else {
-        let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), is_persistent);
+        let tnc = open_tnc(&config, is_persistent);
         return Station::start(config, options, None, tnc);
     };
     attach::join(place, config, options, is_persistent)
+}
+
+fn open_tnc(Config { station, .. }: &Config, reconnect: bool) -> Tnc {
+    if station.ptt.is_some() && !station.tnc.carriage().keeps_frames() {
+        signals::refuse_suspension();
+    }
+    Tnc::open(&station.tnc, station.tnc_settings(), reconnect)
 }
 
 /// The right to answer for our callsign on our TNC.
@@ -65,7 +72,7 @@ impl Ownership {
         options: StationOptions,
         files: Option<FileStation>,
     ) -> Station {
-        let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), true);
+        let tnc = open_tnc(&config, true);
         let (monitors, disk) = (options.monitor, options.disk);
         let folder = broadcast::ListenerFolder::unasked(&config, files.clone());
         let station =

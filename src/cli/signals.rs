@@ -31,6 +31,13 @@ pub fn interrupts_and_reloads() -> (Interrupts, mpsc::Receiver<()>) {
     (interrupts, reloads)
 }
 
+/// Makes Ctrl-Z do nothing from now on, since a suspended process unkeys no radio.
+pub fn refuse_suspension() {
+    // The handler stays when its stream is dropped.
+    #[cfg(unix)]
+    let _ = tokio::signal::unix::signal(rustix::process::Signal::TSTP.as_raw().into());
+}
+
 /// From now on, the process must not wait long for anything. Every interrupt implies this.
 pub fn hurry() {
     let _ = HURRY.set(());
@@ -91,6 +98,10 @@ fn listen(stop: Stop, reload: Option<mpsc::Sender<()>>) {
     stop_on!(signal(SignalKind::interrupt()), stop);
     stop_on!(signal(SignalKind::terminate()), stop);
     stop_on!(signal(SignalKind::quit()), stop);
+    // These would end the process too, and leave a radio keyed.
+    for kind in [SignalKind::user_defined1(), SignalKind::user_defined2(), SignalKind::alarm()] {
+        stop_on!(signal(kind), stop);
+    }
     match reload {
         Some(reload) => {
             if let Ok(hangups) = Hangups::listen() {

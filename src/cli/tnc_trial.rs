@@ -25,7 +25,8 @@ pub fn run(config: &Config) -> bool {
         outcome
     });
     match outcome.unwrap_or_else(|error| Err(format!("It cannot be tried: {error}"))) {
-        Ok(frame) => tell(format!("It hears: {frame:.68}")),
+        Ok(Some(frame)) => tell(format!("It hears: {frame:.68}")),
+        Ok(None) => tell("It is open. A modem of this kind does not show what it hears."),
         Err(reason) => {
             tell(format!("\n{reason}\n"));
             return false;
@@ -34,7 +35,8 @@ pub fn run(config: &Config) -> bool {
     true
 }
 
-async fn listen(config: Config) -> Result<String, String> {
+async fn listen(config: Config) -> Result<Option<String>, String> {
+    let shows_frames = config.station.tnc.carriage().keeps_frames();
     let tnc = Tnc::open(&config.station.tnc, config.station.tnc_settings(), false);
     let options = StationOptions { monitor: true, ..StationOptions::default() };
     let mut station = Station::start(config, options, None, tnc);
@@ -42,11 +44,14 @@ async fn listen(config: Config) -> Result<String, String> {
     let first_frame = async {
         loop {
             match station.next().await {
+                Some(Event::TncUp) if !shows_frames => return Ok(None),
                 Some(Event::TncUp) => {
                     is_up = true;
                     tell(format!("It is open. Listening for up to {} s...", PATIENCE.as_secs()));
                 }
-                Some(Event::Frame { bytes, .. }) => return Ok(Decoder::default().line(&bytes)),
+                Some(Event::Frame { bytes, .. }) => {
+                    return Ok(Some(Decoder::default().line(&bytes)));
+                }
                 Some(Event::TncDown { reason, .. }) => return Err(reason),
                 Some(_) => {}
                 None => return Err(Event::CRASH.into()),

@@ -13,7 +13,7 @@ use crate::{
     link::{LinkSettings, agwpe::Login},
     secret::Secret,
     text::Charset,
-    tnc::{KissSettings, TncAddress, TncSettings},
+    tnc::{KissSettings, PttAddress, TncAddress, TncSettings},
     wire::radio::Radio,
 };
 
@@ -110,6 +110,8 @@ pub struct StationSettings {
     pub kiss: KissSettings,
     /// For an AGWPE server that asks who we are.
     pub agw_login: Option<Login>,
+    /// What keys the radio, for a modem that leaves that to its host.
+    pub ptt: Option<PttAddress>,
     pub beacon: Option<Beacon>,
     /// How often to send our callsign to `ID` while we are on the air.
     pub identify: Option<Duration>,
@@ -129,6 +131,7 @@ impl Default for StationSettings {
             radio: Radio::default(),
             kiss: KissSettings { open_pause: OPEN_PAUSE, ..KissSettings::default() },
             agw_login: None,
+            ptt: None,
             beacon: None,
             identify: None,
             identify_as: None,
@@ -146,7 +149,12 @@ impl StationSettings {
     /// The part that the TNC and its link layer go by.
     pub fn tnc_settings(&self) -> TncSettings {
         let (kiss, agw_login) = (self.kiss.clone(), self.agw_login.clone());
-        TncSettings { call: self.call, radio: self.radio, kiss, agw_login }
+        TncSettings { call: self.call, radio: self.radio, kiss, agw_login, ptt: self.ptt.clone() }
+    }
+
+    /// The radio, if air times follow from it. A modem chooses its own speed as it goes.
+    pub fn known_radio(&self) -> Option<&Radio> {
+        self.tnc.carriage().keeps_frames().then_some(&self.radio)
     }
 }
 

@@ -9,6 +9,7 @@ use crate::{
     callsign::Callsign,
     secret::Secret,
     text::quantity::{BYTES, SECONDS},
+    tnc::PttAddress,
 };
 
 const HIDDEN: &str = "(secret)";
@@ -119,6 +120,7 @@ show! {
     PathBuf: |path| Shown::text(path.display());
     Callsign: |call| Shown::text(call);
     Vec<Callsign>: |path| Shown::List(path.iter().map(Shown::text).collect());
+    PttAddress: |address| Shown::text(address);
     Secret: |_| Shown::Secret;
     Software: |software| Shown::text(software.name);
     SuccessMessage: |message| match message {

@@ -94,10 +94,10 @@ pub async fn run(
         beacon: true,
         ..StationOptions::default()
     };
-    let radio = config.station.radio;
+    let settings = config.station.clone();
     let station = start(config, station_options);
     if !plain {
         return screen::run(station, console, interrupts, give_up).await.map(|()| None);
     }
-    lines::run(station, console, &radio, output, interrupts, give_up(), watch).await
+    lines::run(station, console, &settings, output, interrupts, give_up(), watch).await
 }

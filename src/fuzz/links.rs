@@ -1,4 +1,4 @@
-//! Drives a link layer as a station does, and checks what both kinds promise.
+//! Drives a link layer as a station does, and checks what every kind promises.
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -197,7 +197,9 @@ impl Harness {
                     assert!(tallies.remove(&peer).is_some(), "closed twice");
                 }
                 LinkEvent::TncFailed(_) => tallies.clear(),
-                LinkEvent::Notice(notice) => super::assert_printable(&notice),
+                LinkEvent::Notice(line) | LinkEvent::ModemLine { line, .. } => {
+                    super::assert_printable(&line)
+                }
                 LinkEvent::Monitored { .. } => {}
             }
         }

@@ -18,6 +18,7 @@ mod target;
 #[cfg(test)]
 mod tests;
 mod transfers;
+mod vara;
 
 pub use target::Target;
 use target::assert_printable;
@@ -26,6 +27,7 @@ use target::assert_printable;
 pub const TARGETS: &[Target] = &[
     codecs::KISS,
     agwpe::AGWPE,
+    vara::VARA,
     codecs::FRAMES,
     codecs::XID,
     protocols::BIN,

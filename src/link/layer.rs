@@ -27,6 +27,9 @@ pub trait LinkLayer: Send {
     /// Says that only parting words are left, so that their delivery need not be proven.
     fn waive_proof(&mut self, _now: Instant, _peer: Callsign) {}
 
+    /// The station is stopping, so each link is about to be hung up with little time to spare.
+    fn hurry(&mut self, _now: Instant) {}
+
     /// Asks the peer to hold its data, or to go on.
     fn set_busy(&mut self, peer: Callsign, busy: bool);
 
@@ -72,7 +75,13 @@ pub trait Host {
     /// The settings for a call from `peer`, or `None` to turn it away.
     fn admit(&mut self, peer: Callsign) -> Option<LinkSettings>;
 
-    /// The next information field for `peer`. It travels as exactly one frame.
+    /// Whether any caller might be admitted, for a TNC that answers calls without asking.
+    fn takes_calls(&self) -> bool {
+        true
+    }
+
+    /// The next information field for `peer`. It travels as exactly one frame, if the link's
+    /// [`Carriage`](super::Carriage) keeps them.
     fn next_frame(&mut self, peer: Callsign, size: FrameSize) -> Option<Vec<u8>>;
 }
 
@@ -92,7 +101,7 @@ pub enum LinkEvent {
         peer: Callsign,
         incoming: bool,
     },
-    /// One information field, in order and exactly once.
+    /// One information field or a piece of the stream, in order and exactly once.
     Data {
         peer: Callsign,
         bytes: Vec<u8>,
@@ -109,6 +118,11 @@ pub enum LinkEvent {
     /// A frame on the channel, to or from anyone, without its FCS.
     Monitored {
         frame: Vec<u8>,
+        ours: bool,
+    },
+    /// A command to a modem that shows no frames, or a report from it. It is printable.
+    ModemLine {
+        line: String,
         ours: bool,
     },
     /// Something that the operator should mend. One sentence with the cause and the remedy.
@@ -132,6 +146,12 @@ pub enum CloseReason {
     PathTooLong,
     /// Our call was not made, since the TNC would take the path of an earlier one.
     PathInUse,
+    /// Our call was not made, since the channel stayed busy.
+    ChannelBusy,
+    /// Our call was not made, since the modem's one link is taken.
+    ModemInUse,
+    /// The modem would not make our call.
+    ModemRefused,
     /// The peer stopped answering.
     Lost,
     /// The peer answers, but takes none of our data.
@@ -162,6 +182,18 @@ impl CloseReason {
             Self::PathInUse => format!(
                 "cannot call {peer} by another path while other links are up: Dire Wolf would take \
                  the old one; close them first, or use its KISS port"
+            ),
+            Self::ChannelBusy => format!(
+                "cannot call {peer}: the channel stays busy; try again later or on another \
+                 frequency"
+            ),
+            Self::ModemInUse => format!(
+                "cannot call {peer}: the modem holds one link at a time; try again when the \
+                 other has ended"
+            ),
+            Self::ModemRefused => format!(
+                "the modem will not call {peer}: it takes callsigns of 3 or more letters and \
+                 digits, and at most two digipeaters, on FM only"
             ),
             Self::Stalled => format!(
                 "the link failed: {peer} answers polls but takes no data; unless it is busy, long \

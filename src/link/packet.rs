@@ -1,6 +1,6 @@
 //! What a link layer and its TNC say to each other.
 
-use crate::wire::agwpe;
+use crate::wire::{agwpe, vara};
 
 /// What passes to and from a TNC.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -9,6 +9,8 @@ pub enum Packet {
     Frame(Vec<u8>),
     /// A message to or from an AGWPE server, which runs the links itself.
     Agwpe(agwpe::Message),
+    /// A message to or from a modem with VARA's interface, which does so too.
+    Modem(vara::Message),
     /// What follows goes over a new connection, so that the server forgets our old links.
     Reopen,
 }
@@ -20,6 +22,10 @@ impl Packet {
         match self {
             Self::Frame(_) => true,
             Self::Reopen => false,
+            Self::Modem(message) => matches!(
+                message,
+                vara::Message::Data(_) | vara::Message::Command(vara::Command::Connect { .. })
+            ),
             Self::Agwpe(message) => {
                 matches!(message.kind, Connect | ConnectVia | Data | Disconnect | Raw)
             }
@@ -29,7 +35,7 @@ impl Packet {
     /// Whether a station without a callsign may give this to the TNC.
     pub fn is_passive(&self) -> bool {
         match self {
-            Self::Frame(_) => false,
+            Self::Frame(_) | Self::Modem(_) => false,
             Self::Reopen => true,
             Self::Agwpe(message) => message.kind.is_passive(),
         }

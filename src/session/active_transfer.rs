@@ -171,7 +171,7 @@ impl ActiveTransfer {
     fn estimate(&self, bytes: u64, cx: &Context) -> Option<SessionEvent> {
         let TransferInfo { direction, protocol, .. } = self.attempt.info;
         let is_watched = self.attempt.is_ours() || cx.files.is_none();
-        let radio = &cx.config.station.radio;
+        let radio = cx.config.station.known_radio()?;
         let estimate = Estimate::new(bytes, turn_rounds(protocol, bytes), radio, cx.digipeaters);
         estimate
             .if_long()

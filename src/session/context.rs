@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{file_station::FileStation, interrupt::Interrupt, login::Limiter};
-use crate::{callsign::Callsign, config::Config, monitor::Heard};
+use crate::{callsign::Callsign, config::Config, link::Carriage, monitor::Heard};
 
 const MAX_NAMES: usize = 1024;
 
@@ -52,6 +52,11 @@ impl Context {
             Some(config) => Self { config: config.clone(), files: None, ..self.clone() },
             None => self.clone(),
         }
+    }
+
+    /// How data travels on the station's links.
+    pub fn carriage(&self) -> Carriage {
+        self.config.station.tnc.carriage()
     }
 
     /// The station's loop takes this lock too, so it is never held while using the disk.

@@ -20,7 +20,7 @@ pub struct StationOptions {
     pub unasked_offers: UnaskedOffers,
     /// Asked of every incoming link as soon as it is up.
     pub on_call: Vec<Request>,
-    /// Report [`Event::Frame`] and [`Event::Status`].
+    /// Report [`Event::Frame`], [`Event::ModemLine`] and [`Event::Status`].
     pub monitor: bool,
     /// Send the configured beacon.
     pub beacon: bool,
@@ -125,6 +125,11 @@ pub enum Event {
         bytes: Vec<u8>,
         ours: bool,
     },
+    /// What a modem that shows no frames is told, or reports. It is printable.
+    ModemLine {
+        line: String,
+        ours: bool,
+    },
     Connected {
         peer: Callsign,
         incoming: bool,
@@ -173,6 +178,7 @@ impl Event {
             Self::TncUp
             | Self::TncDown { .. }
             | Self::Frame { .. }
+            | Self::ModemLine { .. }
             | Self::Notice(_)
             | Self::BurstSent(_)
             | Self::Broadcast(_) => None,

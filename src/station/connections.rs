@@ -96,6 +96,10 @@ impl Host for Connections {
         (self.all.len() - own < room && own <= MOST_WINDING_UP).then(|| config.peer(peer).link)
     }
 
+    fn takes_calls(&self) -> bool {
+        self.answer != Answer::Nobody
+    }
+
     fn next_frame(&mut self, peer: Callsign, size: FrameSize) -> Option<Vec<u8>> {
         self.on_link(peer)?.poll_frame(size)
     }

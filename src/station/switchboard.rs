@@ -56,6 +56,8 @@ impl Switchboard {
         options: StationOptions,
         files: Option<FileStation>,
     ) -> Self {
+        let timers = Timers::new(now, options.beacon, &config.station);
+        let events = timers.objections(&config.station).map(Event::Notice).collect();
         let mut cx = Context::new(now, config, files);
         cx.can_mix = match options.disk {
             Disk::Threads => compress::mixer_keeps_up,
@@ -66,8 +68,8 @@ impl Switchboard {
             links: None,
             connections: Connections::new(cx, options.answer),
             bursts: Bursts::default(),
-            timers: Timers::new(now, options.beacon),
-            events: VecDeque::new(),
+            timers,
+            events,
             tnc_fault: None,
             stop_by: None,
             options,
@@ -102,7 +104,8 @@ impl Switchboard {
                 if self.options.is_unconnected {
                     self.timers.identify_now(now);
                 }
-                self.stop(now + TIME_TO_LEAVE);
+                self.links.iter_mut().for_each(|links| links.hurry(now));
+                self.stop(now + TIME_TO_LEAVE + self.connections.cx.carriage().turn());
             }
             Command::StopNow => self.stop(now),
         }
@@ -328,6 +331,10 @@ impl Switchboard {
                         self.events.push_back(Event::Frame { bytes: frame, ours });
                     }
                 }
+                LinkEvent::ModemLine { line, ours } => {
+                    self.events
+                        .extend(self.options.monitor.then_some(Event::ModemLine { line, ours }));
+                }
                 LinkEvent::Notice(notice) => self.events.push_back(Event::Notice(notice)),
                 LinkEvent::TncFailed(reason) => self.tnc_fault = Some(reason),
             }
@@ -427,6 +434,7 @@ impl Switchboard {
         let config = self.on_our_radio(config);
         let cx = &mut self.connections.cx;
         cx.files = cx.files.as_ref().map(|old| files.succeed(old));
+        self.events.extend(self.timers.objections(&config.station).map(Event::Notice));
         cx.config = config;
         self.events.push_back(Event::Notice("the new settings are in force".into()));
     }

@@ -101,7 +101,10 @@ async fn run(
             let _ = reports.send(event).await;
         }
         if switchboard.has_stopped(now()) {
-            return tnc.close().await;
+            if let Some(trouble) = tnc.close().await {
+                let _ = reports.send(Event::Notice(trouble)).await;
+            }
+            return;
         }
 
         let deadline = switchboard.poll_timeout(now()).unwrap_or(now() + Duration::from_secs(3600));

@@ -11,6 +11,8 @@ const TIDY_EVERY: Duration = Duration::from_secs(3600);
 pub struct Timers {
     last_beacon: Option<Instant>,
     sends_beacon: bool,
+    /// The TNC can send frames outside a link.
+    can_announce: bool,
     /// The first transmission since we last identified.
     on_air_since: Option<Instant>,
     /// The next transmission is our identification, which calls for no further one.
@@ -21,8 +23,9 @@ pub struct Timers {
 }
 
 impl Timers {
-    pub fn new(now: Instant, sends_beacon: bool) -> Self {
+    pub fn new(now: Instant, sends_beacon: bool, settings: &StationSettings) -> Self {
         Self {
+            can_announce: settings.tnc.carriage().keeps_frames(),
             last_beacon: None,
             sends_beacon,
             on_air_since: None,
@@ -32,8 +35,17 @@ impl Timers {
         }
     }
 
+    /// What the operator must be told of announcements that are set and cannot be made.
+    pub fn objections(&self, settings: &StationSettings) -> impl Iterator<Item = String> {
+        let wishes = [
+            settings.beacon.as_ref().filter(|_| self.sends_beacon).map(|_| "the beacon"),
+            settings.identify.map(|_| "the identification"),
+        ];
+        wishes.into_iter().flatten().filter_map(|what| settings.tnc.check_unconnected(what).err())
+    }
+
     pub fn note_transmission(&mut self, now: Instant) {
-        if !std::mem::take(&mut self.is_identifying) {
+        if self.can_announce && !std::mem::take(&mut self.is_identifying) {
             self.on_air_since.get_or_insert(now);
         }
     }
@@ -56,6 +68,7 @@ impl Timers {
         links: &mut dyn LinkLayer,
     ) {
         if let Some(beacon) = settings.beacon.as_ref().filter(|_| self.sends_beacon)
+            && self.can_announce
             && self.last_beacon.is_none_or(|last| last + beacon.every <= now)
         {
             self.last_beacon = Some(now);

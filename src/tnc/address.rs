@@ -4,11 +4,11 @@ use std::{fmt, str::FromStr, sync::Arc, time::Instant};
 
 use clap::ValueEnum;
 
-use super::{agwpe, axudp, kind::Kind, kiss, settings::TncSettings};
-use crate::link::LinkLayer;
+use super::{agwpe, axudp, kind::Kind, kiss, settings::TncSettings, vara};
+use crate::link::{Carriage, LinkLayer, vara::lacks_frames};
 
 const FORMS: &str = "write kiss://HOST:PORT, kiss:/dev/ttyUSB0?speed=9600, kiss:COM3, \
-                     agw://HOST:PORT or axudp://HOST:PORT?listen=ADDR:PORT";
+                     agw://HOST:PORT, axudp://HOST:PORT?listen=ADDR:PORT or vara://HOST:PORT";
 
 /// The kinds of TNC, by the word that their addresses start with.
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -17,6 +17,8 @@ enum Scheme {
     #[value(alias = "agw")]
     Agwpe,
     Axudp,
+    #[value(alias = "mercury")]
+    Vara,
 }
 
 impl Scheme {
@@ -26,6 +28,7 @@ impl Scheme {
             Self::Kiss => kiss::parse(target)?,
             Self::Agwpe => Box::new(agwpe::Server::parse(target)?),
             Self::Axudp => Box::new(axudp::Node::parse(target)?),
+            Self::Vara => Box::new(vara::Modem::parse(target)?),
         })
     }
 }
@@ -43,6 +46,17 @@ impl TncAddress {
         monitor: bool,
     ) -> Box<dyn LinkLayer> {
         self.0.link_layer(now, settings, monitor)
+    }
+
+    /// How data travels on its links.
+    pub fn carriage(&self) -> Carriage {
+        self.0.carriage()
+    }
+
+    /// Makes sure that it sends and hears frames outside a link. The error says that `what`
+    /// cannot work, and what it needs.
+    pub fn check_unconnected(&self, what: &str) -> Result<(), String> {
+        if self.carriage().keeps_frames() { Ok(()) } else { Err(lacks_frames(what)) }
     }
 
     pub(super) fn kind(&self) -> &dyn Kind {
@@ -121,6 +135,10 @@ mod tests {
             ("axudp://node:93", "axudp://node:93?listen=0.0.0.0:93"),
             ("axudp://[::1]?listen=94", "axudp://[::1]:10093?listen=[::]:94"),
             ("axudp://node:93?listen=127.0.0.1:94", "axudp://node:93?listen=127.0.0.1:94"),
+            ("VARA://radio", "vara://radio:8300"),
+            ("mercury://[::1]:8400?BW=500 Hz", "vara://[::1]:8400?bandwidth=500"),
+            ("vara://radio?via=n0dig, n0dig-2", "vara://radio:8300?via=N0DIG,N0DIG-2"),
+            ("vara://pc?via=N0DIG&bandwidth=2750", "vara://pc:8300?bandwidth=2750&via=N0DIG"),
         ] {
             let address: TncAddress = typed.parse().unwrap();
             assert_eq!(address.to_string(), shown);
@@ -142,6 +160,10 @@ mod tests {
             ("COM3?baud=9600", "?speed=9600"),
             ("axudp://node?listen=here", "0.0.0.0:10093"),
             ("agw://me:secret@radio", "agw_password"),
+            ("vara://radio:65535", "a lower port"),
+            ("vara://radio?bandwidth=2400", "500, 2300 or 2750"),
+            ("vara://radio?via=N0A,N0B,N0C", "at most two"),
+            ("vara://radio?port=1", "?bandwidth=500"),
         ] {
             let error = typed.parse::<TncAddress>().unwrap_err();
             assert!(error.contains(remedy), "{typed}: {error}");

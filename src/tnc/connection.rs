@@ -135,7 +135,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         while let Ok(Ok(1..)) = timeout(until_quiet_for, self.stream.read(&mut input)).await {}
     }
 
-    fn lost(&self, error: &io::Error) -> String {
+    pub fn lost(&self, error: &io::Error) -> String {
         let further = self.if_silent.as_ref().map(|it| format!("; {it}")).unwrap_or_default();
         format!("lost the TNC at {}: {}; {}{further}", self.place, cause(error), self.remedy)
     }
@@ -149,7 +149,7 @@ pub fn cause(error: &io::Error) -> String {
     letters.next().into_iter().flat_map(char::to_lowercase).chain(letters).collect()
 }
 
-fn still_open(bytes_moved: usize) -> io::Result<usize> {
+pub fn still_open(bytes_moved: usize) -> io::Result<usize> {
     match bytes_moved {
         0 => Err(io::Error::other("it closed the connection")),
         _ => Ok(bytes_moved),

@@ -62,8 +62,15 @@ impl Tnc {
     }
 
     /// Waits until the queued packets are written and the TNC has been taken out of KISS mode.
-    pub async fn close(mut self) {
+    /// Returns what has gone wrong meanwhile, such as a radio that could not be unkeyed.
+    pub async fn close(mut self) -> Option<String> {
         drop(self.packets);
-        while self.events.recv().await.is_some() {}
+        let mut trouble = None;
+        while let Some(event) = self.events.recv().await {
+            if let TncEvent::Down { reason, .. } = event {
+                trouble = Some(reason);
+            }
+        }
+        trouble
     }
 }

@@ -11,7 +11,7 @@ use super::{
     settings::TncSettings,
     upstream::{Ended, Upstream},
 };
-use crate::link::LinkLayer;
+use crate::link::{Carriage, LinkLayer};
 
 /// The life of one connection to a TNC.
 pub type Serving<'a> = Pin<Box<dyn Future<Output = Result<(), Ended>> + Send + 'a>>;
@@ -29,4 +29,9 @@ pub trait Kind: Display + Debug + Send + Sync + RefUnwindSafe {
     /// What runs the links of one connection. With `monitor`, it must report the frames heard.
     fn link_layer(&self, now: Instant, settings: &TncSettings, monitor: bool)
     -> Box<dyn LinkLayer>;
+
+    /// How data travels on its links. One that keeps no frames has none outside a link either.
+    fn carriage(&self) -> Carriage {
+        Carriage::Frames
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::ptt::PttAddress;
 use crate::{callsign::Callsign, link::agwpe::Login, wire::radio::Radio};
 
 /// The part of the station's settings that concerns its TNC.
@@ -12,6 +13,8 @@ pub struct TncSettings {
     pub radio: Radio,
     pub kiss: KissSettings,
     pub agw_login: Option<Login>,
+    /// What keys the radio, for a modem that leaves that to its host.
+    pub ptt: Option<PttAddress>,
 }
 
 /// How to bring a TNC into KISS mode and out again.

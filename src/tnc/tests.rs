@@ -153,7 +153,7 @@ async fn a_close_on_a_slow_line_drops_whole_frames_only() {
         }
         frames
     };
-    let ((), frames) = tokio::join!(tnc.close(), read_slowly);
+    let (_, frames) = tokio::join!(tnc.close(), read_slowly);
     assert!((10..30).contains(&frames.len()), "{} frames", frames.len());
     assert!(frames.iter().all(|frame| frame.data.len() == 256));
 }

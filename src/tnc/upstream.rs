@@ -1,6 +1,6 @@
 //! The station's end of a TNC, which outlasts each connection.
 
-use std::time::Duration;
+use std::{collections::VecDeque, time::Duration};
 
 use tokio::time::Instant;
 
@@ -53,6 +53,15 @@ impl Upstream {
     pub async fn report(&self, event: TncEvent) {
         // If nobody listens, `next_packet` is about to say so.
         let _ = self.driver.events.send(event).await;
+    }
+
+    /// Reports as many of `events` as the station has room for, without waiting.
+    pub fn report_what_fits(&self, events: &mut VecDeque<TncEvent>) {
+        while let Ok(permit) = self.driver.events.try_reserve()
+            && let Some(event) = events.pop_front()
+        {
+            permit.send(event);
+        }
     }
 
     /// The next packet to write, or `None` once the connection is to be closed. Safe to cancel.

@@ -7,4 +7,5 @@ pub mod axudp;
 pub mod frame;
 pub mod kiss;
 pub mod radio;
+pub mod vara;
 pub mod xid;

@@ -28,6 +28,7 @@ const BEACON_EVERY: Duration = Duration::from_secs(30 * 60);
 pub const KEYS: &[Key<StationSettings>] = &[
     field!("call", call, |v| own_call(v).map(Some), Shown::of),
     field!("tnc", tnc, |v| v.path()?.parse().map_err(|remedy| v.error(remedy)), Shown::text),
+    field!("ptt", ptt, |v| v.parse(str::parse).map(Some), Shown::of),
     field!("baud", radio.baud, |v| v.parse(parse_baud), Shown::of),
     field!("dir", dir, folder, Shown::of),
     field!("log_dir", log_dir, |v| folder(v).map(Some), Shown::of),

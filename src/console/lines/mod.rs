@@ -20,10 +20,10 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
+    config::StationSettings,
     session::{Request, SessionEvent},
     station::{Command, Event, Interrupts, Station},
     text::printable,
-    wire::radio::Radio,
 };
 
 use pacing::{Pacer, Verdict};
@@ -41,14 +41,14 @@ pub fn advice() -> Option<&'static str> {
 pub async fn run(
     station: Station,
     console: Console,
-    radio: &Radio,
+    settings: &StationSettings,
     output: impl Write,
     interrupts: Interrupts,
     give_up: impl Future<Output = ()>,
     watch: impl FnMut(&Event),
 ) -> io::Result<Option<Trouble>> {
     let is_script = !io::stdin().is_terminal();
-    let mode = LineMode::new(console, output, is_script, Pacer::new(radio, now()));
+    let mode = LineMode::new(console, output, is_script, Pacer::new(settings, now()));
     attend(station, mode, read_lines(), interrupts, give_up, watch).await
 }
 

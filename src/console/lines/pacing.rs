@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::{
     callsign::Callsign,
+    config::StationSettings,
     console::{
         action::Action,
         model::{Console, Link, Prompt, Tab},
@@ -11,7 +12,6 @@ use crate::{
     link::LinkState,
     session::SessionEvent,
     station::Event,
-    wire::radio::Radio,
 };
 
 /// The silence that ends a reply, on top of what the channel accounts for.
@@ -34,6 +34,8 @@ pub enum Verdict {
 pub struct Pacer {
     /// How long a full frame is on the air.
     frame_time: Duration,
+    /// How long a modem may keep a reply waiting.
+    turn: Duration,
     last_activity: Instant,
     expects_reply: bool,
     /// In lower case, what the current tab has received since the last match.
@@ -41,8 +43,10 @@ pub struct Pacer {
 }
 
 impl Pacer {
-    pub fn new(radio: &Radio, now: Instant) -> Self {
+    pub fn new(settings: &StationSettings, now: Instant) -> Self {
+        let radio = &settings.radio;
         Self {
+            turn: settings.tnc.carriage().turn(),
             frame_time: Duration::from_secs(8 * radio.max_frame as u64) / radio.baud,
             last_activity: now,
             expects_reply: false,
@@ -93,7 +97,10 @@ impl Pacer {
         let round_trips = links().map(|link| link.status.round_trip.unwrap_or_default());
         let Some(round_trip) = round_trips.max() else { return Verdict::Now };
         let start = if self.expects_reply { START_OF_REPLY } else { Duration::ZERO };
-        let due = self.last_activity + start + END_OF_REPLY + 3 * (round_trip + self.frame_time);
+        // A modem's round trip is its turn.
+        let channel =
+            if self.turn.is_zero() { 3 * (round_trip + self.frame_time) } else { self.turn };
+        let due = self.last_activity + start + END_OF_REPLY + channel;
         if due <= now { Verdict::Now } else { Verdict::NotYet(Some(due)) }
     }
 

@@ -12,8 +12,12 @@ impl<'a> Script<'a> {
     /// Connected to N0BBS.
     fn new(output: &'a mut Vec<u8>) -> Self {
         let now = Instant::now();
-        let mode =
-            LineMode::new(console(&config()), output, true, Pacer::new(&Radio::default(), now));
+        let mode = LineMode::new(
+            console(&config()),
+            output,
+            true,
+            Pacer::new(&StationSettings::default(), now),
+        );
         let mut script = Self { mode, now, orders: Vec::new() };
         assert!(!script.mode.wants_input());
         script.hear(Event::TncUp);
@@ -169,7 +173,7 @@ fn the_output_says_who_is_speaking() {
 #[tokio::test]
 async fn a_station_that_ends_unasked_is_a_failure() {
     let ((_, input), (_, never)) = (mpsc::channel(1), mpsc::unbounded_channel());
-    let pacer = Pacer::new(&Radio::default(), Instant::now());
+    let pacer = Pacer::new(&StationSettings::default(), Instant::now());
     let mode = LineMode::new(console(&config()), Vec::new(), true, pacer);
     let ending = attend(crashed_station(), mode, input, never, async {}, |_| {}).await;
     assert!(ending.unwrap_err().to_string().contains("the station has stopped"));

@@ -45,6 +45,11 @@ impl Console {
             Action::Request(Request::SendText(path)) => self.check_text(path),
             Action::Request(request) => self.request(request),
             Action::Send(sending) => self.gather(sending),
+            Action::Unproto { .. }
+                if let Err(reason) = self.config.station.tnc.check_unconnected(":unproto") =>
+            {
+                self.complain(Trouble::Usage, &reason);
+            }
             Action::Unproto { to, via, text } => {
                 self.tell(self.current, Kind::Note, &format!("to {to}{}: {text}", path(&via)));
                 self.outputs.push_back(Output::Order(Command::Unproto { to, via, text }));

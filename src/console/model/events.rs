@@ -32,7 +32,7 @@ impl Console {
                 }
             }
             Event::TncDown { reason, retry_in } => self.tnc_down(&reason, retry_in),
-            Event::Lent(_) | Event::BurstSent(_) => {}
+            Event::Lent(_) | Event::BurstSent(_) | Event::ModemLine { .. } => {}
             Event::Broadcast(report) if report.is_news() => {
                 let kind = match report {
                     Report::Stored { .. } => Kind::Success,

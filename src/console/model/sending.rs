@@ -55,7 +55,8 @@ impl Console {
 
         let usual = self.tab().peer.and_then(|peer| self.config.peer(peer).protocol);
         let protocol = options.protocol.or(usual).unwrap_or_default();
-        let estimate = outgoing.estimate(protocol, &self.config.station.radio, digipeaters);
+        let estimate = (self.config.station.known_radio())
+            .and_then(|radio| outgoing.estimate(protocol, radio, digipeaters));
         let notes = (outgoing.notes.iter().cloned())
             .chain(estimate.map(|estimate| estimate.to_string()))
             .chain(must_wait.then(|| super::QUEUED.into()));

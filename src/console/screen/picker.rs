@@ -170,7 +170,7 @@ impl Picker {
             let name = entry.name.rsplit('/').next().unwrap_or_default();
             let name = format!(" {mark} {name}{}", if entry.size.is_none() { "/" } else { "" });
             let size = entry.size.map(text::bytes).unwrap_or_default();
-            let time = entry.size.map(|size| text::duration(console.air_time(size)));
+            let time = entry.size.and_then(|size| console.air_time(size)).map(text::duration);
             let style = if index == position { palette::BAR } else { Style::new() };
             draw_row(&name, [&size, &time.unwrap_or_default()], style, row, buffer);
         }
@@ -193,8 +193,8 @@ impl Picker {
             0 => format!("{} listed", files.len()),
             count if marked().any(|file| file.size.is_none()) => format!("{count} marked"),
             count => {
-                let time = text::duration(console.air_time(size));
-                format!("{count} marked, {}, {time}", text::bytes(size))
+                let time = console.air_time(size).map(|time| format!(", {}", text::duration(time)));
+                format!("{count} marked, {}{}", text::bytes(size), time.unwrap_or_default())
             }
         }
     }
