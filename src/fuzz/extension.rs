@@ -80,7 +80,7 @@ fn seeds() -> Vec<Vec<u8>> {
         (3, true, brotli::compress(&[0; 400_000], false)),
     ];
     let seed = |(size, compressed, data): (u8, bool, Vec<u8>)| {
-        let terms = Terms { compressed, digest: digest(&FILE) };
+        let terms = Terms { compressed, digest: digest(&FILE), in_runs: false };
         script::write(&[vec![size], terms.line()].concat(), data.chunks(256).map(Vec::from))
     };
     cases.map(seed).into()

@@ -47,6 +47,8 @@ pub const SESSION: Target = Target {
         b"SP\\-",
         b"#HB1#raw#15e2b0d3c33891ebb0f1ef609ec41942\r",
         b"[hashbin-1-Z]\r",
+        b"#runs",
+        b"\x80\x09",
         b"[FBB-7.0.11-AB1FHMRX$]\r",
         b"\x1B[1;38;5;200m",
         b"\x1B]0;",
@@ -101,7 +103,7 @@ const ACTIONS: [Action; 7] = {
     [Answer, Interrupt, Seal, Deliver, Wait, Redial, Request]
 };
 
-/// The scene is our part, the peer's access, habits and character set, then the frame size.
+/// The scene is our part, the peer's access, habits and character set, then the frame size or a stream.
 fn run(input: &[u8]) {
     let (mut scene, steps) = script::read(input);
     let part = scene.pick(&[Part::Server, Part::Server, Part::Console, Part::Client]);
@@ -109,12 +111,13 @@ fn run(input: &[u8]) {
         scene.pick(&["'write'", "'read'", "'none'", "'write'\npassword = 'correct horse'"]);
     let habits = scene.pick(&["", "software = 'linpac'", "auto_bin = true", "auto_bplus = true"]);
     let charset = scene.pick(&["auto", "cp437", "utf-8"]);
-    let limit = scene.pick(&[256, 32]);
+    let (limit, tnc) = scene.pick(&[(256, "kiss"), (32, "kiss"), (256, "vara")]);
 
     let root = tempfile::tempdir().unwrap();
     let served = furnish(root.path());
     let settings = format!(
-        "# {SECRET}\n[server]\nquota_total = {QUOTA}\nmin_free_disk = 0\n\
+        "# {SECRET}\n[station]\ntnc = '{tnc}://radio'\n\
+         [server]\nquota_total = {QUOTA}\nmin_free_disk = 0\n\
          [calls.N0CALL]\nbbs_password = 'TheQuickBrownFox'\naccess = {access}\n{habits}\ncharset = '{charset}'"
     );
     fs::write(served.join("callsigns.toml"), settings).unwrap();

@@ -68,6 +68,11 @@ impl LineReader {
         run
     }
 
+    /// The line that has not ended yet.
+    pub fn unfinished(&self) -> &[u8] {
+        &self.line
+    }
+
     pub fn last_byte(&self) -> Option<u8> {
         self.last_byte
     }

@@ -38,13 +38,11 @@ mod tests;
 mod text_file;
 mod text_io;
 mod text_queue;
+mod unread;
 mod wait;
 mod wanted;
 
-use std::{
-    collections::VecDeque,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 pub use self::estimate::{Estimate, roughly, turn_rounds};
 use self::{
@@ -65,6 +63,7 @@ use self::{
     side::Side,
     text_io::TextIo,
     text_queue::{Cause, TextQueue},
+    unread::{Reading, Unread},
     wait::{Outlook, Situation, Verdict, Wait},
 };
 pub use self::{
@@ -97,8 +96,7 @@ pub struct Session {
     jobs: JobQueue,
     mail: MailFiles,
     io: TextIo,
-    /// Received bytes that the mode has yet to take.
-    unread: VecDeque<Vec<u8>>,
+    unread: Unread,
     flight: Flight,
     /// Since anything happened, and since anything but the arrival of text.
     silence: IdleTimer,
@@ -118,11 +116,11 @@ impl Session {
             jobs: JobQueue::default(),
             mail: MailFiles::default(),
             io: TextIo::new(settings.charset, cx.config.server.max_line),
-            unread: VecDeque::new(),
+            unread: Unread::default(),
             flight: Flight::new(),
             silence: IdleTimer::new(cx),
             chatter: IdleTimer::new(cx),
-            peer: PeerInfo::new(call, settings),
+            peer: PeerInfo::new(call, settings, cx.carriage()),
         }
     }
 
@@ -298,15 +296,14 @@ impl Session {
 
     fn handle_frame(&mut self, frame: Vec<u8>) {
         self.peer.note_frame(&frame);
-        let is_stray = self.side.shell().is_some_and(|shell| shell.is_refused_signal(&frame));
-        if frame.is_empty() || is_stray || self.is_rejected() {
+        if frame.is_empty() || self.is_rejected() {
             return;
         }
         if self.io.queue.is_backed_up() {
             self.io.notify("disconnecting: it asks for replies faster than they can go");
             (self.io.queue, self.stage) = (TextQueue::default(), Stage::Leaving);
         } else {
-            self.unread.push_back(frame);
+            self.unread.push(frame);
         }
     }
 
@@ -322,6 +319,7 @@ impl Session {
 
     /// Ends everything that is under way or waiting, each with its report.
     fn handle_closed(&mut self, reason: CloseReason, cx: &Context) {
+        self.unread.stop_waiting();
         self.stage = Stage::Leaving;
         if let Mode::Transfer(active) = &mut self.mode {
             if !matches!(reason, CloseReason::Local | CloseReason::Remote) {
@@ -343,9 +341,10 @@ impl Session {
         if !(self.stage == Stage::Open && self.flight.has_run_dry && self.is_delivered()) {
             return None;
         }
-        let usual = self.peer.settings.timeout;
+        let (usual, turn) = (self.peer.settings.timeout, self.peer.carriage().turn());
         let refusal = self.refusal(cx).and_then(|outlook| outlook.after);
         let (timeout, at_least) = match &self.mode {
+            _ if self.unread.is_waiting() => return Some((self.silence.ends(turn, cx), None)),
             Mode::Transfer(ActiveTransfer { transfer, .. }) if transfer.is_pausing() => {
                 return Some((self.silence.pause_ends(transfer.timeout()), None));
             }
@@ -368,10 +367,14 @@ impl Session {
             || self.io.dialogue.is_listing
             || self.mode.unstarted_job().is_some_and(|job| job.options.commands.is_some());
         let longest_talk = timeout.max(if may_be_long { 5 * usual } else { at_least }) + usual / 4;
-        Some((self.silence.ends(timeout, cx), Some(self.chatter.ends(longest_talk, cx))))
+        let talk_ends = self.chatter.ends(longest_talk + turn, cx);
+        Some((self.silence.ends(timeout + turn, cx), Some(talk_ends)))
     }
 
     fn handle_timeout(&mut self, cx: &Context) {
+        if self.unread.is_waiting() {
+            return self.unread.stop_waiting();
+        }
         let is_silent = self.deadlines(cx).is_some_and(|(silence, _)| silence <= cx.now);
         let is_idle = self.jobs.is_empty() || self.is_held_for_login();
         if self.peer.login_request.is_some() {
@@ -416,8 +419,10 @@ impl Session {
                 self.follow(order, cx);
             } else if self.io.dialogue.has_unread() {
                 self.interpret_text(cx);
-            } else if let Some(bytes) = self.unread.pop_front() {
+            } else if let Some(bytes) = self.next_unread() {
+                let is_stray = self.side.shell().is_some_and(|it| it.is_refused_signal(&bytes));
                 match &mut self.mode {
+                    _ if is_stray => {}
                     Mode::Transfer(_) => self.hear_in_transfer(&bytes, cx),
                     Mode::Asking(_) => self.hear_while_asking(bytes, cx),
                     Mode::Text | Mode::Expecting(_) => self.hear_text(&bytes, cx),
@@ -434,7 +439,7 @@ impl Session {
     fn hear_text(&mut self, mut bytes: &[u8], cx: &Context) {
         let (before, is_open) = (self.io.reader.last_byte(), self.peer.bplus_memory.is_set());
         if is_open && let Some(end) = Opening::end_of_sequel(before, bytes) {
-            self.put_back([bytes[end..].to_vec()]);
+            self.unread.put_back([bytes[end..].to_vec()]);
             bytes = &bytes[..end];
         }
         let signal = Opening::signal_ending(before, bytes, is_open);
@@ -450,7 +455,7 @@ impl Session {
             }
         }
         match signal {
-            _ if !self.mode.takes_text() => self.put_back([[text, signal_bytes].concat()]),
+            _ if !self.mode.takes_text() => self.unread.put_back([[text, signal_bytes].concat()]),
             Some((opening, _)) if self.heeds(&opening, cx) => self.handle_opening(opening, cx),
             Some(_) => _ = self.io.read(&mut &*signal_bytes),
             None => {}
@@ -545,12 +550,19 @@ impl Session {
         Situation { dialogue: &self.io.dialogue, peer: &self.peer, config: &cx.config }
     }
 
-    fn put_back(
-        &mut self,
-        pieces: impl IntoIterator<Item = Vec<u8>, IntoIter: DoubleEndedIterator>,
-    ) {
-        let pieces = pieces.into_iter().rev().filter(|piece| !piece.is_empty());
-        pieces.for_each(|piece| self.unread.push_front(piece));
+    fn next_unread(&mut self) -> Option<Vec<u8>> {
+        if self.peer.carriage().keeps_frames() {
+            return self.unread.next(&Reading::AsTheyCame);
+        }
+        // The operator's own command may bring a mail that speaks of an offer.
+        let is_asked_for = matches!(self.mode, Mode::Expecting(_))
+            && self.mode.unstarted_job().is_none_or(|job| job.options.commands.is_none());
+        let text = unread::Text {
+            line: self.io.reader.unfinished(),
+            is_offer_due: is_asked_for && !self.peer.software.is_hashbin(),
+            refused_signal: self.side.shell().and_then(|shell| shell.refused_signal()),
+        };
+        self.unread.next(&Reading::of_stream(&self.mode, text))
     }
 
     // Callers.
@@ -801,7 +813,7 @@ impl Session {
             Admission::Take(inbox, resume) => opening.accept(inbox, resume, &setup, cx.now),
             Admission::Refuse(error) => opening.refuse(error.into(), &setup, cx.now),
             Admission::AskOperator => {
-                let question = Question::about_opening(opening, self.peer.call, &mut self.io);
+                let question = Question::about_opening(opening, &self.peer, &mut self.io);
                 return self.mode = Mode::Asking(question);
             }
         };
@@ -836,7 +848,7 @@ impl Session {
             Some(Lapse::Overtaken) => self.answer_question(false, cx),
             Some(Lapse::NoFile) => {
                 let frames = std::mem::take(&mut question.frames);
-                self.put_back(frames);
+                self.unread.put_back(frames);
                 self.return_to_text(cx);
             }
             Some(Lapse::TooMuchData) => {
@@ -848,9 +860,9 @@ impl Session {
     }
 
     fn answer_question(&mut self, accept: bool, cx: &Context) {
-        let Some(Question { opening, attempt, frames, .. }) = self.mode.take_question() else {
-            return;
-        };
+        let Some(mut question) = self.mode.take_question() else { return };
+        question.show_typing(&mut self.io);
+        let Question { opening, attempt, frames, .. } = question;
         let inbox = Downloads::new(&cx.config.station.dir, self.peer.call);
         let setup = Setup { is_host: false, ..self.setup(&attempt, cx) };
         let resume = if frames.is_empty() { Resume::IfPossible } else { Resume::Never };
@@ -871,7 +883,7 @@ impl Session {
                 self.fail(attempt, Failure::Cancelled, cx);
             }
         }
-        self.put_back(frames);
+        self.unread.put_back(frames);
     }
 
     /// Ends the wait for an offer or for the operator. Data that has come is kept as a fragment.
@@ -879,6 +891,7 @@ impl Session {
         if let Some(expected) = self.mode.take_expected() {
             self.fail(expected.attempt, failure, cx);
         } else if let Some(mut question) = self.mode.take_question() {
+            question.show_typing(&mut self.io);
             let place = self.side.gate().and_then(|gate| gate.fragment_place(cx));
             let fragment = place.and_then(|mut inbox| question.keep_data(&mut inbox));
             let end = question.attempt.conclude(Err(failure), fragment, cx);
@@ -963,10 +976,10 @@ impl Session {
         let Some((exit, rest)) = way_out.and_then(|it| it.hear(frame)) else {
             return transfer.handle_frame(cx.now, frame);
         };
-        self.put_back([rest.to_vec()]);
+        self.unread.put_back([rest.to_vec()]);
         match exit {
             Exit::ToPrompt => self.io.reply("*** cancelled".into()),
-            Exit::ByCommand(line) => self.put_back([line]),
+            Exit::ByCommand(line) => self.unread.put_back([line]),
         }
         // The caller is not in the protocol, so its cancel would only be junk on the screen.
         self.heed(Verdict::Fail(Failure::Cancelled), cx);
@@ -996,6 +1009,7 @@ impl Session {
                     self.io.notify(
                         "disconnecting, since nothing else ends this transfer at the far end",
                     );
+                    self.io.drop_deferred();
                     self.stage = Stage::Leaving;
                 }
                 None => {
@@ -1003,7 +1017,7 @@ impl Session {
                     else {
                         break;
                     };
-                    self.put_back(left_over);
+                    self.unread.put_back(left_over);
                     self.return_to_text(cx);
                 }
             }

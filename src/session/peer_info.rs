@@ -5,6 +5,7 @@ use crate::{
     callsign::Callsign,
     compress,
     config::{Node, PeerSettings, Software, UNKNOWN},
+    link::Carriage,
     transfer::{
         bin::{
             Dialect, LONGEST_ELEMENT,
@@ -39,6 +40,8 @@ pub struct PeerInfo {
     /// A node has connected us onwards.
     is_beyond_node: bool,
     path: Path,
+    /// Of our own link.
+    link: Carriage,
     /// We are talking to the station of our entry, and not to a node before it or a station beyond.
     is_reached: bool,
     /// The entry's script is running, which knows best whom it logs in to.
@@ -59,7 +62,7 @@ pub struct PeerInfo {
 }
 
 impl PeerInfo {
-    pub fn new(call: Callsign, settings: PeerSettings) -> Self {
+    pub fn new(call: Callsign, settings: PeerSettings, link: Carriage) -> Self {
         Self {
             call,
             software: settings.software.unwrap_or(&UNKNOWN),
@@ -72,6 +75,7 @@ impl PeerInfo {
             node: None,
             is_beyond_node: false,
             path: Path::MayHaveNode,
+            link,
             has_our_answer: false,
             has_our_name: false,
             login_request: None,
@@ -116,6 +120,11 @@ impl PeerInfo {
         }
     }
 
+    /// A stream, if our link is one or, beyond a node, the peer says that its own is.
+    pub fn carriage(&self) -> Carriage {
+        if self.flags.stream { Carriage::Stream } else { self.link }
+    }
+
     pub fn may_be_behind_node(&self) -> bool {
         self.path != Path::Direct
     }
@@ -127,7 +136,7 @@ impl PeerInfo {
             is_reached: self.settings.node.is_some() && names(words, self.call),
             is_following_script: self.is_following_script,
             login_request: self.login_request.take().filter(|_| self.is_following_script),
-            ..Self::new(self.call, self.settings.clone())
+            ..Self::new(self.call, self.settings.clone(), self.link)
         };
     }
 
@@ -193,7 +202,8 @@ impl PeerInfo {
     pub fn shortest_cut(&self) -> usize {
         const REST_OF_OFFER: usize = 40;
         let longest_offer = if self.flags.options { LONGEST_ELEMENT } else { 80 };
-        let frame = if self.software.is_hashbin() { self.longest_frame } else { usize::MAX };
+        let has_shown_frames = self.software.is_hashbin() && self.link.keeps_frames();
+        let frame = if has_shown_frames { self.longest_frame } else { usize::MAX };
         frame.min(longest_offer).saturating_sub(REST_OF_OFFER)
     }
 
@@ -213,6 +223,7 @@ impl PeerInfo {
             takes_bundles,
             serves_bundles: takes_bundles && is_called && cx.files.is_some(),
             mixer: self.warm_up(cx),
+            stream: !self.link.keeps_frames(),
         };
         Some(self.our_flags.insert(flags).identifier())
     }
@@ -261,6 +272,8 @@ impl PeerInfo {
             prompts_afterwards: self.is_file_station,
             // A node may hold our data for long after it has acknowledged it.
             has_kept_silent: self.has_kept_silent && !self.is_behind_node(),
+            carriage: self.carriage(),
+            knows_runs: self.flags.stream,
             ..Dialect::new(&self.settings, self.software)
         }
     }

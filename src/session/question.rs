@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{api::SessionEvent, attempt::Attempt, text_io::TextIo};
+use super::{api::SessionEvent, attempt::Attempt, peer_info::PeerInfo, text_io::TextIo};
 use crate::{
     callsign::Callsign,
     config::Protocol,
@@ -26,6 +26,8 @@ pub struct Question {
     held: usize,
     /// False until the peer has said which file it has.
     pub is_put: bool,
+    /// The offer is on a plain stream, so no piece of what follows can be judged by itself.
+    is_unmarked: bool,
 }
 
 /// Why a question does not wait for the operator after all.
@@ -39,12 +41,15 @@ pub enum Lapse {
 }
 
 impl Question {
-    pub fn about_opening(mut opening: Opening, peer: Callsign, io: &mut TextIo) -> Self {
+    pub fn about_opening(mut opening: Opening, peer: &PeerInfo, io: &mut TextIo) -> Self {
         if let Some(invitation) = opening.invite() {
             io.queue.push_frame(invitation.into());
         }
-        let mut question = Self::new(attempt_at(&opening, peer), Some(opening));
-        question.put_if_described(peer, io);
+        let is_unmarked = !peer.carriage().keeps_frames()
+            && matches!(&opening, Opening::Line { offer, .. } if !offer.is_in_runs());
+        let mut question =
+            Self { is_unmarked, ..Self::new(attempt_at(&opening, peer.call), Some(opening)) };
+        question.put_if_described(peer.call, io);
         question
     }
 
@@ -55,7 +60,7 @@ impl Question {
     }
 
     fn new(attempt: Attempt, opening: Option<Opening>) -> Self {
-        Self { opening, attempt, frames: Vec::new(), held: 0, is_put: false }
+        Self { opening, attempt, frames: Vec::new(), held: 0, is_put: false, is_unmarked: false }
     }
 
     pub fn is_filling_up(&self) -> bool {
@@ -82,11 +87,11 @@ impl Question {
                 if bin::is_abort(&frame) {
                     return Some(Lapse::Withdrawn(Failure::Aborted(String::new())));
                 }
-                if let Some(chat) = offer.chat_in(&frame) {
+                if let Some(chat) = offer.chat_in(&frame).filter(|_| !self.is_unmarked) {
                     io.show(chat);
                     return None;
                 }
-                offer.is_interrupted_by(&frame)
+                !self.is_unmarked && offer.is_interrupted_by(&frame)
             }
             opening => opening.is_none(),
         };
@@ -100,6 +105,18 @@ impl Question {
             Some(Lapse::TooMuchData)
         } else {
             self.put_if_described(peer, io)
+        }
+    }
+
+    /// Shows what has come on a plain stream, if all of it together is somebody's typing.
+    pub fn show_typing(&mut self, io: &mut TextIo) {
+        if let Some(Opening::Line { offer, .. }) =
+            self.opening.as_ref().filter(|_| self.is_unmarked)
+            && let all = self.frames.concat()
+            && offer.is_interrupted_by(&all)
+        {
+            self.frames.clear();
+            io.show(&all);
         }
     }
 

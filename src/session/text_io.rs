@@ -134,6 +134,13 @@ impl TextIo {
         !self.deferred.is_empty()
     }
 
+    /// Forgets those lines, since the peer would take them for a part of the file.
+    pub fn drop_deferred(&mut self) {
+        if !std::mem::take(&mut self.deferred).is_empty() {
+            self.notify("your lines that were waiting have not been sent");
+        }
+    }
+
     pub fn say_deferred(&mut self) {
         std::mem::take(&mut self.deferred).iter().for_each(|line| self.say_unseen(line));
     }

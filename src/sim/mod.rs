@@ -2,6 +2,8 @@
 
 mod air;
 mod model;
+#[cfg(test)]
+pub mod modems;
 
 use std::{
     collections::BTreeMap,

@@ -42,6 +42,13 @@ impl Opening {
         })
     }
 
+    /// Whether a signal that is looked for in the text starts with this byte, and goes on.
+    pub fn may_start_signal(byte: u8) -> bool {
+        Spec::all().any(|(_, it)| {
+            it.unasked.is_some() && matches!(it.signal, [first, _, ..] if *first == byte)
+        })
+    }
+
     /// How much of `frame` there is up to the end of the first sequel, behind which data follows.
     pub fn end_of_sequel(before: Option<u8>, frame: &[u8]) -> Option<usize> {
         let sequels: Vec<_> =

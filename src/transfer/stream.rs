@@ -28,16 +28,18 @@ const LONGEST_REASON: usize = 200;
 pub struct RoundTrip {
     ends: Instant,
     is_delivered: bool,
+    /// How long the link may keep what the peer has said waiting.
+    turn: Duration,
 }
 
 impl RoundTrip {
-    pub fn starting(now: Instant) -> Self {
-        Self { ends: now + ROUND_TRIP, is_delivered: false }
+    pub fn starting(now: Instant, turn: Duration) -> Self {
+        Self { ends: now + ROUND_TRIP, is_delivered: false, turn }
     }
 
     pub fn note_delivery(&mut self, now: Instant) {
         if !std::mem::replace(&mut self.is_delivered, true) {
-            self.ends = self.ends.max(now + CROSSING);
+            self.ends = self.ends.max(now + CROSSING + self.turn);
         }
     }
 

@@ -229,7 +229,9 @@ impl Setup {
     fn bplus(&self) -> bplus::Settings {
         let may_overrun = self.is_host && !self.dialect.software.is_hashbin();
         let chosen = bplus::Settings::chosen(&self.bplus, self.baud, self.timeout, may_overrun);
-        bplus::Settings { text: self.is_text, ..chosen }
+        let has_slow_turns = !self.dialect.carriage.turn().is_zero();
+        let relaxed = self.bplus.relaxed.unwrap_or(chosen.relaxed || has_slow_turns);
+        bplus::Settings { text: self.is_text, relaxed, ..chosen }
     }
 
     fn xmodem(&self) -> xmodem::Settings {
@@ -240,6 +242,7 @@ impl Setup {
             keeps_line_ends: !self.is_host,
             size: self.size,
             only_sum: self.xmodem_checksum,
+            turn: self.dialect.carriage.turn(),
             ..xmodem::Settings::new(self.timeout)
         }
     }

@@ -102,6 +102,14 @@ impl Shell {
         self.upload.is_some()
     }
 
+    /// What opens the protocol of a command that has just been refused.
+    pub fn refused_signal(&self) -> Option<&'static [u8]> {
+        match self.refused {
+            Some(RefusedTransfer::Signal(signal)) => Some(signal),
+            _ => None,
+        }
+    }
+
     /// Whether a frame only opens the protocol of a command that has just been refused.
     pub fn is_refused_signal(&mut self, frame: &[u8]) -> bool {
         let refused = self.refused.take_if(|it| matches!(it, RefusedTransfer::Signal(_)));

@@ -10,6 +10,7 @@ mod faults;
 mod listeners;
 mod lists;
 mod meetings;
+mod modems;
 mod month;
 mod safety;
 mod speed;
@@ -31,7 +32,7 @@ use crate::{
     callsign::{Callsign, call},
     config::{Config, Protocol},
     session::{FileStation, Request, SessionEvent, TransferOptions, TransferReport},
-    sim::{Channel, Conditions, Model},
+    sim::{Channel, Conditions, Model, modems::Modems},
     tnc::Tnc,
     wire::radio::Radio,
 };
@@ -115,6 +116,8 @@ struct World {
     root: tempfile::TempDir,
     /// The TNCs that are not perfect.
     models: BTreeMap<Callsign, Model>,
+    /// What the client and the server use instead of the channel.
+    modems: Option<Modems>,
 }
 
 impl World {
@@ -124,6 +127,7 @@ impl World {
             channel: Channel::start(&radio, conditions, seed),
             radio,
             models: BTreeMap::new(),
+            modems: None,
             root: tempfile::tempdir().unwrap(),
         }
     }
@@ -138,6 +142,9 @@ impl World {
     }
 
     fn tnc(&self, config: &Config) -> Tnc {
+        if let Some(modems) = &self.modems {
+            return modems.tnc((config.station.call == Some(call(SERVER))).into());
+        }
         let model = config.station.call.and_then(|call| self.models.get(&call));
         self.channel.tnc_like(model.copied().unwrap_or_default())
     }
@@ -163,6 +170,9 @@ impl World {
         config.station.dir = self.path(station, "");
         config.station.radio.baud = self.radio.baud;
         config.server.min_free_disk = 0;
+        if self.modems.is_some() {
+            config.station.tnc = "vara://modem".parse().unwrap();
+        }
         fs::create_dir_all(&config.station.dir).unwrap();
         config
     }

@@ -1,5 +1,6 @@
 //! The answers to an offer, and the frames that mean something amid the data.
 
+use super::runs;
 use crate::{config::nodes, text::printable};
 
 pub const CHAT: &[u8] = b"SP\\-";
@@ -8,6 +9,7 @@ pub const ABORT: &[u8] = b"\r#ABORT#\r";
 /// What follows a lone CR for programs that know only this form.
 pub const BARE_ABORT: &[u8] = b"#ABORT#\r";
 const LINPAC_ABORT: &[u8] = b"\n#ABORT#\n";
+pub const ABORTS: &[&[u8]] = &[ABORT, BARE_ABORT, LINPAC_ABORT];
 
 /// A frame of file data is longer than this, unless it is the last.
 const SHORT: usize = 100;
@@ -15,7 +17,7 @@ const SHORT: usize = 100;
 const LONGEST_LINE: usize = 512;
 
 pub fn is_abort(frame: &[u8]) -> bool {
-    [ABORT, BARE_ABORT, LINPAC_ABORT].contains(&frame)
+    ABORTS.contains(&frame)
 }
 
 pub fn is_chat(frame: &[u8]) -> bool {
@@ -28,6 +30,17 @@ pub fn is_typed(frame: &[u8], size: u64) -> bool {
     let is_text = line.iter().all(|&byte| byte >= b' ' || byte == b'\r');
     let is_one_command = line.starts_with(b"//") && !line.contains(&b'\r');
     is_text && (frame.len() <= SHORT || is_one_command) && frame.len() as u64 != size
+}
+
+/// Whether more bytes could make a typed line of these.
+pub fn may_become_typed(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte >= b' ')
+        && bytes.len() < if bytes.starts_with(b"//") { LONGEST_LINE } else { SHORT }
+}
+
+/// The chat in a line of a stream, if it is marked as such.
+pub fn chat_in_line(line: &[u8]) -> Option<&[u8]> {
+    line.strip_prefix(&[runs::CHAT]).or(line.strip_prefix(CHAT))
 }
 
 /// Whether a frame is a node's report that the link beyond it has ended.
@@ -99,6 +112,27 @@ impl Lines {
             }
         }
         None
+    }
+
+    /// The same on a stream, where an element may be joined to the prompt before it.
+    pub fn next_in_stream(&mut self, input: &mut &[u8]) -> Option<Vec<u8>> {
+        while let Some(&byte) = input.first() {
+            if byte == b'#' && self.is_at_prompt() {
+                return Some(self.take());
+            }
+            *input = &input[1..];
+            self.0.push(byte);
+            if matches!(byte, b'\r' | b'\n') || self.0.len() >= LONGEST_LINE {
+                return Some(self.take());
+            }
+        }
+        None
+    }
+
+    /// Whether the line so far may be a prompt, which has no end to wait for.
+    pub fn is_at_prompt(&self) -> bool {
+        let is_element = self.0.starts_with(b"#") || chat_in_line(&self.0).is_some();
+        self.0.trim_ascii_end().ends_with(b">") && !is_element
     }
 
     /// The line that has not ended yet.

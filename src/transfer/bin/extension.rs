@@ -4,6 +4,8 @@
 pub const PREFIX: &[u8] = b"#HB1#";
 /// The receiver's line before `#OK#`: it takes the terms.
 pub const AGREED: &[u8] = b"#HB1#GO";
+/// Ends the terms, and the line that takes them, if the data is to go in runs.
+pub const IN_RUNS: &str = "#runs";
 /// The receiver's verdict, when its success message does not give one.
 pub const RECEIVED: &[u8] = b"#HB1#OK";
 
@@ -11,7 +13,7 @@ pub const RECEIVED: &[u8] = b"#HB1#OK";
 pub type Digest = [u8; 16];
 
 /// In the order of the flags. To a mailbox, none of them promises a way of forwarding.
-const LETTERS: [char; 5] = ['Z', 'O', 'P', 'G', 'T'];
+const LETTERS: [char; 6] = ['Z', 'O', 'P', 'G', 'T', 'V'];
 
 /// What a hashbin says that it can do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -23,6 +25,8 @@ pub struct Flags {
     pub serves_bundles: bool,
     /// It is quick enough for the strongest compression.
     pub mixer: bool,
+    /// Its link is a stream.
+    pub stream: bool,
 }
 
 impl Flags {
@@ -30,15 +34,16 @@ impl Flags {
     pub fn announced_by(line: &str) -> Option<Self> {
         let (_, flags) =
             line.trim().strip_prefix("[hashbin-")?.strip_suffix(']')?.rsplit_once('-')?;
-        let [extension, options, takes_bundles, serves_bundles, mixer] =
+        let [extension, options, takes_bundles, serves_bundles, mixer, stream] =
             LETTERS.map(|letter| flags.contains(letter));
-        Some(Self { extension, options, takes_bundles, serves_bundles, mixer })
+        Some(Self { extension, options, takes_bundles, serves_bundles, mixer, stream })
     }
 
     /// The line with which a station says that it is hashbin.
     pub fn identifier(self) -> String {
-        let Self { extension, options, takes_bundles, serves_bundles, mixer } = self;
-        let set = LETTERS.iter().zip([extension, options, takes_bundles, serves_bundles, mixer]);
+        let Self { extension, options, takes_bundles, serves_bundles, mixer, stream } = self;
+        let set =
+            LETTERS.iter().zip([extension, options, takes_bundles, serves_bundles, mixer, stream]);
         let letters: String = set.filter(|(_, is_set)| *is_set).map(|(letter, _)| letter).collect();
         let no_extension = if extension { "" } else { "0" };
         format!("[hashbin-{}-{no_extension}{letters}]", env!("CARGO_PKG_VERSION"))
@@ -60,6 +65,7 @@ pub fn stored_name(line: &str) -> Option<&str> {
 pub struct Terms {
     pub compressed: bool,
     pub digest: Digest,
+    pub in_runs: bool,
 }
 
 impl Terms {
@@ -70,11 +76,22 @@ impl Terms {
             "raw" => false,
             _ => return None,
         };
-        Some(Self { compressed, digest: hex::FromHex::from_hex(fields.next()?).ok()? })
+        let digest = hex::FromHex::from_hex(fields.next()?).ok()?;
+        Some(Self { compressed, digest, in_runs: fields.any(|field| field == &IN_RUNS[1..]) })
     }
 
     pub fn line(&self) -> Vec<u8> {
         let method = if self.compressed { "br" } else { "raw" };
-        [PREFIX, format!("{method}#{}\r", hex::encode(self.digest)).as_bytes()].concat()
+        let digest = hex::encode(self.digest);
+        [PREFIX, format!("{method}#{digest}{}\r", self.ending()).as_bytes()].concat()
+    }
+
+    /// The line with which the receiver takes them.
+    pub fn agreement(&self) -> Vec<u8> {
+        [AGREED, self.ending().as_bytes(), b"\r"].concat()
+    }
+
+    fn ending(&self) -> &'static str {
+        if self.in_runs { IN_RUNS } else { "" }
     }
 }

@@ -1,7 +1,8 @@
 //! #BIN#: an offer, an answer, then the raw bytes of the file.
 //!
 //! Nothing in the data is escaped. Chat and aborts are told from it only by filling a frame of
-//! their own, so both ends mind where frames begin and end.
+//! their own, so both ends mind where frames begin and end. On a stream there are none: two
+//! hashbins use `runs` instead, and with any other program the bytes are only counted.
 
 pub mod crc;
 mod drain;
@@ -12,6 +13,8 @@ mod offer;
 mod outbox;
 mod payload;
 mod receiver;
+mod restart;
+mod runs;
 mod sender;
 #[cfg(test)]
 mod tests;
@@ -20,7 +23,7 @@ mod verdict;
 use std::time::Duration;
 
 pub use self::{
-    element::{Lines, is_abort, is_chat, refusal_in},
+    element::{ABORTS, Lines, is_abort, is_chat, refusal_in},
     listener::Listener,
     offer::Offer,
     outbox::LONGEST_ELEMENT,
@@ -30,6 +33,7 @@ pub use self::{
 use crate::{
     callsign::Callsign,
     config::{PeerSettings, Software, SuccessMessage},
+    link::Carriage,
     text::Charset,
 };
 
@@ -54,6 +58,10 @@ pub struct Dialect {
     pub has_kept_silent: bool,
     /// It is a node that acknowledges our frames, so that proves nothing.
     pub is_behind_node: bool,
+    /// A stream, if any part of the way is one.
+    pub carriage: Carriage,
+    /// It is a hashbin that is sure to take runs.
+    pub knows_runs: bool,
 }
 
 impl Dialect {
@@ -71,6 +79,8 @@ impl Dialect {
             prompts_afterwards: false,
             has_kept_silent: false,
             is_behind_node: false,
+            carriage: Carriage::Frames,
+            knows_runs: false,
         }
     }
 }

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use super::{
     Dialect,
-    element::{CHAT, is_status_line, is_typed},
+    element::{CHAT, chat_in_line, is_status_line, is_typed},
     extension::Terms,
     outbox::Element,
 };
@@ -74,9 +74,25 @@ impl Offer {
         })
     }
 
-    /// Whether a line that starts like this may be an offer, or the terms before one.
+    /// How an offer starts, or the terms before one.
+    pub const STARTS: &[&[u8]] = &[b"#BIN#", b"##BIN#", super::extension::PREFIX];
+
+    /// Whether a line that starts like this may be either.
     pub fn is_begun_by(start: &[u8]) -> bool {
-        [&b"#BIN#"[..], b"##BIN#", super::extension::PREFIX].iter().any(|p| start.starts_with(p))
+        Self::STARTS.iter().any(|it| start.starts_with(it))
+    }
+
+    /// Whether a line offers this file again.
+    pub(super) fn is_repeated_by(&self, line: &[u8]) -> bool {
+        // The name may be cut elsewhere now, and without `?` a CRC of 0 reads as none.
+        Self::parse(line.trim_ascii_end()).is_some_and(|new| {
+            new.size == self.size && new.checksum.is_none_or(|crc| Some(crc) == self.checksum)
+        })
+    }
+
+    /// Whether its data is to come in runs, with nothing but lines between them.
+    pub fn is_in_runs(&self) -> bool {
+        self.terms.is_some_and(|terms| terms.in_runs)
     }
 
     /// Whether a frame that comes before our answer is somebody's typing, not the file.
@@ -86,14 +102,19 @@ impl Offer {
 
     /// The chat in a frame from the sender, if it is one that marks its chat.
     pub fn chat_in<'a>(&self, frame: &'a [u8]) -> Option<&'a [u8]> {
-        frame.strip_prefix(CHAT).filter(|_| self.extended)
+        let chat = if self.is_in_runs() { chat_in_line(frame) } else { frame.strip_prefix(CHAT) };
+        chat.filter(|_| self.extended)
     }
 
     /// Whether the sender would show this line, and go on waiting for our answer.
     pub fn lets_us_say(&self, line: &[u8], dialect: &Dialect) -> bool {
         let is_answer = line.trim_ascii_start().starts_with(b"#")
             || !dialect.software.is_hashbin() && line.contains(&b'#');
-        dialect.chats.unwrap_or(self.extended) && !is_answer && !is_status_line(line)
+        let is_told_apart = dialect.carriage.keeps_frames() || self.is_in_runs();
+        dialect.chats.unwrap_or(self.extended)
+            && is_told_apart
+            && !is_answer
+            && !is_status_line(line)
     }
 
     pub fn offered(&self) -> Offered {

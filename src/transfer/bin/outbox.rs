@@ -2,11 +2,17 @@
 
 use std::collections::VecDeque;
 
-use super::element::{ABORT, BARE_ABORT, CHAT};
+use super::{
+    element::{ABORT, BARE_ABORT, CHAT},
+    runs,
+};
 use crate::{text::Charset, transfer::Event};
 
 /// A node cuts longer frames, and the tail of an element would pass for file data.
 pub const LONGEST_ELEMENT: usize = 64;
+
+/// The most chat in one line between runs.
+const LONGEST_CHAT: usize = 400;
 
 /// One line of the protocol, which travels in a frame of its own.
 #[derive(Debug)]
@@ -23,6 +29,8 @@ enum ElementKind {
     Named { name: String, charset: Charset, tail: String },
     /// Each frame gets the prefix.
     Chat { joins_pieces: bool },
+    /// The same as `Plain`, but it is only chat.
+    ChatLine,
 }
 
 impl Element {
@@ -37,8 +45,9 @@ impl Element {
     fn split(self, limit: usize) -> (Vec<u8>, Option<Self>) {
         let Self { head: mut bytes, kind } = self;
         match kind {
-            ElementKind::Plain => {
-                let rest = (bytes.len() > limit).then(|| bytes.split_off(limit).into());
+            ElementKind::Plain | ElementKind::ChatLine => {
+                let rest =
+                    (bytes.len() > limit).then(|| Self { head: bytes.split_off(limit), kind });
                 (bytes, rest)
             }
             ElementKind::Named { name, charset, tail } => {
@@ -123,6 +132,19 @@ impl Outbox {
         self.send(Element { head: line.into(), kind: ElementKind::Chat { joins_pieces } });
     }
 
+    /// The same between runs.
+    pub fn send_chat_lines(&mut self, text: &[u8]) {
+        for mut line in text.split(|byte| b"\r\n".contains(byte)) {
+            while let Some(piece) = line.split_off(..chat_piece(line, LONGEST_CHAT)) {
+                let head = [&[runs::CHAT], piece, b"\r"].concat();
+                self.send(Element { head, kind: ElementKind::ChatLine });
+                if line.is_empty() {
+                    break;
+                }
+            }
+        }
+    }
+
     pub fn clear(&mut self) {
         self.elements.clear();
     }
@@ -133,7 +155,9 @@ impl Outbox {
 
     /// Whether anything but chat is waiting.
     pub fn has_business(&self) -> bool {
-        self.elements.iter().any(|element| !matches!(element.kind, ElementKind::Chat { .. }))
+        let is_chat =
+            |it: &Element| matches!(it.kind, ElementKind::Chat { .. } | ElementKind::ChatLine);
+        !self.elements.iter().all(is_chat)
     }
 
     /// Whether the peer has everything that we had to say.

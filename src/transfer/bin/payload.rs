@@ -6,7 +6,7 @@ use sha2::{Digest as _, Sha256};
 
 use super::{
     Offer, crc,
-    element::{ABORT, safe_length},
+    element::{ABORT, ABORTS, safe_length},
     extension::{Digest, Terms},
     offer::Checksum,
 };
@@ -87,7 +87,8 @@ impl Outgoing {
         read_through(size, |offset, len| source.read(offset, len), visit)?;
         let terms = match hasher {
             Some(hasher) => {
-                Some(Terms { compressed: compresses(source.as_mut())?, digest: digest(hasher) })
+                let compressed = compresses(source.as_mut())?;
+                Some(Terms { compressed, digest: digest(hasher), in_runs: false })
             }
             None => None,
         };
@@ -290,6 +291,16 @@ impl Incoming {
     /// Whether the complete file is the one offered. `None`: the offer has no check.
     pub fn judge(&self, offer: &Offer) -> Option<Result<(), String>> {
         self.checks.clone().judge(offer)
+    }
+
+    /// Takes an abort off the end. Should it have been data, it only has to come again.
+    pub fn drop_abort(&mut self) {
+        let start = self.held().saturating_sub(ABORT.len() as u64);
+        let tail = self.sink.read(start, ABORT.len()).unwrap_or_default();
+        if let Some(abort) = ABORTS.iter().find(|abort| tail.ends_with(abort)) {
+            // A fragment that keeps it does not match, and is replaced.
+            let _ = self.sink.truncate(self.held() - abort.len() as u64);
+        }
     }
 
     pub fn into_sink(self) -> Box<dyn Sink> {

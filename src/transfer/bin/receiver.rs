@@ -8,11 +8,13 @@ use std::{
 use super::{
     Dialect, Offer,
     drain::{Drain, Flow},
-    element::{CHAT, Lines, is_abort, is_status_line},
+    element::{CHAT, Lines, chat_in_line, is_abort, is_status_line},
     extension,
     offer::is_new_business,
     outbox::{Element, LONGEST_ELEMENT, Outbox},
     payload::Incoming,
+    restart::{self, Opening},
+    runs::{self, Part},
     verdict,
 };
 use crate::{
@@ -43,6 +45,16 @@ enum State {
     Ended,
 }
 
+/// How the data is told from chat and aborts.
+enum Marks {
+    Frames,
+    Runs(runs::Reader),
+    /// It is not. Bytes are held only while they may be a [`restart`].
+    None {
+        held: Vec<u8>,
+    },
+}
+
 /// Answers one offer and stores the file.
 pub struct Receiver {
     offer: Offer,
@@ -50,6 +62,7 @@ pub struct Receiver {
     state: State,
     outbox: Outbox,
     lines: Lines,
+    marks: Marks,
     /// A lone CR is held back, since it may be the first half of an abort.
     holds_cr: bool,
     resumed_from: u64,
@@ -86,7 +99,13 @@ impl Receiver {
     fn new(mut offer: Offer, dialect: Dialect) -> Self {
         offer.extended &= !dialect.software.replays_headers;
         offer.terms.take_if(|_| !offer.extended || offer.checksum.is_none());
+        let marks = match dialect.carriage.keeps_frames() {
+            _ if offer.is_in_runs() => Marks::Runs(runs::Reader::default()),
+            true => Marks::Frames,
+            false => Marks::None { held: Vec::new() },
+        };
         Self {
+            marks,
             offer,
             dialect,
             state: State::Ended,
@@ -107,7 +126,10 @@ impl Receiver {
         self.outbox.send_bytes(format!("#NO#{reason}\r"));
         self.outbox.report(Event::Failed { failure: why, fragment: None });
         let size = self.offer.size.unwrap_or(u64::MAX);
-        self.drain(if self.dialect.software.does_not_wait {
+        self.drain(if self.offer.is_in_runs() {
+            // It waits for our answer, and its chat is safe in text.
+            Drain::of(0)
+        } else if self.dialect.software.does_not_wait {
             Drain::of(size)
         } else {
             Drain::in_case(size)
@@ -125,8 +147,8 @@ impl Receiver {
             return self.begin(file.into_sink(), false, data);
         }
         (self.resumed_from, self.position) = (file.held(), file.held());
-        if self.offer.terms.is_some() {
-            self.outbox.send_bytes([extension::AGREED, b"\r"].concat());
+        if let Some(terms) = self.offer.terms {
+            self.outbox.send_bytes(terms.agreement());
         }
         if self.offer.extended {
             let held = file.held();
@@ -143,13 +165,7 @@ impl Receiver {
 
     fn handle_data_frame(&mut self, file: Incoming, frame: &[u8]) {
         if is_abort(frame) {
-            self.holds_cr = false;
-            if self.resumed_from > 0 && file.held() == self.resumed_from {
-                self.state = State::AwaitingNewOffer(file);
-            } else {
-                self.fail(Failure::Aborted(String::new()), file.keep());
-            }
-            return;
+            return self.handle_abort(file);
         }
         // No frame of a hashbin's data looks like chat, whatever we have been told of it.
         let may_chat = self.dialect.chats != Some(false) || self.dialect.software.is_hashbin();
@@ -169,6 +185,78 @@ impl Receiver {
         } else {
             self.store(file, &bytes);
         }
+    }
+
+    fn handle_abort(&mut self, file: Incoming) {
+        self.holds_cr = false;
+        if self.may_restart(&file) {
+            self.state = State::AwaitingNewOffer(file);
+        } else {
+            self.fail(Failure::Aborted(String::new()), file.keep());
+        }
+    }
+
+    /// Whether we have asked to resume, and no data has come since.
+    fn may_restart(&self, file: &Incoming) -> bool {
+        self.resumed_from > 0 && file.held() == self.resumed_from
+    }
+
+    fn handle_runs(&mut self, mut bytes: &[u8]) {
+        while let Marks::Runs(reader) = &mut self.marks
+            && !matches!(self.state, State::Ended)
+            && let Some(part) = reader.next(&mut bytes)
+        {
+            match (part, self.take_state()) {
+                (Part::Line(line), State::Receiving(file)) if is_abort(&line) => {
+                    self.handle_abort(file);
+                }
+                (Part::Line(line), State::Draining(_)) if is_abort(&line) => {}
+                (Part::Data(data), State::Receiving(file)) => self.store(file, data),
+                (Part::Data(data), State::Draining(mut drain)) => {
+                    if drain.count(data, self.outbox.is_delivered()) == Flow::Endless {
+                        self.outbox.report(Event::Stuck);
+                    }
+                    self.drain(drain);
+                }
+                (Part::Data(_), state) => self.state = state,
+                (Part::Line(line), state) => {
+                    self.state = state;
+                    if let Some(chat) = chat_in_line(&line) {
+                        self.outbox.report(Event::Text(chat.into()));
+                    } else if matches!(self.state, State::AwaitingNewOffer(_)) {
+                        self.handle_text(&line);
+                    }
+                }
+            }
+        }
+        self.handle_text(bytes);
+    }
+
+    fn handle_unmarked(&mut self, file: Incoming, bytes: &[u8]) {
+        let bytes = [&self.take_held(), bytes].concat();
+        let is_data = !self.may_restart(&file) || self.would_pass(&file, &bytes);
+        match if is_data { Opening::Data } else { restart::judge(&bytes, &self.offer) } {
+            Opening::Data => self.store(file, &bytes),
+            Opening::Undecided => {
+                (self.state, self.marks) = (State::Receiving(file), Marks::None { held: bytes });
+            }
+            Opening::Restart(abort) => {
+                self.handle_abort(file);
+                self.handle_text(&bytes[abort..]);
+            }
+        }
+    }
+
+    fn take_held(&mut self) -> Vec<u8> {
+        if let Marks::None { held } = &mut self.marks { std::mem::take(held) } else { Vec::new() }
+    }
+
+    /// Keeps the fragment. On a plain stream, a sender's abort has gone into it unnoticed.
+    fn keep(&self, mut file: Incoming) -> Option<PathBuf> {
+        if matches!(self.marks, Marks::None { .. }) {
+            file.drop_abort();
+        }
+        file.keep()
     }
 
     /// Whether these bytes complete the file, and can be left to its check.
@@ -254,11 +342,19 @@ impl Receiver {
 
     /// Ends the transfer from our side, with `remaining` bytes of the file still to come.
     fn abort(&mut self, file: Incoming, failure: Failure, remaining: u64) {
-        self.outbox.send_abort(self.offer.extended);
+        let is_unmarked = matches!(self.marks, Marks::None { .. });
+        if !is_unmarked {
+            self.outbox.send_abort(self.offer.extended);
+        }
         if matches!(failure, Failure::Store(_)) && self.offer.extended {
             self.tell_failure(&failure);
         }
-        self.fail(failure, file.keep());
+        self.fail(failure, self.keep(file));
+        if is_unmarked {
+            // Nothing would show where its data ends, so all is swallowed until the link does.
+            self.outbox.report(Event::Stuck);
+            return self.drain(Drain::of(u64::MAX));
+        }
         // With the extension, the sender's own abort marks the end.
         self.drain(Drain::of(self.offer.terms.map_or(remaining, |_| u64::MAX)));
     }
@@ -274,9 +370,11 @@ impl Receiver {
 
     /// Takes bytes that are not for the file.
     fn handle_text(&mut self, mut bytes: &[u8]) {
+        let swallow =
+            if let Marks::Frames = self.marks { Drain::swallow } else { Drain::swallow_stream };
         while !bytes.is_empty() {
             match &mut self.state {
-                State::Draining(drain) => match drain.swallow(bytes, self.outbox.is_delivered()) {
+                State::Draining(drain) => match swallow(drain, bytes, self.outbox.is_delivered()) {
                     Flow::Swallowed => return,
                     Flow::Over(rest) => (self.state, bytes) = (State::Ended, rest),
                     Flow::Withdrawn(text) => {
@@ -304,12 +402,7 @@ impl Receiver {
     fn handle_line(&mut self, line: Vec<u8>) {
         match self.take_state() {
             State::AwaitingNewOffer(file) => {
-                // The name may be cut elsewhere now, and without `?` a CRC of 0 reads as none.
-                let is_same = |new: Offer| {
-                    new.size == self.offer.size
-                        && new.checksum.is_none_or(|crc| Some(crc) == self.offer.checksum)
-                };
-                if Offer::parse(line.trim_ascii_end()).is_some_and(is_same) {
+                if self.offer.is_repeated_by(&line) {
                     return self.begin(file.into_sink(), false, &[]);
                 } else if !is_new_business(&line) {
                     self.state = State::AwaitingNewOffer(file);
@@ -356,12 +449,21 @@ impl Receiver {
 
 impl Transfer for Receiver {
     fn handle_frame(&mut self, _now: Instant, frame: &[u8]) {
+        if let Marks::Runs(_) = self.marks {
+            return self.handle_runs(frame);
+        }
+        let has_frames = matches!(self.marks, Marks::Frames);
         match self.take_state() {
-            State::Receiving(file) => self.handle_data_frame(file, frame),
+            State::Receiving(file) if has_frames => self.handle_data_frame(file, frame),
+            State::Receiving(file) => self.handle_unmarked(file, frame),
             state => {
                 self.state = state;
                 // It has crossed our refusal, or our word about a fragment.
-                match self.offer.chat_in(frame).filter(|_| self.dialect.software.is_hashbin()) {
+                match self
+                    .offer
+                    .chat_in(frame)
+                    .filter(|_| has_frames && self.dialect.software.is_hashbin())
+                {
                     Some(chat) => self.outbox.report(Event::Text(chat.into())),
                     None => self.handle_text(frame),
                 }
@@ -370,7 +472,11 @@ impl Transfer for Receiver {
     }
 
     fn is_completed_by(&self, bytes: &[u8]) -> bool {
-        let bytes = [&b"\r"[..self.holds_cr.into()], bytes].concat();
+        let bytes = match &self.marks {
+            Marks::Frames => [&b"\r"[..self.holds_cr.into()], bytes].concat(),
+            Marks::Runs(reader) => reader.data_in(bytes),
+            Marks::None { held } => [held, bytes].concat(),
+        };
         matches!(&self.state, State::Receiving(file) if self.would_pass(file, &bytes))
     }
 
@@ -385,8 +491,12 @@ impl Transfer for Receiver {
                 self.store(file, last);
             }
             State::Receiving(file) => {
+                let failure = match restart::abort_at_start(&self.take_held()) {
+                    Some(_) => Failure::Aborted(String::new()),
+                    None => Failure::TimedOut("the rest of the file"),
+                };
                 let missing = file.missing();
-                self.abort(file, Failure::TimedOut("the rest of the file"), missing);
+                self.abort(file, failure, missing);
             }
             State::AwaitingNewOffer(file) => {
                 self.fail(Failure::Aborted(String::new()), file.keep())
@@ -400,7 +510,7 @@ impl Transfer for Receiver {
 
     fn handle_link_lost(&mut self) {
         match self.take_state() {
-            State::Receiving(file) => self.fail(Failure::LinkLost, file.keep()),
+            State::Receiving(file) => self.fail(Failure::LinkLost, self.keep(file)),
             State::AwaitingNewOffer(file) => {
                 self.fail(Failure::Aborted(String::new()), file.keep())
             }
@@ -423,8 +533,11 @@ impl Transfer for Receiver {
 
     fn chat(&mut self, line: &[u8]) -> bool {
         let is_possible = self.dialect.chats.unwrap_or(self.offer.extended)
-            && matches!(self.state, State::Receiving(_));
-        if is_possible {
+            && matches!(self.state, State::Receiving(_))
+            && !matches!(self.marks, Marks::None { .. });
+        if is_possible && self.offer.is_in_runs() {
+            self.outbox.send_chat_lines(line);
+        } else if is_possible {
             // A receiver's text needs no prefix, unless it or a piece of it could pass for an element.
             let is_hashbin = self.dialect.software.is_hashbin();
             if is_hashbin

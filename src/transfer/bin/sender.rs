@@ -4,11 +4,12 @@ use std::time::{Duration, Instant};
 
 use super::{
     Dialect, Offer,
-    element::{ABORT, Answer, CHAT, Lines, is_abort, refusal_in},
+    element::{ABORT, Answer, CHAT, Lines, chat_in_line, is_abort, refusal_in},
     extension, is_station_prompt,
     offer::is_new_business,
     outbox::Outbox,
     payload::Outgoing,
+    runs,
     verdict::{self, Verdict},
 };
 use crate::{
@@ -48,11 +49,14 @@ pub struct Sender {
     has_offered: bool,
     is_extended: bool,
     terms_agreed: bool,
+    /// The data goes in runs. Until the answer has come: it is sure to.
+    in_runs: bool,
 }
 
 impl Sender {
     pub fn new(source: Box<dyn Source>, dialect: Dialect) -> Result<Self, StoreError> {
-        let file = Outgoing::scan(source, dialect.extension)?;
+        let mut file = Outgoing::scan(source, dialect.extension)?;
+        file.terms.iter_mut().for_each(|terms| terms.in_runs = !dialect.carriage.keeps_frames());
         if file.holds_abort && dialect.software.finds_abort_in_data {
             return Err(StoreError::refusal(format!(
                 "the file holds an #ABORT# line, at which {} would stop: pack it, or use YAPP",
@@ -60,6 +64,7 @@ impl Sender {
             )));
         }
         let mut sender = Self {
+            in_runs: file.terms.is_some_and(|terms| terms.in_runs) && dialect.knows_runs,
             file,
             dialect,
             state: State::Ended,
@@ -86,10 +91,15 @@ impl Sender {
     }
 
     fn handle_line(&mut self, line: Vec<u8>) {
+        if let Some(chat) = chat_in_line(&line).filter(|_| !self.has_frames()) {
+            return self.outbox.report(Event::Text(chat.into()));
+        }
         self.note_if_unexpected(&line);
         match self.state {
             State::Offering { .. } if line.starts_with(extension::AGREED) => {
                 self.terms_agreed = true;
+                self.in_runs =
+                    self.file.terms.is_some_and(|it| it.in_runs && it.agreement() == line);
             }
             // An answer that comes before our offer has left belongs to something else.
             State::Offering { can_resume } => match Answer::parse(&line) {
@@ -111,6 +121,15 @@ impl Sender {
             State::AwaitingVerdict => self.handle_closing_line(line),
             _ => self.outbox.report(Event::Text(line)),
         }
+    }
+
+    fn has_frames(&self) -> bool {
+        self.dialect.carriage.keeps_frames()
+    }
+
+    /// Whether the receiver can tell our chat and our abort from the data.
+    fn can_interject(&self) -> bool {
+        self.has_frames() || self.in_runs
     }
 
     fn note_if_unexpected(&mut self, line: &[u8]) {
@@ -149,6 +168,7 @@ impl Sender {
     }
 
     fn start(&mut self, resumed_from: u64) {
+        self.in_runs &= self.terms_agreed;
         self.file.start_at(resumed_from, self.terms_agreed);
         self.state = State::Sending;
         let (name, size) = (self.file.source.name().into(), Some(self.file.source.size()));
@@ -206,7 +226,9 @@ impl Sender {
 
     fn handle_abort(&mut self, reason: String) {
         self.outbox.clear();
-        if self.terms_agreed {
+        if self.terms_agreed && !self.can_interject() {
+            self.outbox.report(Event::Stuck);
+        } else if self.terms_agreed {
             // It marks the end of the data, whose length compression has hidden.
             self.outbox.send_abort(true);
         }
@@ -222,7 +244,7 @@ impl Sender {
         match self.state {
             State::Offering { .. } if !self.has_offered => {}
             State::AwaitingVerdict => {}
-            _ if self.dialect.software.ignores_abort || may_complete => {
+            _ if self.dialect.software.ignores_abort || may_complete || !self.can_interject() => {
                 self.outbox.report(Event::Stuck);
             }
             _ => self.outbox.send_abort(self.is_extended),
@@ -268,20 +290,21 @@ fn is_about_transfer(line: &[u8]) -> bool {
 impl Transfer for Sender {
     fn handle_frame(&mut self, _now: Instant, frame: &[u8]) {
         let is_under_way = matches!(self.state, State::Sending | State::AwaitingVerdict);
-        if is_under_way && is_abort(frame) {
+        let may_be_element = is_under_way && self.has_frames();
+        if may_be_element && is_abort(frame) {
             return self.handle_abort(String::new());
-        } else if is_under_way && let Some(chat) = frame.strip_prefix(CHAT) {
+        } else if may_be_element && let Some(chat) = frame.strip_prefix(CHAT) {
             return self.outbox.report(Event::Text(chat.into()));
         }
+        let next_line = if self.has_frames() { Lines::next } else { Lines::next_in_stream };
         let mut rest = frame;
         while self.state != State::Ended
-            && let Some(line) = self.lines.next(&mut rest)
+            && let Some(line) = next_line(&mut self.lines, &mut rest)
         {
             self.handle_line(line);
         }
         self.outbox.report(Event::Leftover(rest.into()));
-        // A prompt has no line end to wait for.
-        if self.lines.partial().trim_ascii_end().ends_with(b">") {
+        if self.lines.is_at_prompt() {
             let prompt = self.lines.take();
             self.note_if_unexpected(&prompt);
             self.outbox.report(Event::Text(prompt));
@@ -344,6 +367,10 @@ impl Transfer for Sender {
     fn chat(&mut self, line: &[u8]) -> bool {
         let (chats, is_hashbin) = (self.dialect.chats, self.dialect.software.is_hashbin());
         match self.state {
+            _ if !self.can_interject() => return false,
+            State::Offering { .. } | State::Sending if self.in_runs && chats != Some(false) => {
+                self.outbox.send_chat_lines(line);
+            }
             State::Sending if chats.unwrap_or(self.is_extended) => {
                 self.outbox.send_chat(line, is_hashbin);
             }
@@ -375,7 +402,13 @@ impl Transfer for Sender {
             return None;
         }
         self.outbox.in_flight = true;
-        let frame = self.file.next_frame(size.preferred)?;
+        let frame = match self.in_runs {
+            true => {
+                let room = size.preferred.saturating_sub(runs::HEADER).clamp(1, runs::LONGEST_RUN);
+                runs::run(&self.file.next_frame(room)?)
+            }
+            false => self.file.next_frame(size.preferred)?,
+        };
         self.end_data_if_exhausted();
         Some(frame)
     }

@@ -43,6 +43,8 @@ pub struct Settings {
     pub size: Option<u64>,
     /// A receiver never asks for a CRC.
     pub only_sum: bool,
+    /// How long the link may keep what the peer has said waiting.
+    pub turn: Duration,
 }
 
 impl Settings {
@@ -54,6 +56,7 @@ impl Settings {
             keeps_line_ends: false,
             size: None,
             only_sum: false,
+            turn: Duration::ZERO,
         }
     }
 }

@@ -121,7 +121,7 @@ impl Receiver {
 
     fn acknowledge(&mut self, now: Instant) {
         self.stream.send([ACK]);
-        self.round_trip = Some(RoundTrip::starting(now));
+        self.round_trip = Some(RoundTrip::starting(now, self.settings.turn));
         self.state = State::BetweenBlocks;
     }
 

@@ -60,6 +60,7 @@ enum State {
 pub struct Sender {
     file: WireReader,
     long_blocks: bool,
+    turn: Duration,
     stream: ByteStream,
     state: State,
     check: Check,
@@ -85,6 +86,7 @@ impl Sender {
         Self {
             file: WireReader::new(source, settings.text),
             long_blocks,
+            turn: settings.turn,
             stream: ByteStream::new(settings.timeout),
             state: State::AwaitingRequest { request: None, held: 0 },
             check: Check::Crc,
@@ -149,7 +151,7 @@ impl Sender {
         } else {
             self.check.encode(self.number, &self.data)
         });
-        let round_trip = RoundTrip::starting(now);
+        let round_trip = RoundTrip::starting(now, self.turn);
         self.state = State::AwaitingAck { sent: now, round_trip, complaint: Complaint::None };
     }
 
@@ -187,7 +189,7 @@ impl Sender {
             // Further complaints must not put off the answer to the first.
             let until = match *complaint {
                 Complaint::Doubtful { until, .. } if round_trip.is_delivered() => until,
-                _ => (now + DOUBT).max(*sent + self.slowest_ack + SETTLE),
+                _ => (now + DOUBT + self.turn).max(*sent + self.slowest_ack + SETTLE),
             };
             *complaint = if round_trip.is_over(now) || now >= until {
                 Complaint::Certain

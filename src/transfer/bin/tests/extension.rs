@@ -103,7 +103,8 @@ fn only_the_flag_announces_the_extension() {
     for bits in 0..32 {
         let [extension, options, takes_bundles, serves_bundles, mixer] =
             [1, 2, 4, 8, 16].map(|bit| bits & bit != 0);
-        let flags = Flags { extension, options, takes_bundles, serves_bundles, mixer };
+        let flags =
+            Flags { extension, options, takes_bundles, serves_bundles, mixer, stream: false };
         assert_eq!(Flags::announced_by(&flags.identifier()), Some(flags));
     }
     assert_eq!(Flags::announced_by("[FBB-7.0.11-Z$]"), None);
