@@ -212,6 +212,28 @@ proptest! {
     }
 
     #[test]
+    fn a_login_and_a_refused_upload_leave_the_link_fit_for_the_next_file(
+        seed: u64,
+        habits in habits(),
+        // XMODEM states no size, so its fragment would use up the quota.
+        (protocol, toml) in ways().prop_filter("size", |(it, _)| !matches!(it, Protocol::Xmodem | Protocol::Xmodem1k)),
+    ) {
+        in_virtual_time(async {
+            let (world, password) = (World::with_modems(habits, seed), "password = 'correct horse'");
+            let quota = "[server]\nquota_per_call = 1000";
+            let _server = world.serve(&format!("{quota}\n{toml}\n[calls.{CLIENT}]\n{password}"));
+            let upload = |name, size| send(world.write(CLIENT, name, &noise(size, seed)), by(protocol));
+            let requests = [upload("long", 2048), upload("short", 128)];
+            let config = world.config(CLIENT, &format!("[calls.{SERVER}]\n{password}"));
+            let mut trace = Trace::new();
+            let outcome = world.visit(&config, requests.into(), 0, |it, _| trace.push(it)).await;
+            let successes: Vec<_> = outcome.reports.iter().map(|it| it.outcome.is_ok()).collect();
+            assert_eq!(successes, [false, true], "{outcome:#?}");
+            assert!(world.read(SERVER, "incoming/short") == Some(noise(128, seed)));
+        });
+    }
+
+    #[test]
     fn receive_takes_what_is_sent_by_any_protocol_that_the_sender_opens(
         seed: u64,
         habits in habits(),
