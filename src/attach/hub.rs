@@ -205,8 +205,7 @@ impl Hub {
         }
         let link_of = event.peer().map(|peer| self.links.guest_of(peer));
         self.links.follow(&event);
-        let is_monitored =
-            matches!(event, Event::Frame { .. } | Event::ModemLine { .. } | Event::Status { .. });
+        let is_monitored = event.is_monitored();
         let concerns = |(&id, guest): (&GuestId, &Guest)| {
             let may_see = guest.is_console() || link_of.is_none_or(|owner| owner == Some(id));
             // What the station has to say of itself is no part of a job's output.

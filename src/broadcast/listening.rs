@@ -129,8 +129,7 @@ impl ListeningStation {
                 self.waiting.push((header.from, message));
             }
         }
-        let is_monitored = matches!(event, Event::Frame { .. } | Event::Status { .. });
-        (self.monitors || !is_monitored).then_some(event)
+        (self.monitors || !event.is_monitored()).then_some(event)
     }
 
     /// When the collector next has something to do by the clock, unless it is at work.

@@ -42,6 +42,7 @@ fn percent(text: &str) -> Result<usize, &'static str> {
 
 pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let config = globals.config()?;
+    config.station.tnc.check_unconnected("broadcast").map_err(Fault::usage)?;
     let (own, mut to) = (own_call(&config)?, Vec::new());
     for station in args.to {
         if station == own {

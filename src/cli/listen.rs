@@ -33,6 +33,7 @@ pub struct Args {
 
 pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     let config = globals.config()?;
+    config.station.tnc.check_unconnected("listen").map_err(Fault::usage)?;
     store::check_writable(&config.station.dir).map_err(Fault::usage)?;
     let (own, folder) = (config.station.call, broadcast::ListenerFolder::asked_for(&config));
     let mut screen = Screen { json: globals.json, trace: globals.trace.then(Trace::new) };

@@ -167,6 +167,11 @@ impl Event {
     /// What the operator is told of [`Event::Crashed`].
     pub const CRASH: &str = "hashbin has met a fault of its own; please report the panic message";
 
+    /// Whether it is reported only with [`StationOptions::monitor`].
+    pub fn is_monitored(&self) -> bool {
+        matches!(self, Self::Frame { .. } | Self::ModemLine { .. } | Self::Status { .. })
+    }
+
     /// The station whose link it is about, if it is about one.
     pub fn peer(&self) -> Option<Callsign> {
         match self {

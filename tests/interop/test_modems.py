@@ -89,9 +89,10 @@ class Transfers(ModemCase):
         wanted = {"BW500", "LISTEN OFF", f"CONNECT {OURS} {THEIRS} via N0DIG", "DISCONNECT"}
         self.assertLessEqual(wanted, set(self.modems.a.commands))
 
-    def test_monitor_says_that_it_cannot_work(self) -> None:
-        monitor = self.start("monitor", "--tnc", self.modems.a.url).finish(2)
-        self.assertIn("monitor cannot work", monitor.wait_for("error")["message"])
+    def test_what_needs_frames_says_that_it_cannot_work(self) -> None:
+        for command in ["monitor"], ["listen"], ["broadcast", str(self.write("a.txt", b"hello"))]:
+            refused = self.start(*command, "--call", OURS, "--tnc", self.modems.a.url).finish(2)
+            self.assertIn(f"{command[0]} cannot work", refused.wait_for("error")["message"])
         self.assertEqual(self.modems.a.commands, [])
 
 
