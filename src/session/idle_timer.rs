@@ -18,8 +18,8 @@ pub struct IdleTimer {
 impl IdleTimer {
     /// However busy the channel is, it stops the watch for no longer than this.
     const LONGEST_STOP: Duration = Duration::from_secs(15 * 60);
-    /// What a byte takes through a modem in its slowest mode.
-    const SLOWEST_BYTE: Duration = Duration::from_millis(200);
+    /// What a byte takes through a modem in its slowest mode, with most blocks sent again.
+    const SLOWEST_BYTE: Duration = Duration::from_secs(1);
 
     pub fn new(cx: &Context) -> Self {
         let airtime = Airtime::new(&cx.config.station.radio);
