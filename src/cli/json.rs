@@ -145,7 +145,7 @@ pub fn transfer(peer: impl Into<Option<Callsign>>, info: &TransferInfo) -> Value
 fn reason_name(reason: CloseReason) -> &'static str {
     match reason {
         CloseReason::Local => "local",
-        CloseReason::Remote => "remote",
+        CloseReason::Remote | CloseReason::Disowned => "remote",
         CloseReason::Busy => "busy",
         CloseReason::NoAnswer => "no-answer",
         CloseReason::PathTooLong => "path-too-long",

@@ -138,6 +138,8 @@ pub enum CloseReason {
     Local,
     /// The peer disconnected.
     Remote,
+    /// The peer says that it has no such link: it has given it up, or we have missed its DISC.
+    Disowned,
     /// Our call was turned away.
     Busy,
     /// Our call was not answered.
@@ -166,11 +168,16 @@ pub enum CloseReason {
 }
 
 impl CloseReason {
+    /// Whether one side has ended the link, as opposed to its having failed.
+    pub fn is_orderly(self) -> bool {
+        matches!(self, Self::Local | Self::Remote | Self::Disowned)
+    }
+
     /// One sentence for the operator.
     pub fn describe(self, peer: Callsign) -> String {
         match self {
             Self::Local => format!("disconnected from {peer}"),
-            Self::Remote => format!("{peer} disconnected"),
+            Self::Remote | Self::Disowned => format!("{peer} disconnected"),
             Self::Busy => format!("{peer} is busy or refuses our call; try again later"),
             Self::NoAnswer => {
                 format!("no answer from {peer}; check the callsign, the frequency and the path")

@@ -322,7 +322,7 @@ impl Session {
         self.unread.stop_waiting();
         self.stage = Stage::Leaving;
         if let Mode::Transfer(active) = &mut self.mode {
-            if !matches!(reason, CloseReason::Local | CloseReason::Remote) {
+            if !reason.is_orderly() {
                 active.transfer.handle_link_failure();
             }
             active.transfer.handle_link_lost();

@@ -122,7 +122,7 @@ impl Console {
 
     fn closed(&mut self, peer: Callsign, reason: CloseReason, detail: Option<String>) {
         let Some(index) = self.index_of(peer) else { return };
-        let is_orderly = matches!(reason, CloseReason::Local | CloseReason::Remote);
+        let is_orderly = reason.is_orderly();
         if !is_orderly && !self.tabs[index].is_only_watched() {
             self.note_trouble(Trouble::NoLink);
         }

@@ -100,7 +100,7 @@ impl Link {
                 self.reply(Ua, bit, Vec::new());
                 self.close(phase.reason().unwrap_or(CloseReason::Remote));
             }
-            (Dm, phase) => self.close(phase.reason().unwrap_or(CloseReason::Remote)),
+            (Dm, phase) => self.close(phase.reason().unwrap_or(CloseReason::Disowned)),
             (Ua, Releasing(reason)) => {
                 self.timer.stop();
                 self.close(reason);
