@@ -112,13 +112,19 @@ pub fn parse_path(text: &str) -> Result<Vec<Callsign>, String> {
         .filter(|word| !word.is_empty())
         .map(|word| word.parse().map_err(|error: CallsignError| error.to_string()))
         .collect::<Result<Vec<_>, _>>()?;
+    check_path(&path)?;
+    Ok(path)
+}
+
+/// Makes sure that a frame can name all of these digipeaters.
+pub fn check_path(path: &[Callsign]) -> Result<(), String> {
     if path.len() > MAX_DIGIPEATERS {
         return Err(format!(
             "{} digipeaters are too many: AX.25 allows {MAX_DIGIPEATERS}",
             path.len()
         ));
     }
-    Ok(path)
+    Ok(())
 }
 
 /// Shorthand for tests.

@@ -20,6 +20,9 @@ use crate::{
 /// Long enough for the boot loader of a TNC that restarts when its port is opened.
 const OPEN_PAUSE: Duration = Duration::from_secs(2);
 
+/// What a program is told whose settings have no `call`.
+pub const NO_CALLSIGN: &str = "there is no callsign to transmit with: set `call` under [station]";
+
 /// All the settings of a station.
 ///
 /// ```

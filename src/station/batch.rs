@@ -44,6 +44,8 @@ pub struct Batch {
 pub struct Outcome {
     /// The last report on each file, and on each list that failed.
     pub reports: Vec<TransferReport>,
+    /// Those of them that answer a request, each with that request.
+    pub answers: Vec<(Request, TransferReport)>,
     /// Why the last attempt got no link, if it got none.
     pub no_link: Option<String>,
     /// Whether any attempt got one.
@@ -62,7 +64,8 @@ impl Outcome {
     }
 
     /// A file that was not asked for by name stays a failure until it has come after all.
-    fn record(&mut self, report: TransferReport) {
+    fn record(&mut self, request: Option<Request>, report: TransferReport) {
+        self.answers.extend(request.map(|request| (request, report.clone())));
         self.reports.retain(|old| {
             old.requested || old.outcome.is_ok() || !old.info.is_same_file(&report.info)
         });
@@ -116,11 +119,12 @@ impl Batch {
             let failure = if outcome.has_crashed { Failure::Crashed } else { Failure::LinkLost };
             tally.demand_reports(&failure, self.peer.and_then(|peer| config.peer(peer).protocol));
             if self.takes_all()
-                && (outcome.no_link.is_some() || tally.reports.iter().any(is_worth_retrying))
+                && (outcome.no_link.is_some()
+                    || tally.reports.iter().any(|it| is_worth_retrying(&it.1)))
             {
                 tally.undone = self.requests.clone();
             }
-            tally.reports.into_iter().for_each(|report| outcome.record(report));
+            tally.reports.into_iter().for_each(|(request, report)| outcome.record(request, report));
             if tally.undone.is_empty()
                 || self.retries == 0
                 || outcome.was_interrupted
@@ -135,6 +139,7 @@ impl Batch {
             }
             // Each of these is asked for again, and so gets a new report.
             outcome.reports.retain(|report| !(report.requested && is_worth_retrying(report)));
+            outcome.answers.retain(|(_, report)| !is_worth_retrying(report));
             self.requests = tally.undone;
             self.retries -= 1;
         }
@@ -202,7 +207,7 @@ impl Batch {
                 Event::Session { event: SessionEvent::Finished(report), .. }
                     if self.takes_all() =>
                 {
-                    tally.reports.push(report.clone());
+                    tally.reports.push((None, report.clone()));
                 }
                 Event::Session { peer, event } => {
                     tally

@@ -11,11 +11,13 @@ mod task;
 #[cfg(test)]
 mod tests;
 mod timers;
+pub mod waiting;
 mod worker;
 
 pub use self::{
     api::*,
     batch::{Batch, Interrupts, Outcome},
     task::Station,
+    timers::Timers,
     worker::Disk,
 };

@@ -18,7 +18,8 @@ pub struct Tally {
     asked_for: HashSet<String>,
     /// A file of the request that is being answered is worth another attempt.
     is_undone: bool,
-    pub reports: Vec<TransferReport>,
+    /// Each with the request that it answers, if any.
+    pub reports: Vec<(Option<Request>, TransferReport)>,
     /// The requests that are worth repeating.
     pub undone: Vec<Request>,
 }
@@ -70,9 +71,10 @@ impl Tally {
 
     fn answer(&mut self, report: TransferReport) -> Option<Request> {
         self.is_undone |= is_worth_retrying(&report);
+        let answered = self.unanswered.front().cloned();
         let request = self.unanswered.pop_front_if(|_| !report.has_sequel);
         self.undone.extend(request.clone().filter(|_| std::mem::take(&mut self.is_undone)));
-        self.reports.push(report);
+        self.reports.push((answered, report));
         request
     }
 

@@ -1,12 +1,11 @@
-//! The station's loop, which is the only place that waits.
-
-use std::time::{Duration, Instant};
+//! The station's loop, which is the only part of it that waits.
 
 use tokio::{sync::mpsc, time};
 
 use super::{
     api::{Command, Event, StationOptions},
     switchboard::Switchboard,
+    waiting::{GRACE, alarm, next_events, now},
     worker::Worker,
 };
 use crate::{
@@ -18,11 +17,6 @@ use crate::{
 
 /// How many events may wait for the operator's side before the station pauses.
 const EVENT_QUEUE: usize = 256;
-/// How many frames are taken in one go, before the timers and the transmitter have their turn.
-const FRAMES_AT_ONCE: usize = 256;
-/// How long the transmitter waits for the sessions, so that an answer and its acknowledgement
-/// go in one burst. Nearly every turn is over long before.
-const GRACE: Duration = Duration::from_millis(25);
 
 /// A running station. Dropping it stops the station.
 pub struct Station {
@@ -76,11 +70,6 @@ impl Station {
     }
 }
 
-/// The time by tokio's clock, which the simulator can run faster than the real one.
-fn now() -> Instant {
-    time::Instant::now().into_std()
-}
-
 async fn run(
     mut switchboard: Switchboard,
     mut worker: Worker,
@@ -107,13 +96,6 @@ async fn run(
             return;
         }
 
-        let deadline = switchboard.poll_timeout(now()).unwrap_or(now() + Duration::from_secs(3600));
-        let alarm = async {
-            // A timer would round this up to its next tick.
-            if deadline > now() {
-                time::sleep_until(deadline.into()).await;
-            }
-        };
         tokio::select! {
             biased;
             order = orders.recv(), if has_operator => {
@@ -124,18 +106,16 @@ async fn run(
                 }
             }
             finished = worker.next() => switchboard.handle_finished(now(), finished),
-            event = tnc.next(), if has_tnc => {
-                has_tnc = event.is_some();
+            events = next_events(&mut tnc), if has_tnc => {
+                has_tnc = events.is_some();
                 let gone = || TncEvent::Down { reason: "the TNC is gone".into(), retry_in: None };
                 // A station that is stopping may have heard why already.
-                let event = event.or_else(|| (!switchboard.is_stopping()).then(gone));
-                // Frames that came together are answered together.
-                let waiting = std::iter::from_fn(|| tnc.try_next()).take(FRAMES_AT_ONCE);
-                for event in event.into_iter().chain(waiting) {
+                let events = events.or_else(|| (!switchboard.is_stopping()).then(|| vec![gone()]));
+                for event in events.into_iter().flatten() {
                     switchboard.handle_tnc(now(), event);
                 }
             }
-            () = alarm => {}
+            () = alarm(switchboard.poll_timeout(now())) => {}
         }
     }
 }

@@ -1,6 +1,10 @@
 //! Text from the air, made safe to show, and the way numbers are shown with it.
 
 mod charset;
+#[cfg(not(feature = "cli"))]
+mod colourless;
+#[cfg(feature = "cli")]
+mod colours;
 mod decoder;
 mod escape;
 pub mod quantity;
@@ -11,10 +15,13 @@ mod units;
 
 use std::fmt;
 
-use ratatui::style::Style;
 use serde::{Deserialize, Serialize};
 
 pub use charset::Charset;
+#[cfg(not(feature = "cli"))]
+use colourless::{Style, restyle};
+#[cfg(feature = "cli")]
+use colours::{Style, restyle};
 pub use decoder::Decoder;
 pub use saved::SavedText;
 pub use units::{bytes, duration};

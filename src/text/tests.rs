@@ -1,7 +1,5 @@
 use std::time::Duration;
 
-use ratatui::style::{Color, Style};
-
 use super::*;
 
 fn decode(charset: Charset, frames: &[&[u8]]) -> String {
@@ -54,7 +52,10 @@ fn replies_follow_the_peer_only_under_auto() {
 }
 
 #[test]
+#[cfg(feature = "cli")]
 fn colours_last_across_frames() {
+    use ratatui::style::{Color, Style};
+
     let mut decoder = Decoder::new(Charset::Auto);
     decoder.push(b"\x1b[1;33;44m");
     let text = decoder.push(b"a\x1b[22;38;5;200;49mb\x1b[48;2;1;2;3;91mc\x1b[md\x1b[>4;1me");

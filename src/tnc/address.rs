@@ -2,8 +2,6 @@
 
 use std::{fmt, str::FromStr, sync::Arc, time::Instant};
 
-use clap::ValueEnum;
-
 use super::{agwpe, axudp, kind::Kind, kiss, settings::TncSettings, vara};
 use crate::link::{Carriage, LinkLayer, vara::lacks_frames};
 
@@ -11,17 +9,25 @@ const FORMS: &str = "write kiss://HOST:PORT, kiss:/dev/ttyUSB0?speed=9600, kiss:
                      agw://HOST:PORT, axudp://HOST:PORT?listen=ADDR:PORT or vara://HOST:PORT";
 
 /// The kinds of TNC, by the word that their addresses start with.
-#[derive(Debug, Clone, Copy, ValueEnum)]
+#[derive(Debug, Clone, Copy)]
 enum Scheme {
     Kiss,
-    #[value(alias = "agw")]
     Agwpe,
     Axudp,
-    #[value(alias = "mercury")]
     Vara,
 }
 
 impl Scheme {
+    fn named(word: &str) -> Option<Self> {
+        Some(match &*word.to_ascii_lowercase() {
+            "kiss" => Self::Kiss,
+            "agw" | "agwpe" => Self::Agwpe,
+            "axudp" => Self::Axudp,
+            "vara" | "mercury" => Self::Vara,
+            _ => return None,
+        })
+    }
+
     /// Reads what follows the scheme. Nowhere else are the kinds told apart.
     fn parse(self, target: &str) -> Result<Box<dyn Kind>, String> {
         Ok(match self {
@@ -95,10 +101,10 @@ fn split_scheme(place: &str) -> Result<(Scheme, &str), String> {
         return Err("a login does not go in the address: set agw_user and agw_password".into());
     }
     let (word, rest) = place.split_once(':').ok_or(FORMS)?;
-    match Scheme::from_str(word.trim(), true) {
-        Ok(scheme) => Ok((scheme, rest.trim().strip_prefix("//").unwrap_or(rest).trim())),
-        Err(_) if rest.contains('/') => Err(format!("this kind of TNC is not known: {FORMS}")),
-        Err(_) => Ok((Scheme::Kiss, place)),
+    match Scheme::named(word.trim()) {
+        Some(scheme) => Ok((scheme, rest.trim().strip_prefix("//").unwrap_or(rest).trim())),
+        None if rest.contains('/') => Err(format!("this kind of TNC is not known: {FORMS}")),
+        None => Ok((Scheme::Kiss, place)),
     }
 }
 

@@ -110,7 +110,7 @@ impl Spec {
 
     /// Every protocol with its row.
     pub fn all() -> impl Iterator<Item = (Protocol, &'static Self)> {
-        <Protocol as clap::ValueEnum>::value_variants().iter().map(|&it| (it, Self::of(it)))
+        Protocol::CHOICES.iter().map(|&it| (it, Self::of(it)))
     }
 
     /// Whether we open it, so that the peer has to be listening by then.

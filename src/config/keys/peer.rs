@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use clap::ValueEnum;
-
 use super::{
     station::{LARGEST_FRAME, SMALL_FRAME},
     table::{Key, Table, field},
@@ -147,7 +145,7 @@ fn software(value: Value) -> Result<&'static Software, ConfigError> {
 }
 
 fn protocol(value: Value) -> Result<Protocol, ConfigError> {
-    let known = Protocol::value_variants().iter().map(|&it| (it.to_string(), it));
+    let known = Protocol::CHOICES.iter().map(|&it| (it.to_string(), it));
     value.choice(&known.collect::<Vec<_>>())
 }
 
