@@ -200,14 +200,16 @@ class Case(unittest.TestCase):
     def setUp(self) -> None:
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
 
-    def start(self, *arguments: object, config: str | None = None) -> Hashbin:
+    def start(
+        self, *arguments: object, config: str | None = None, program: Path = HASHBIN
+    ) -> Hashbin:
         """Start hashbin in the test's folder, with `config` as its settings."""
         words = [str(argument) for argument in arguments]
         if config is not None:
             path = self.folder / f".config-{len(list(self.folder.glob('.config-*')))}.toml"
             path.write_text(config)
             words += ["--config", str(path)]
-        hashbin = Hashbin(words, self.folder)
+        hashbin = Hashbin(words, self.folder, program)
         self.addCleanup(hashbin.stop)
         return hashbin
 

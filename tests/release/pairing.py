@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from queue import Queue
 from typing import Literal
-from unittest.mock import patch
 
 import harness
 from builds import build, unpack
@@ -68,8 +67,7 @@ class PairCase(Case):
 
     def launch(self, program: Path, *arguments: object, config: str = "") -> Hashbin:
         """Start a build. `config` carries on from within `[default]`."""
-        with patch.object(harness, "HASHBIN", program):
-            return self.start(*arguments, config=SETTINGS + config)
+        return self.start(*arguments, config=SETTINGS + config, program=program)
 
     def output(self, program: Path, *arguments: object, typed: str = "") -> str:
         """Run a program to its end, which must be a good one."""
