@@ -89,6 +89,8 @@ fn tnc_keys(tnc: &TncAddress) -> Vec<String> {
     let address = tnc.to_string();
     let (target, options) = address.split_once('?').unwrap_or((&address, ""));
     let mut targets = match target.strip_prefix("kiss:").filter(|_| !target.contains("://")) {
+        // To resolve a port's name, Windows would open the port.
+        Some(device) if cfg!(windows) => vec![device.trim_start_matches(r"\\.\").to_uppercase()],
         Some(device) => {
             let real = fs::canonicalize(device).map(|path| path.to_string_lossy().into_owned());
             [device.to_owned()].into_iter().chain(real).collect()
@@ -120,6 +122,7 @@ mod tests {
         assert_ne!(key("localhost:8001"), key("localhost:8001?port=1"));
     }
 
+    /// Only on Unix is a device a file, to which links can lead.
     #[cfg(unix)]
     #[test]
     fn a_device_keeps_its_key_when_it_is_plugged_in_and_gains_that_of_its_other_name() {

@@ -3,8 +3,6 @@
 use std::{
     fs,
     io::Write,
-    os::unix::ffi::OsStrExt,
-    process::Stdio,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
@@ -98,8 +96,7 @@ fn a_callers_download_outlives_an_attached_console_and_get_that_are_killed() {
 
     let resumed = home.run("get N0FAR other --call N0SERV --dir sysop --json", 0).transfers();
     assert!(resumed[0]["ok"] == true && home.read("sysop/other") == file);
-    server.signal("TERM");
-    assert!(!server.finish(0).out.contains("reset"));
+    assert!(!server.stop().contains("reset"));
 }
 
 #[test]
@@ -147,7 +144,11 @@ fn an_attached_command_goes_by_its_own_settings_and_folder() {
     );
     let guest = Home::on(&channel, &format!("[calls.N0FAR]\n{password}"));
     let _stations = (owner.serve(""), far.serve_far());
-    let name = std::ffi::OsStr::from_bytes(b"Gr\xfc\xdfe");
+    // Only Unix has names that are bytes.
+    #[cfg(unix)]
+    let name = <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(b"Gr\xfc\xdfe");
+    #[cfg(not(unix))]
+    let name = "Grüße";
     fs::write(guest.path("").join(name), "hello").unwrap();
     Running::start(guest.command("send N0FAR --call N0SERV").arg(name)).finish(0);
     assert_eq!(far.read("far/incoming/Grüße"), b"hello");
@@ -195,13 +196,16 @@ fn the_sysop_chats_with_a_caller_leaves_it_be_and_can_disconnect_it() {
     caller.expect("N0SERV disconnected");
 }
 
+/// Windows has no SIGSTOP.
+#[cfg(unix)]
 #[test]
 fn a_guest_that_stops_reading_harms_nobody() {
     let channel = Channel::new();
     let (home, file) = (Home::on(&channel, ""), noise(4_000_000, 1));
     let _server = home.serve("");
     home.write("served/big", &file);
-    let mut monitor = Running::start(home.command("monitor --call N0SERV").stderr(Stdio::null()));
+    let mut monitor =
+        Running::start(home.command("monitor --call N0SERV").stderr(std::process::Stdio::null()));
     home.await_links(&[], 1);
     monitor.signal("STOP");
     home.run("get N0SERV big", 0);
@@ -288,8 +292,17 @@ fn an_attached_script_neither_waits_for_a_caller_nor_publishes_what_it_gets_from
     caller.expect("receiving big");
     home.run("console N0CALL --call N0SERV", 0);
     assert!(home.status()["links"][0]["transfer"].is_object());
-    caller.signal("INT");
-    home.await_links(&[], 0);
+    // Windows has no signal that makes just this caller hang up.
+    #[cfg(unix)]
+    {
+        caller.signal("INT");
+        home.await_links(&[], 0);
+    }
+    #[cfg(not(unix))]
+    let _server = {
+        drop((caller, _server));
+        home.serve("")
+    };
 
     let other = Home::on(&channel, "");
     other.write("private", "for the sysop");

@@ -1,7 +1,6 @@
 //! The command line as a user meets it: the real program, on a KISS channel of our own.
 
 mod access;
-#[cfg(unix)]
 mod attach;
 mod broadcast;
 mod channel;
@@ -12,6 +11,7 @@ mod secrets;
 mod sending;
 mod serving;
 mod sevenplus;
+// Windows has no signals, pseudo-terminals or FIFOs. `tests/platforms` presses Ctrl-C there.
 #[cfg(unix)]
 mod signals;
 #[cfg(unix)]
