@@ -43,7 +43,7 @@ pub async fn serial(
         settings.set_flow_control(if rts_cts { FlowControl::RtsCts } else { FlowControl::None });
         Ok(settings)
     };
-    let path = device.to_owned();
+    let path = port_name(device).to_owned();
     // The lock comes first, so that the settings of a port in use stay as they are.
     let open = move || lock(&path).and_then(|lock| Ok((SerialPort::open(path, configure)?, lock)));
     let open = async { spawn_blocking(open).await? };
@@ -57,6 +57,11 @@ pub async fn serial(
         let _ = stream.set_rts(true);
     }
     Ok((Connection::new(stream, place, "check its power, its cable and its flow control"), lock))
+}
+
+/// `\\.\COM12` is `COM12`. The serial library puts that prefix before every name itself.
+fn port_name(device: &Path) -> &Path {
+    device.to_str().and_then(|name| name.strip_prefix(r"\\.\")).map_or(device, Path::new)
 }
 
 /// Two programs on one port would each get half of every frame.

@@ -290,9 +290,12 @@ async fn axudp_takes_only_good_datagrams_from_the_node() {
     let (len, station) = node.recv_from(&mut datagram).await.unwrap();
     assert_eq!(datagram[..len], axudp::encode(b"out"));
 
-    // macOS has only one loopback address.
+    // macOS has only one loopback address, and Wine sends from the first whichever is bound.
     if let Ok(stranger) = UdpSocket::bind("127.0.0.2:0").await {
-        stranger.send_to(&axudp::encode(b"stranger"), station).await.unwrap();
+        stranger.send_to(b"who am I?", &server).await.unwrap();
+        if node.recv_from(&mut datagram).await.unwrap().1.ip() != station.ip() {
+            stranger.send_to(&axudp::encode(b"stranger"), station).await.unwrap();
+        }
     }
     node.send_to(b"bad FCS", station).await.unwrap();
     node.send_to(&axudp::encode(b"good"), station).await.unwrap();
