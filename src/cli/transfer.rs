@@ -120,7 +120,7 @@ pub async fn get(globals: &Globals, args: GetArgs) -> Result<(), Fault> {
     } else if args.names.iter().any(|name| name.trim().is_empty()) {
         return Err(Fault::usage("a NAME is empty: to take whatever is offered, use `receive`"));
     } else if args.storing.overwrite {
-        let stored_as = |name: &String| store::safe_name(name.as_bytes(), name);
+        let stored_as = |name: &String| store::name_key(&store::safe_name(name.as_bytes(), name));
         check_distinct(args.names.iter().map(|name| (name.clone(), stored_as(name))))?;
     }
     store::check_writable(&config.station.dir).map_err(Fault::usage)?;

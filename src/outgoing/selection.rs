@@ -11,7 +11,7 @@ use wildmatch::WildMatch;
 
 use crate::{
     session::is_pattern,
-    store::{self, Opener, StoreError, local_name},
+    store::{self, Opener, StoreError, local_name, name_key},
     transfer::broadcast::Entry,
 };
 
@@ -99,9 +99,9 @@ impl<'a> Selection<'a> {
         let mut paths = vec![PathBuf::new()];
         for part in pattern {
             let text = local_name(part);
-            let wanted = WildMatch::new(&text);
+            let wanted = WildMatch::new(&name_key(&text));
             let fits = |name: &OsStr| {
-                let name = local_name(name);
+                let name = name_key(&local_name(name));
                 wanted.matches(&name) && (text.starts_with('.') || !name.starts_with('.'))
             };
             for path in std::mem::take(&mut paths) {

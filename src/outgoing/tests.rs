@@ -89,11 +89,11 @@ fn too_little_and_too_much_are_refused() {
         ("*.txt", "there is no file in"),
         ("hidden", "but what is skipped"),
         ("1", "more than 8 folders deep"),
-        ("many gone", "gone: No such file"),
+        ("many gone", &format!("gone: {}", std::io::Error::from_raw_os_error(2))),
         (&"many ".repeat(101), "more than 10000 files"),
     ] {
         let error = desk.gather(line, None).unwrap_err();
-        assert!(error.contains(words) || cfg!(windows), "{error}");
+        assert!(error.contains(words), "{error}");
     }
 }
 

@@ -13,7 +13,7 @@ use super::{
     folder::Folder,
     forerunners::{self, Sight},
     limits::Limits,
-    name::{MAX_DEPTH, MAX_PATH_BYTES, safe_name, safe_path},
+    name::{MAX_DEPTH, MAX_PATH_BYTES, name_key, safe_name, safe_path, without_aliases},
     note::Note,
     quota::{Account, Scope},
     shelving,
@@ -128,7 +128,7 @@ impl Downloads {
             return Err(StoreError::refusal(format!("path too long, the limits are {limits}")));
         }
         let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
-        let name = shelving::place(&folder, &name, self.stranger());
+        let name = shelving::place(&folder, &without_aliases(&name), self.stranger());
         Ok((folder, name))
     }
 
@@ -146,7 +146,7 @@ impl Inbox for Downloads {
     fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
         let name = safe_name(self.name.as_bytes(), &safe_name(&offered.name, &self.fallback()));
         let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
-        Ok(Box::new(self.sink((folder, name), offered)?))
+        Ok(Box::new(self.sink((folder, without_aliases(&name)), offered)?))
     }
 
     fn open_bundled(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
@@ -168,7 +168,7 @@ impl Inbox for Downloads {
         }
         let (_, name) = self.shelve(offered)?;
         let mut claims = self.claims.lock().unwrap_or_else(PoisonError::into_inner);
-        match claims.entry(name).or_insert_with(|| digest.into()) == digest {
+        match claims.entry(name_key(&name)).or_insert_with(|| digest.into()) == digest {
             true => Ok(()),
             false => Err(StoreError::refusal("it would overwrite another file of this job")
                 .with_remedy("take it on its own, or without --overwrite")),

@@ -168,8 +168,36 @@ impl Folder {
 
     pub fn rename_over(&self, from: &str, to: &str) -> io::Result<()> {
         self.at(to.as_ref(), Self::enter_or_create, |folder, to| {
-            self.dir.rename(from, &folder.dir, to)
+            let rename = || self.dir.rename(from, &folder.dir, to);
+            match rename() {
+                Err(error) if cfg!(windows) && folder.is_replaceable(to) => {
+                    folder.with_file_aside(to, rename).unwrap_or(Err(error))
+                }
+                result => result,
+            }
         })
+    }
+
+    fn is_replaceable(&self, name: &Path) -> bool {
+        self.metadata(name).is_ok_and(|file| file.is_file() && !file.permissions().readonly())
+    }
+
+    /// Only on NTFS does Windows rename over a file that is open, as one is while it is being sent.
+    /// It can be moved out of the way, though. `None` if it cannot.
+    fn with_file_aside(
+        &self,
+        name: &Path,
+        replace: impl FnOnce() -> io::Result<()>,
+    ) -> Option<io::Result<()>> {
+        let aside = format!(".hashbin-replaced-{:016x}", fastrand::u64(..));
+        self.dir.rename(name, &self.dir, &aside).ok()?;
+        let result = replace();
+        // Should this fail, the old file is still there under its hidden name.
+        let _ = match result {
+            Ok(()) => self.remove(&aside),
+            Err(_) => self.dir.rename(&aside, &self.dir, name),
+        };
+        Some(result)
     }
 
     /// Renames atomically, or fails with `AlreadyExists`.

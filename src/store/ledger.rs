@@ -123,8 +123,9 @@ impl Draft {
 
     /// Makes it the journal, along with the records that have been added meanwhile.
     pub fn install(&mut self, folder: &Folder) -> io::Result<()> {
-        if let Some(later) = &mut self.later {
-            io::copy(later, &mut self.file)?;
+        // Closed before the rename, which on Windows is atomic only then.
+        if let Some(mut later) = self.later.take() {
+            io::copy(&mut later, &mut self.file)?;
         }
         folder.rename_over(DRAFT, NAME)
     }

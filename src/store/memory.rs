@@ -9,7 +9,7 @@ use std::{
 use super::{Inbox, Offered, Sink, Source, StoreError};
 
 fn slice(bytes: &[u8], offset: u64, len: usize) -> Vec<u8> {
-    let rest = bytes.get(offset as usize..).unwrap_or_default();
+    let rest = usize::try_from(offset).ok().and_then(|at| bytes.get(at..)).unwrap_or_default();
     rest[..len.min(rest.len())].to_vec()
 }
 

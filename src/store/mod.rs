@@ -34,7 +34,7 @@ use serde::{Deserialize, Serialize};
 pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
-    name::{is_pattern, local_name, safe_name, safe_path},
+    name::{is_pattern, local_name, name_key, safe_name, safe_path},
     privacy::why_private,
     quota_folder::QuotaFolder,
     served::ServedFolder,
@@ -204,7 +204,14 @@ impl StoreError {
         let (for_peer, remedy) = match error.kind() {
             StorageFull | QuotaExceeded => ("disk full".into(), "; make room and try again"),
             ReadOnlyFilesystem => ("disk is read-only".into(), "; choose another folder"),
+            PermissionDenied if cfg!(windows) => {
+                ("permission denied".into(), "; check the permissions, or close the file")
+            }
             PermissionDenied => ("permission denied".into(), "; check the permissions"),
+            // Windows' sharing and lock violations.
+            _ if cfg!(windows) && matches!(error.raw_os_error(), Some(32 | 33)) => {
+                ("file in use".into(), "; close the program that has it open")
+            }
             NotFound => ("no such file or folder".into(), "; check the name"),
             kind => (kind.to_string(), ""),
         };

@@ -56,6 +56,22 @@ pub fn local_name(name: &OsStr) -> String {
     str::from_utf8(bytes).map_or_else(|_| Charset::Windows1252.decode(bytes), String::from)
 }
 
+/// The same for all the names that this system takes for one file.
+pub fn name_key(name: &str) -> String {
+    if cfg!(any(windows, target_os = "macos")) { name.to_lowercase() } else { name.into() }
+}
+
+/// Windows also knows a file or a folder by a name such as `CALLSI~1.TOM`, which would get round
+/// the rules above. There, each part of `path` that may be one loses its `~`.
+pub(super) fn without_aliases(path: &str) -> String {
+    let disarm = |part: &str| {
+        let ((stem, extension), len) = (split_extension(part), |text: &str| text.chars().count());
+        let is_short = len(stem) <= 8 && extension.map_or(0, len) <= 3;
+        if cfg!(windows) && is_short { part.replace('~', "_") } else { part.into() }
+    };
+    path.split('/').map(disarm).collect::<Vec<_>>().join("/")
+}
+
 /// `TEST.$ZH` for `TEST.LZH`, and `README.$` for `README`. No fragment lies in a sub-folder.
 pub(super) fn fragment_name(name: &str) -> String {
     let (stem, extension) = split_extension(name.rsplit('/').next().unwrap_or_default());

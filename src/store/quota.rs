@@ -249,7 +249,7 @@ impl OpenAccount<'_> {
     }
 
     fn origin(&self, name: &str) -> Option<&Origin> {
-        self.survey.holding(name)?.origin.as_ref()
+        self.survey.answering_to(name)?.origin.as_ref()
     }
 
     /// What the caller uses and what all do, with the sizes promised and without `left_out`.

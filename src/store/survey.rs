@@ -10,7 +10,7 @@ use std::{
 use super::{
     folder::Folder,
     ledger::{self, Draft, Ledger, Origin},
-    name::is_fragment,
+    name::{is_fragment, name_key},
     note::Found,
     usage::Totals,
 };
@@ -86,6 +86,13 @@ impl Survey {
 
     pub fn holding(&self, name: &str) -> Option<&Holding> {
         self.files.get(name)
+    }
+
+    /// The holding that the system opens for `name`, though it may be spelt otherwise.
+    pub fn answering_to(&self, name: &str) -> Option<&Holding> {
+        let key = name_key(name);
+        let respelt = || self.files.iter().find(|(it, _)| name_key(it) == key).map(|(_, it)| it);
+        self.holding(name).or_else(respelt)
     }
 
     pub fn totals(&self) -> &Totals {

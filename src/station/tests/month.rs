@@ -133,6 +133,8 @@ impl Site {
             // The operator takes finished uploads away.
             fs::remove_file(copy).unwrap();
         }
+        // Windows removes no folder that a caller's station, in its last moment, has open.
+        sleep(Duration::from_secs(1)).await;
         fs::remove_dir_all(self.world.path(&caller, "")).unwrap();
     }
 

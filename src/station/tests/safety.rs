@@ -32,6 +32,7 @@ fn the_sender_is_told_a_new_name_and_may_replace_its_own_file() {
     }
 }
 
+/// Other systems forbid many of these names.
 #[cfg(target_os = "linux")]
 #[test]
 fn any_name_that_a_file_can_have_can_be_sent() {

@@ -121,6 +121,7 @@ fn a_folder_that_cannot_be_made_is_reported_at_once() {
     assert!(error.to_string().starts_with("cannot store files in"));
 }
 
+/// Windows lets only administrators make symbolic links.
 #[cfg(unix)]
 #[test]
 fn links_are_never_written_through() {
@@ -153,4 +154,57 @@ fn receipts_racing_for_one_name_all_arrive_whole() {
         }
     });
     assert_eq!(names(dir.path()).len(), 40);
+}
+
+#[test]
+fn two_spellings_in_one_job_clash_just_where_the_disk_takes_them_for_one() {
+    let dir = tempdir().unwrap();
+    let mut inbox = from(&dir, "N0CALL").overwrite(true);
+    inbox.claim(&offer("A.TXT", 1), b"one").unwrap();
+    receive(inbox.clone(), "A.TXT", b"1");
+    assert_eq!(inbox.claim(&offer("a.txt", 1), b"two").is_err(), dir.path().join("a.txt").exists());
+}
+
+#[test]
+fn a_short_name_does_not_reach_the_file_that_windows_knows_by_it() {
+    let dir = tempdir().unwrap();
+    fs::write(dir.path().join("callsigns.toml"), "mine").unwrap();
+    let inbox = from(&dir, "N0CALL").overwrite(true);
+    receive(inbox.clone(), "CALLSI~1.TOM", b"theirs");
+    receive(inbox.clone(), "about ~5 km.txt", b"");
+    inbox.clone().open_bundled(&offer("SSH~1/config", 0)).unwrap().commit().unwrap();
+    let [file, folder] =
+        if cfg!(windows) { ["CALLSI_1.TOM", "SSH_1"] } else { ["CALLSI~1.TOM", "SSH~1"] };
+    assert_eq!(names(dir.path()), [file, folder, "about ~5 km.txt", "callsigns.toml"]);
+    assert_eq!(fs::read(dir.path().join("callsigns.toml")).unwrap(), b"mine");
+}
+
+#[test]
+fn a_file_that_is_being_sent_can_be_overwritten() {
+    let dir = tempdir().unwrap();
+    let path = receive(from(&dir, "N0CALL"), "a.txt", b"old");
+    let mut sending = open_file(&path).unwrap();
+    receive(from(&dir, "N0CALL").overwrite(true), "a.txt", b"newer");
+    assert_eq!(fs::read(path).unwrap(), b"newer");
+    assert_eq!(sending.read(0, 9).unwrap(), b"old");
+    drop(sending);
+    assert_eq!(names(dir.path()), ["a.txt"]);
+}
+
+/// Only Windows lets a program keep a file to itself.
+#[cfg(windows)]
+#[test]
+fn a_file_that_another_program_holds_stays_and_so_does_the_fragment() {
+    use std::os::windows::fs::OpenOptionsExt;
+    let dir = tempdir().unwrap();
+    let path = receive(from(&dir, "N0CALL"), "a.txt", b"old");
+    let editor = fs::File::options().read(true).share_mode(0).open(&path).unwrap();
+    let unread = open_file(&path).err().unwrap().for_operator;
+    assert!(unread.ends_with("close the program that has it open"), "{unread}");
+    let sink = begin(from(&dir, "N0CALL").overwrite(true), &offer("a.txt", 3), b"new");
+    let unstored = sink.commit().unwrap_err().for_operator;
+    assert!(unstored.contains("close the"), "{unstored}");
+    drop(editor);
+    assert_eq!(fs::read(path).unwrap(), b"old");
+    assert_eq!(fs::read(dir.path().join("a.$xt")).unwrap(), b"new");
 }

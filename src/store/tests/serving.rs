@@ -163,6 +163,7 @@ fn a_private_incoming_takes_uploads_and_shows_none() {
     assert!(served.folder(&ServedPath::default(), "incoming").is_err());
 }
 
+/// Other systems have no such names.
 #[cfg(target_os = "linux")]
 #[test]
 fn a_name_that_is_not_utf8_is_listed_and_served() {

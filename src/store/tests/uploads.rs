@@ -1,7 +1,5 @@
 //! The ledger of uploads, and replacing one of them.
 
-use std::io::Write;
-
 use tempfile::TempDir;
 
 use super::*;
@@ -128,10 +126,15 @@ fn no_record_is_lost_to_a_compaction_by_another_upload() {
     assert_eq!(site.restart().left("N0CALL"), 900);
 }
 
-#[cfg(unix)]
 #[test]
 fn a_ledger_that_is_a_link_is_not_written_through() {
-    for link in [fs::hard_link::<PathBuf, PathBuf>, std::os::unix::fs::symlink] {
+    let links: &[fn(PathBuf, PathBuf) -> io::Result<()>] = &[
+        fs::hard_link,
+        // Windows lets only administrators make these.
+        #[cfg(unix)]
+        std::os::unix::fs::symlink,
+    ];
+    for link in links {
         let site = Site::new();
         let other = site.dir.path().join("other");
         fs::write(&other, "").unwrap();
@@ -155,10 +158,11 @@ fn the_ledger_of_the_release_opens_whole_and_its_files_are_not_replaced() {
     assert_eq!(site.send("a", b"2"), "a-1");
 }
 
+/// Only Unix tells of a change that has left the date as it was.
 #[cfg(unix)]
 #[test]
 fn an_edit_that_keeps_the_size_and_the_date_still_protects_a_file() {
-    use std::os::unix::fs::MetadataExt;
+    use std::{io::Write, os::unix::fs::MetadataExt};
     let site = Site::new();
     site.send("a", b"theirs");
     let mut file = fs::File::options().write(true).open(site.path("a")).unwrap();
@@ -178,6 +182,15 @@ fn a_file_that_was_given_a_number_is_not_mistaken_for_one_sent_under_it() {
     let site = Site::new();
     fs::write(site.path("a"), "the operator's").unwrap();
     assert_eq!([site.send("a", b"1"), site.send("a-1", b"2")], ["a-1", "a-1-1"]);
+}
+
+#[test]
+fn another_callers_file_in_other_letters_does_not_stand_for_an_upload() {
+    let site = Site::new();
+    site.send("A", b"same");
+    let theirs = receive(site.served.uploads(call("N1CALL")), "a", b"same");
+    site.send("A", b"changed");
+    assert_eq!(fs::read(theirs).unwrap(), b"same");
 }
 
 #[test]
