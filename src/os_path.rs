@@ -1,4 +1,4 @@
-//! Paths on their way to another process. Serde's own form of them takes only Unicode.
+//! Paths on their way to another process or to the operator. Serde's own form takes only Unicode.
 
 use std::{
     ffi::OsString,
@@ -10,6 +10,11 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 /// The path as a process with another working folder needs it.
 pub fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(path).unwrap_or_else(|_| path.into())
+}
+
+/// Where the path leads, if it exists. On Windows it is `C:\files`, and not `\\?\C:\files`.
+pub fn real(path: &Path) -> PathBuf {
+    dunce::canonicalize(path).unwrap_or_else(|_| absolute(path))
 }
 
 pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {

@@ -1,4 +1,5 @@
 //! The console as an operator meets it: the real program, in a pseudo-terminal.
+// Windows has no pseudo-terminal that passes bytes as they are.
 #![cfg(unix)]
 
 use std::{
@@ -20,7 +21,6 @@ use std::{
 use portable_pty::{Child, CommandBuilder, MasterPty, PtySize, native_pty_system};
 use tempfile::TempDir;
 
-const HASHBIN: &str = env!("CARGO_BIN_EXE_hashbin");
 /// It only ever ends a test that has failed.
 const TIMEOUT: Duration = Duration::from_secs(60);
 const F6: &str = "\x1b[17~";
@@ -29,13 +29,18 @@ const F10: &str = "\x1b[21~";
 const XOFF: &str = "\x13";
 const XON: &str = "\x11";
 
+/// The program, or a script that runs it under an emulator.
+fn program() -> String {
+    std::env::var("HASHBIN_WRAPPER").unwrap_or(env!("CARGO_BIN_EXE_hashbin").into())
+}
+
 /// Keeps the user's own settings and logs out of it.
 fn environment(home: &Path) -> [(&str, &Path); 3] {
     [("HOME", home), ("XDG_CONFIG_HOME", home), ("XDG_DATA_HOME", home)]
 }
 
 fn hashbin(home: &Path, arguments: &str) -> process::Command {
-    let mut command = process::Command::new(HASHBIN);
+    let mut command = process::Command::new(program());
     command.args(arguments.split(' ')).current_dir(home).envs(environment(home));
     command
 }
@@ -59,7 +64,7 @@ impl Terminal {
     fn start(home: &Path, arguments: &str) -> Self {
         let pty = native_pty_system().openpty(PtySize::default()).unwrap();
         let modes_at_start = format!("{:?}", pty.master.get_termios().unwrap());
-        let mut command = CommandBuilder::new(HASHBIN);
+        let mut command = CommandBuilder::new(program());
         command.args(arguments.split(' '));
         command.cwd(home);
         command.env("TERM", "xterm");

@@ -7,6 +7,7 @@ use crate::{
     attach::{self, Claim, Listener, Owner, Place},
     broadcast,
     config::Config,
+    os_path,
     session::FileStation,
     station::{Station, StationOptions},
     tnc::Tnc,
@@ -58,8 +59,7 @@ impl Ownership {
                 None
             }
         };
-        let served =
-            served.map(|dir| dir.canonicalize().unwrap_or(dir.into()).display().to_string());
+        let served = served.map(|dir| os_path::real(dir).display().to_string());
         Ok(Ok(Self {
             owner: Owner { command: command.into(), call, tnc: tnc.to_string(), served },
             listener,

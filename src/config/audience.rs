@@ -2,14 +2,14 @@
 
 use std::{
     collections::BTreeMap,
-    path::{self, Path, PathBuf},
+    path::{Path, PathBuf},
 };
 
 use serde::Serialize;
 use serde_json::{Value as Json, json};
 
 use super::{Access, Config, PeerSettings, Rights, settings::every_ssid};
-use crate::{callsign::Callsign, text::printable};
+use crate::{callsign::Callsign, os_path, text::printable};
 
 /// A sentence names so many callsigns of a group, and counts the rest.
 const MOST_NAMED: usize = 8;
@@ -36,7 +36,7 @@ impl Config {
             })
         };
         Audience {
-            dir: dir.canonicalize().or_else(|_| path::absolute(dir)).unwrap_or_else(|_| dir.into()),
+            dir: os_path::real(dir),
             read: Who::new(self, reads),
             upload: Who::new(self, uploads),
             auto_bplus: Who::new(self, |peer| Terms::of(peer, |rights| rights.auto_bplus)),

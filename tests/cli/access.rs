@@ -27,6 +27,8 @@ fn serve_console_and_check_all_say_what_is_published_and_to_whom() {
         let mut server = home.start(&format!("serve --dir served {options}"));
         let console = home.run(&format!("console --call N0CALL-1 --serve served {options}"), 0).out;
         for line in lines() {
+            // JSON doubles the backslashes of a Windows path.
+            let line = &line.replace('\\', if options.is_empty() { r"\" } else { r"\\" });
             assert_eq!(server.expect(line).contains(r#""event":"notice""#), !options.is_empty());
             assert!(console.contains(line), "{console}");
         }
@@ -105,6 +107,7 @@ fn allow_upload_lets_that_station_upload_and_a_password_still_applies() {
     assert_eq!(home.names("served/incoming"), ["a.txt"]);
 }
 
+/// Windows has no SIGHUP.
 #[cfg(unix)]
 #[test]
 fn a_reload_keeps_allow_upload_and_says_again_who_may_do_what() {

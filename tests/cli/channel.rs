@@ -16,6 +16,7 @@ use crate::program::TIMEOUT;
 pub const SABM: u8 = 0x3f;
 pub const SABME: u8 = 0x7f;
 pub const UA: u8 = 0x73;
+#[cfg(unix)]
 pub const DISC: u8 = 0x53;
 pub const DM: u8 = 0x1f;
 

@@ -189,6 +189,7 @@ fn the_completions_and_the_man_page_cover_every_command() {
     }
 }
 
+/// Other systems have no `/dev/full`.
 #[cfg(target_os = "linux")]
 #[test]
 fn a_command_that_only_prints_fails_if_it_cannot() {

@@ -18,6 +18,11 @@ use crate::channel::Channel;
 /// It only ever ends a test that has failed.
 pub const TIMEOUT: Duration = Duration::from_secs(60);
 
+/// The program, or a script that runs it under an emulator.
+pub fn hashbin() -> String {
+    std::env::var("HASHBIN_WRAPPER").unwrap_or(env!("CARGO_BIN_EXE_hashbin").into())
+}
+
 /// Waits for something that gives no notice of its coming.
 #[track_caller]
 pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
@@ -64,7 +69,7 @@ impl Home {
 
     /// The same as hashbin prints it.
     pub fn absolute(&self, name: &str) -> String {
-        self.path(name).canonicalize().unwrap().display().to_string()
+        dunce::canonicalize(self.path(name)).unwrap().display().to_string()
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
@@ -86,7 +91,7 @@ impl Home {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_hashbin"));
+        let mut command = Command::new(hashbin());
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
         command
             .envs(["HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"].map(|name| (name, self.0.path())));
@@ -167,6 +172,16 @@ impl Running {
     #[cfg(unix)]
     pub fn signal(&self, name: &str) {
         signal(self.process.id(), name);
+    }
+
+    /// Stops a station, in good order where there is a signal for that, and returns its output.
+    pub fn stop(mut self) -> String {
+        #[cfg(unix)]
+        self.signal("TERM");
+        #[cfg(not(unix))]
+        self.process.kill().unwrap();
+        while self.next_line().is_some() {}
+        self.finish(if cfg!(unix) { 0 } else { 1 }).out
     }
 
     /// Waits for the end, which must come with this exit code.

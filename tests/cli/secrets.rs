@@ -43,6 +43,7 @@ fn no_error_quotes_a_script() {
     }
 }
 
+/// Windows has no permission bits.
 #[cfg(unix)]
 #[test]
 fn every_command_warns_of_secrets_that_others_can_read() {

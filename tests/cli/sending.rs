@@ -53,6 +53,7 @@ fn standard_input_goes_under_its_name_and_leaves_nothing_behind() {
     }
 }
 
+/// Windows has no SIGTERM.
 #[cfg(unix)]
 #[test]
 fn a_signal_amid_standard_input_leaves_nothing_behind() {

@@ -10,7 +10,7 @@ use portable_pty::{Child, CommandBuilder, MasterPty, PtySize, native_pty_system}
 
 use crate::{
     channel::{Channel, DISC, Frame, UA},
-    program::{Home, TIMEOUT, eventually, signal},
+    program::{Home, TIMEOUT, eventually, hashbin, signal},
 };
 
 const LOGGED: &str = "log_dir = 'logs'";
@@ -27,7 +27,7 @@ impl Terminal {
     fn start(home: &Home, line: &str) -> Self {
         let pty = native_pty_system().openpty(PtySize::default()).unwrap();
         let mut command = CommandBuilder::new("sh");
-        command.args(["-c", &format!("exec {line}"), env!("CARGO_BIN_EXE_hashbin")]);
+        command.args(["-c", &format!("exec {line}"), &hashbin()]);
         command.cwd(home.path(""));
         let process = pty.slave.spawn_command(command).unwrap();
         Self { process, pty: Some(pty.master), keyboard: None }

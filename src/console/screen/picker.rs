@@ -20,6 +20,7 @@ use crate::{
         model::{Console, Listing},
         palette,
     },
+    os_path,
     session::RemoteFile,
     text::{self, is_printable},
 };
@@ -63,7 +64,7 @@ pub struct Entry<'a> {
 impl Folder {
     /// Waits for the disk. Hidden files are left out, and names that could not be shown.
     pub fn read(path: &Path) -> Self {
-        let path = path.canonicalize().unwrap_or(path.into());
+        let path = os_path::real(path);
         let file = |entry: io::Result<fs::DirEntry>| {
             let entry = entry.ok()?;
             let name = entry.file_name().into_string().ok();
