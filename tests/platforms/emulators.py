@@ -12,6 +12,13 @@ from targets import BUILDS, WINDOWS
 
 HERE = Path(__file__).resolve().parent
 PREFIX = BUILDS / "platforms/wine"
+# hashbin offers the mixer only if it finds itself fast enough. Under qemu, it does by this clock.
+SLOW_CLOCK = [
+    "env",
+    "LD_PRELOAD=/usr/lib/x86_64-linux-gnu/faketime/libfaketimeMT.so.1",
+    "FAKETIME=+0 x0.25",
+    "NO_FAKE_STAT=1",
+]
 
 
 @contextlib.contextmanager

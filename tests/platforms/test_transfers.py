@@ -12,7 +12,7 @@ from stations import CLIENT, FAST, FOREIGN, NATIVE, StationsCase
 from switch import settings
 
 TEXT = (Path(__file__).resolve().parents[2] / "LICENSE").read_bytes()
-# So slow that even an emulated processor offers the mixer.
+# The slower the channel, the slower the processor that still offers the mixer.
 SLOW = settings(300)
 
 
@@ -53,14 +53,16 @@ class Transfers(StationsCase):
         data = [frame[16:] for is_ours, frame in tap.frames if is_ours and frame[14] & 1 == 0]
         return b"".join(dict.fromkeys(data))
 
-    def test_text_packs_to_the_same_bytes_both_ways(self) -> None:
-        lengths = {}
-        for method, config in [("brotli", FAST), ("mix1", SLOW)]:
-            ours = self.upload(NATIVE, FOREIGN, config)
-            self.assertEqual(self.upload(FOREIGN, NATIVE, config), ours, method)
-            lengths[method] = len(ours)
-        self.assertLess(lengths["brotli"], len(TEXT))
-        self.assertLess(lengths["mix1"], lengths["brotli"] - 50, "the mixer was not used")
+    def test_brotli_packs_to_the_same_bytes_both_ways(self) -> None:
+        ours = self.upload(NATIVE, FOREIGN, FAST)
+        self.assertEqual(self.upload(FOREIGN, NATIVE, FAST), ours)
+        self.assertLess(len(ours), len(TEXT))
+
+    def test_the_mixer_packs_to_the_same_bytes_both_ways(self) -> None:
+        ours = self.upload(NATIVE, FOREIGN, SLOW)
+        self.assertEqual(self.upload(FOREIGN, NATIVE, SLOW), ours)
+        by_brotli = self.upload(NATIVE, NATIVE, FAST)
+        self.assertLess(len(ours), len(by_brotli) - 50, "the mixer was not used")
 
     def interrupt(self, *arguments: str) -> None:
         """Start a download by the foreign build, and press Ctrl-C in the middle of it."""
