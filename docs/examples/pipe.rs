@@ -22,7 +22,7 @@ async fn run() -> Result<(), Box<dyn Error>> {
     let route = route.iter().map(|it| it.parse()).collect::<Result<Vec<Callsign>, _>>()?;
     let endpoint = Endpoint::open_at(tnc, call.parse()?).await?;
     let outcome = talk(&endpoint, &route).await;
-    endpoint.close().await;
+    endpoint.close().await?;
     Ok(outcome?)
 }
 

@@ -42,7 +42,7 @@ pub const BACKLOG: usize = 16;
 /// link.write_all(b"BYE\r").await?;
 /// let mut answer = Vec::new();
 /// link.read_to_end(&mut answer).await?;
-/// endpoint.close().await;
+/// endpoint.close().await?;
 /// # Ok(()) }
 /// ```
 pub struct Endpoint {
@@ -98,7 +98,7 @@ impl Endpoint {
         }
         let fault = endpoint.fault();
         // The program may exit on the error, and the TNC must be out of KISS mode by then.
-        endpoint.close().await;
+        endpoint.close().await?;
         Err(fault.into())
     }
 
@@ -160,11 +160,20 @@ impl Endpoint {
     ///
     /// Streams that are still open fail with [`ErrorKind::ConnectionAborted`], so shut down first
     /// those whose data must arrive.
-    pub async fn close(self) {
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::NetworkDown`] if the TNC could not be left as it should be, such as a radio
+    /// that `ptt` could not unkey.
+    pub async fn close(self) -> io::Result<()> {
         self.order(Order::HangUpAll);
         let mut phase = self.phase.clone();
         drop(self);
         while phase.changed().await.is_ok() {}
+        match &*phase.borrow() {
+            Phase::ClosedBadly(fault) => Err(fault.clone().into()),
+            _ => Ok(()),
+        }
     }
 
     /// One for a task that has stopped is dropped, which fails its call.
@@ -175,7 +184,7 @@ impl Endpoint {
     /// Why the task has stopped.
     fn fault(&self) -> Fault {
         match &*self.phase.borrow() {
-            Phase::Stopped(fault) => fault.clone(),
+            Phase::Stopped(fault) | Phase::ClosedBadly(fault) => fault.clone(),
             Phase::Opening | Phase::Ready => Fault::stopped(),
         }
     }

@@ -163,6 +163,10 @@ impl Host for Streams {
         (self.is_accepting && has_room && settings.access != Access::None).then_some(settings.link)
     }
 
+    fn takes_calls(&self) -> bool {
+        self.is_accepting
+    }
+
     fn next_frame(&mut self, peer: Callsign, size: FrameSize) -> Option<Vec<u8>> {
         self.buffers(peer)?.lock().next_frame(size)
     }

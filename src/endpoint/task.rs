@@ -38,6 +38,8 @@ pub enum Phase {
     Opening,
     Ready,
     Stopped(Fault),
+    /// The TNC could not be left as it should be.
+    ClosedBadly(Fault),
 }
 
 pub async fn run(
@@ -58,7 +60,7 @@ pub async fn run(
         }
         tokio::select! {
             biased;
-            order = orders.recv(), if driver.has_handle => driver.handle_order(order),
+            order = orders.recv(), if driver.has_handle => driver.handle_order(now(), order),
             events = next_events(&mut tnc) => match events {
                 Some(events) => events.into_iter().for_each(|it| driver.handle_tnc(now(), it)),
                 None => driver.lose_tnc("the TNC is gone".into()),
@@ -70,7 +72,9 @@ pub async fn run(
     phase.send_replace(Phase::Stopped(fault.clone()));
     driver.streams.fail_all(&fault);
     drop(orders);
-    tnc.close().await;
+    if let Some(trouble) = tnc.close().await {
+        phase.send_replace(Phase::ClosedBadly(Fault::new(ErrorKind::NetworkDown, trouble)));
+    }
 }
 
 /// All of the task that does not wait for anything.
@@ -93,7 +97,7 @@ struct Driver {
 impl Driver {
     fn new(now: Instant, streams: Streams) -> Self {
         Self {
-            timers: Timers::new(now, false),
+            timers: Timers::new(now, false, &streams.config.station),
             streams,
             links: None,
             has_handle: true,
@@ -108,13 +112,14 @@ impl Driver {
         self.links.as_ref().is_some_and(|links| links.is_ready())
     }
 
-    fn handle_order(&mut self, order: Option<Order>) {
+    fn handle_order(&mut self, now: Instant, order: Option<Order>) {
         match order {
             Some(Order::Call(call)) => self.streams.add_call(call),
             Some(Order::Accept(is_on)) => self.streams.is_accepting = is_on,
             Some(Order::HangUpAll) => {
                 self.streams.is_accepting = false;
                 self.streams.hang_up_all();
+                self.links.iter_mut().for_each(|links| links.hurry(now));
             }
             None => (self.has_handle, self.streams.is_accepting) = (false, false),
         }

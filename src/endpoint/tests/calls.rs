@@ -177,7 +177,7 @@ async fn close_disconnects_and_does_not_wait_long_for_a_silent_peer() {
         let (mut near, mut far) = join(&caller, &open(channel.tnc(), CALLED, "").await).await;
         channel.set_conditions(Conditions { loss_ignores_length: true, ..Conditions::lossy(loss) });
         let start = Instant::now();
-        caller.close().await;
+        caller.close().await.unwrap();
         assert!(start.elapsed() <= limit, "{:?}", start.elapsed());
         assert_eq!(kind(near.read_u8().await), ErrorKind::ConnectionAborted);
         assert_eq!(read_all(&mut far).await.is_ok(), loss == 0.0);

@@ -115,3 +115,18 @@ async fn dropping_it_takes_the_tnc_out_of_kiss_mode() {
     listener.accept().await.unwrap().0.read_to_end(&mut written).await.unwrap();
     assert_eq!(written, b"\rint kiss\rreset\r\xc0\xff\xc0");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_modem_that_runs_the_link_carries_a_stream_too() {
+    use crate::sim::modems::{Habits, Modems};
+    let habits = Habits { turn: MINUTE / 3, block: 500, longest_piece: 7, is_mercury: true };
+    let (modems, toml) = (Modems::start(habits, 1), "[station]\ntnc = 'vara://127.0.0.1'");
+    let (caller, called) =
+        (open(modems.tnc(0), CALLER, toml).await, open(modems.tnc(1), CALLED, toml).await);
+    let ((mut near, mut far), data) = (join(&caller, &called).await, noise(3000, 1));
+    let mut received = Vec::new();
+    let write = async { near.write_all(&data).await.and(near.shutdown().await) };
+    tokio::try_join!(write, far.read_to_end(&mut received)).unwrap();
+    assert!(received == data);
+    caller.close().await.unwrap();
+}
