@@ -31,8 +31,12 @@ pub(super) fn is_config(file: &File, name: &str) -> bool {
             .find(|line| opens_table(line) || is_text(line))
             .is_some_and(|line| opens_table(&line)),
     };
-    has_table
-        && lines().any(|line| TELLING_KEYS.iter().any(|key| line.contains(&format!("{key}="))))
+    has_table && lines().any(|line| TELLING_KEYS.iter().any(|key| sets(&line, key)))
+}
+
+/// Our keys have no dash, unlike the `kiss-tnc` of a `Cargo.toml`.
+fn sets(line: &str, key: &str) -> bool {
+    line.match_indices(&format!("{key}=")).any(|(at, _)| !line[..at].ends_with('-'))
 }
 
 fn opens_table(line: &str) -> bool {

@@ -101,11 +101,9 @@ fn several_files_are_requested_together_or_not_at_all() {
     let mut console = linked(&config());
     console.enter(":send Cargo.toml gone");
     assert!(console.effects().is_empty());
-    console.enter(":send Cargo.lock src/s*.rs docs/examples");
+    console.enter(":send Cargo.* docs/examples");
     let effects = console.effects();
-    for (index, name) in ["Cargo.lock", "secret.rs", "spool.rs"].iter().enumerate() {
-        assert!(effects[index].contains(name), "{effects:?}");
-    }
+    assert!(effects[0].contains("Cargo.lock") && effects[1].contains("Cargo.toml"), "{effects:?}");
     assert!(effects.last().unwrap().contains(r#"folder: "examples""#));
     assert!(console.last_line().contains("minutes for"), "{}", console.last_line());
 }
