@@ -53,7 +53,7 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
         via: args.via.map(|via| via.0),
         plain: args.plain,
         notices: notices.unwrap_or_default(),
-        warning: config.exposure(),
+        warnings: config.warnings(),
         heard_file: dirs::data_dir()
             .map(|dir| dir.join("hashbin").join(format!("heard-{own}.jsonl"))),
         ..Options::default()

@@ -13,9 +13,6 @@ use crate::{
     session::FileStation,
 };
 
-const NO_FOLDER: &str =
-    "no folder is named: give the one to serve with --dir, or as `dir` under [station]";
-
 /// Reads the settings, and makes sure that they can be served with. All of it can block.
 #[derive(Clone)]
 pub struct Loader {
@@ -39,7 +36,7 @@ impl Loader {
         if ask::is_possible() {
             loader.needs_named_dir = loader.names_dir(&config);
             if !loader.needs_named_dir {
-                ask_to_publish(&audience)?;
+                ask_to_publish(&config, &audience)?;
             }
         }
         loader.check_log(&config)?;
@@ -50,7 +47,7 @@ impl Loader {
     fn load(&self) -> Result<(Config, FileStation, Audience), Fault> {
         let config = self.uploads.apply(self.globals.config()?);
         if self.needs_named_dir && !self.names_dir(&config) {
-            return Err(Fault::usage(NO_FOLDER));
+            return Err(no_folder(&config));
         }
         let dir = &config.station.dir;
         let files = FileStation::open(dir, &config, own_call(&config)?).map_err(Fault::usage)?;
@@ -76,12 +73,19 @@ impl Loader {
     }
 }
 
-fn ask_to_publish(audience: &Audience) -> Result<(), Fault> {
+fn no_folder(config: &Config) -> Fault {
+    let place = config.place_for("station");
+    Fault::usage(format!(
+        "no folder is named: give the one to serve with --dir, or as `dir` {place}"
+    ))
+}
+
+fn ask_to_publish(config: &Config, audience: &Audience) -> Result<(), Fault> {
     let dir = audience.dir();
     ask::tell(format!("No folder is named, so this would publish {dir} and all below it."));
     audience.rules().iter().for_each(|rule| ask::tell(format!("  {rule}")));
     match ask::ask("Serve this folder? [y/N]", Some(Consent(false))) {
         Some(Consent(true)) => Ok(()),
-        _ => Err(Fault::usage(NO_FOLDER)),
+        _ => Err(no_folder(config)),
     }
 }

@@ -43,10 +43,10 @@ pub struct Globals {
 }
 
 impl Globals {
-    /// The settings from the file, with these options laid over them. It warns of exposed secrets.
+    /// The settings from the file, with these options laid over them. It prints their warnings.
     pub fn config(&self) -> Result<Config, Fault> {
         let mut config = Config::find(self.config.as_deref()).map_err(Fault::usage)?;
-        if let Some(warning) = config.exposure() {
+        for warning in config.warnings() {
             output::err(format!("hashbin: warning: {warning}"));
         }
         let station = &mut config.station;
@@ -82,9 +82,8 @@ impl Uploads {
 /// Our callsign, without which nothing may be transmitted.
 pub fn own_call(config: &Config) -> Result<Callsign, Fault> {
     config.station.call.ok_or_else(|| {
-        Fault::usage(
-            "no callsign: give yours with --call, or as `call` under [station] in callsigns.toml",
-        )
+        let place = config.place_for("station");
+        Fault::usage(format!("no callsign: give yours with --call, or as `call` {place}"))
     })
 }
 

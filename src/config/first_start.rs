@@ -37,7 +37,7 @@ impl Config {
         let keys: Vec<_> = values.into_iter().filter_map(setting).collect();
         let write = || {
             let text = match path.symlink_metadata() {
-                Ok(_) => add_to(&encoding::read(path)?, &keys)?,
+                Ok(_) => add_to(&encoding::read(path)?.text, &keys)?,
                 Err(_) => fill_in_example(&keys),
             };
             replace(path, &text)

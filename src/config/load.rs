@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    encoding,
+    encoding::{self, Decoded},
     error::{self, ConfigError},
     keys,
     settings::Config,
@@ -25,9 +25,10 @@ impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let path = path.as_ref();
         let load = || {
-            let text = encoding::read(path)?;
+            let Decoded { text, guessed } = encoding::read(path)?;
             let path = std::path::absolute(path).map_err(|error| error::unreadable(&error))?;
-            let config = Self::parse(&text, path.parent().unwrap_or(&path))?;
+            let mut config = Self::parse(&text, path.parent().unwrap_or(&path))?;
+            config.origin.guessed_lines = guessed;
             Ok(Self { path: Some(path), ..config })
         };
         load().map_err(|error: ConfigError| error.in_file(path))
@@ -51,6 +52,14 @@ impl Config {
         // A broken link counts as found: the defaults must not silently take the file's place.
         let found = places.iter().find(|path| path.symlink_metadata().is_ok());
         found.map_or_else(|| Ok(Self::default()), Self::load)
+    }
+
+    /// Where to put a key that is missing, such as `under [station] in /etc/callsigns.toml`.
+    pub(crate) fn place_for(&self, table: &str) -> String {
+        match &self.path {
+            Some(path) => format!("under [{table}] in {}", path.display()),
+            None => format!("under [{table}] in {FILE_NAME}, of which none was read"),
+        }
     }
 
     /// Where the file belongs in the user's config folder.

@@ -8,7 +8,6 @@ mod audience;
 mod describe;
 mod encoding;
 mod error;
-mod exposure;
 mod first_start;
 mod keys;
 mod load;
@@ -23,6 +22,7 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 mod value;
+mod warnings;
 
 pub use allow_upload::Uploader;
 pub use audience::Audience;

@@ -50,6 +50,8 @@ pub struct Config {
 #[derive(Clone, Default)]
 pub(super) struct Origin {
     pub text: String,
+    /// Those whose encoding is a guess.
+    pub guessed_lines: Vec<usize>,
     pub is_only_ax25_2_0: bool,
     /// The private paths of other processes.
     pub private: Vec<PathBuf>,

@@ -1,12 +1,27 @@
-//! Secrets in a config file that other accounts can read.
+//! What is amiss with a config file that can be used all the same.
 
 use std::path::Path;
 
 use super::{Config, PeerSettings, ScriptStep};
 
 impl Config {
-    /// A warning with its remedy, if the file holds secrets and is not its owner's alone.
-    pub(crate) fn exposure(&self) -> Option<String> {
+    /// One sentence each, with the remedy.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        self.exposure().into_iter().chain(self.guessed_encoding()).collect()
+    }
+
+    fn guessed_encoding(&self) -> Option<String> {
+        let (first, others) = self.origin.guessed_lines.split_first()?;
+        let more =
+            if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+        Some(format!(
+            "{}, line {first}{more}: this is not UTF-8, so it is read as Windows-1252; save the file as UTF-8",
+            self.path.as_ref()?.display()
+        ))
+    }
+
+    /// If the file holds secrets and is not its owner's alone.
+    fn exposure(&self) -> Option<String> {
         let path = self.path.as_deref().filter(|path| self.has_secrets() && is_shared(path))?;
         Some(format!(
             "other users can read the passwords or scripts in {0}; run: chmod 600 '{0}'",

@@ -47,7 +47,7 @@ pub struct Options {
     /// What the operator should know from the start.
     pub notices: Vec<String>,
     /// Is on standard error already, where the full screen would hide it.
-    pub warning: Option<String>,
+    pub warnings: Vec<String>,
     /// What to call the TNC, if not by its address.
     pub tnc_name: Option<String>,
     /// Said at the start, in place of the usual advice.
@@ -78,7 +78,8 @@ pub async fn run(
         options.plain || is_dumb || !io::stdin().is_terminal() || !io::stdout().is_terminal();
     let usual = if plain { lines::advice() } else { Some(screen::ADVICE) };
     console.list(options.advice.as_deref().or(usual).unwrap_or_default().lines());
-    for notice in options.notices.into_iter().chain(options.warning.filter(|_| !plain)) {
+    for notice in options.notices.into_iter().chain(options.warnings.into_iter().filter(|_| !plain))
+    {
         let event = Event::Notice(notice);
         watch(&event);
         console.handle_event(event, Instant::now(), false);

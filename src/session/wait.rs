@@ -310,7 +310,8 @@ impl Situation<'_> {
         let verdict = match (meaning?, &config.station.name) {
             (Meaning::AsksName, Some(name)) if !peer.has_our_name => Verdict::Reply(name.clone()),
             (Meaning::AsksName, None) => Verdict::Fail(own_failure(format!(
-                "it asks \"{text}\"; set name under [station], or answer once in the console"
+                "it asks \"{text}\"; set name {}, or answer once in the console",
+                config.place_for("station")
             ))),
             (Meaning::AsksName | Meaning::Question, _) => Verdict::Fail(own_failure(format!(
                 "it asks \"{text}\"; answer in the console or in a script"

@@ -199,3 +199,17 @@ fn a_command_that_only_prints_fails_if_it_cannot() {
         assert!(err.contains("cannot write to standard output"), "{err}");
     }
 }
+
+#[test]
+fn a_guessed_encoding_is_told_and_a_missing_key_names_the_file() {
+    let home = Home::new();
+    assert!(home.run("ls N0BBS", 2).err.contains("callsigns.toml, of which none was read"));
+    home.write("other.toml", b"[server]\naway = 'Gr\xFC\xDFe'\ninfo = 'M\xFCnchen'");
+    let err = home.run("ls N0BBS --config other.toml", 2).err;
+    let [warning, error] = err.lines().collect::<Vec<_>>()[..] else { panic!("{err}") };
+    assert!(warning.contains("other.toml, line 2 and 1 more: this is not UTF-8"), "{warning}");
+    assert!(
+        error.contains("as `call` under [station] in") && error.ends_with("other.toml"),
+        "{error}"
+    );
+}
