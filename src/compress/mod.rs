@@ -1,4 +1,4 @@
-//! Makes blocks of a file smaller. `docs/compression.md` specifies the methods.
+//! Makes blocks of a file smaller. `docs/implementers/compression.md` specifies the methods.
 //!
 //! The calls block, so they belong on worker threads. All heavy work in the process is done on one
 //! shared thread, so that memory does not grow with the number of links.

@@ -24,7 +24,6 @@ class Case(NamedTuple):
     name: str
     baud: int
     size: int
-    target: float
     loss: float = 0.0
     is_text: bool = False
     old_peer: bool = False
@@ -40,13 +39,13 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("9600, 48 KiB random, clean", 9600, 49152, 1.05),
-    Case("9600, 48 KiB random, 10% loss", 9600, 49152, 1.15, loss=0.1, seeds=5),
-    Case("1200, 8 KiB random, clean", 1200, 8192, 0.97),
-    Case("1200, 8 KiB random, `max_burst = 32`", 1200, 8192, 0.97, max_burst=32),
-    Case("9600, 48 KiB random, to a 2.0 peer", 9600, 49152, 1.3, old_peer=True),
-    Case("1200, 8 KiB English text", 1200, 8192, 3.0, is_text=True),
-    Case("9600, 48 KiB English text", 9600, 49152, 3.5, is_text=True),
+    Case("9600, 48 KiB random, clean", 9600, 49152),
+    Case("9600, 48 KiB random, 10% loss", 9600, 49152, loss=0.1, seeds=5),
+    Case("1200, 8 KiB random, clean", 1200, 8192),
+    Case("1200, 8 KiB random, `max_burst = 32`", 1200, 8192, max_burst=32),
+    Case("9600, 48 KiB random, to a 2.0 peer", 9600, 49152, old_peer=True),
+    Case("1200, 8 KiB English text", 1200, 8192, is_text=True),
+    Case("9600, 48 KiB English text", 9600, 49152, is_text=True),
 ]
 
 
@@ -121,7 +120,7 @@ def row(case: Case, theirs: list[Run], ours: list[Run]) -> str:
     sides = [theirs, ours]
     rates = [[case.size / run.transfer_seconds for run in side] for side in sides]
     cells = [f"{mean(rate):.0f} ({min(rate):.0f}-{max(rate):.0f})" for rate in rates]
-    cells += [f"**{mean(rates[1]) / mean(rates[0]):.2f}**", str(case.target)]
+    cells += [f"**{mean(rates[1]) / mean(rates[0]):.2f}**"]
     cells += [" / ".join(f"{mean(run.link_seconds for run in side):.0f}" for side in sides)]
     cells += [" / ".join(f"{max(run.longest_burst for run in side):.1f}" for side in sides)]
     return " | ".join(cells)
@@ -140,8 +139,8 @@ def report(words: list[str], jobs: int, seeds: int | None, logs: Path | None) ->
         }
         for is_text, table in groupby(cases, lambda case: case.is_text):
             print(f"\n| {'Bulk English text' if is_text else 'Case'} |", end="")
-            print(" Dire Wolf, bytes/s | hashbin, bytes/s | Ratio | Target |", end="")
-            print(" Connect to disconnect, s | Longest burst, s |\n" + "|---" * 7 + "|")
+            print(" Dire Wolf, bytes/s | hashbin, bytes/s | Ratio |", end="")
+            print(" Connect to disconnect, s | Longest burst, s |\n" + "|---" * 6 + "|")
             for case in table:
                 results = {way: [run.result() for run in runs[case, way]] for way in case.ways()}
                 theirs = results.pop("direwolf")

@@ -27,7 +27,6 @@ Files = dict[str, bytes]
 
 class Job(NamedTuple):
     name: str
-    target: float
     files: Files
     # What the same command has brought to the receiver the day before.
     earlier: Files
@@ -53,11 +52,11 @@ def all_jobs(forms_folder: Path | None) -> list[Job]:
     old = {"long.txt": prose[:20_000]}
     new = {"long.txt": edited(old["long.txt"], prose[30_000:])}
     return [
-        Job(forms_name, 5, some_forms, {}),
-        Job("ten texts of 1 kB", 2.8, texts, {}),
-        Job("20 kB that the receiver has", 4.5, old, old),
-        Job("20 kB with ten small edits", 2.3, new, old),
-        Job("one text of 1 kB", 1.25, {"text.txt": prose[:1000]}, {}),
+        Job(forms_name, some_forms, {}),
+        Job("ten texts of 1 kB", texts, {}),
+        Job("20 kB that the receiver has", old, old),
+        Job("20 kB with ten small edits", new, old),
+        Job("one text of 1 kB", {"text.txt": prose[:1000]}, {}),
     ]
 
 
@@ -132,11 +131,11 @@ def report(
             for command in COMMANDS
             for build, program in programs.items()
         }
-        print("| Job at 1200 bit/s | Command | Release, s | This build, s | Ratio | Target |")
-        print("|---" * 6 + "|")
+        print("| Job at 1200 bit/s | Command | File by file, s | As a bundle, s | Ratio |")
+        print("|---" * 5 + "|")
         for job in jobs:
             for command in COMMANDS:
                 sides = [[run.result() for run in runs[job.name, command, it]] for it in programs]
                 cells = [f"{mean(side):.1f} ({min(side):.1f}-{max(side):.1f})" for side in sides]
-                cells += [f"**{mean(sides[0]) / mean(sides[1]):.2f}**", str(job.target)]
+                cells += [f"**{mean(sides[0]) / mean(sides[1]):.2f}**"]
                 print(f"| {job.name} | `{command}` | {' | '.join(cells)} |", flush=True)

@@ -1,4 +1,4 @@
-"""A decoder for mix1 that follows docs/compression.md and shares no code with hashbin.
+"""A decoder for mix1 that follows docs/implementers/compression.md and shares no code with hashbin.
 
     mix1.py                           checks the test vectors
     mix1.py PACKED LENGTH [CONTEXT]   writes the block in the file PACKED to standard output

@@ -1,7 +1,7 @@
 //! The method `mix1`: a primed context mixer that drives an arithmetic coder.
 //!
 //! It is frozen. A change to any number in this folder, or to the primer, makes another method,
-//! which needs another name. `docs/compression.md` has a section for each file.
+//! which needs another name. `docs/implementers/compression.md` has a section for each file.
 //!
 //! What runs for every bit uses `while` and `as`, since tests run unoptimised, and there each step
 //! of an iterator is a call.

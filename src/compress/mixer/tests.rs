@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use super::{PRIMER, encode};
 use crate::compress::{Method, pack, unpack, with_mixer};
 
-const PAGE: &str = include_str!("../../../docs/compression.md");
+const PAGE: &str = include_str!("../../../docs/implementers/compression.md");
 
 #[derive(Deserialize)]
 struct Vector {

@@ -128,12 +128,10 @@ fn small_tncs_reach_their_targets() {
 #[test]
 #[ignore = "a table for the benchmark"]
 fn small_tncs_table() {
-    println!(
-        "| TNC | bit/s | Serial | Serial, keying anew | TCP | Target |\n|---|---|---|---|---|---|"
-    );
-    for (name, tnc, baud, target) in SMALL_TNCS {
+    println!("| TNC | bit/s | Serial | Serial, keying anew | TCP |\n|---|---|---|---|---|");
+    for (name, tnc, baud, _) in SMALL_TNCS {
         let cells = small_tnc_rates(tnc, baud, 20).map(cell);
-        println!("| {name} | {baud} | {} | {target} |", cells.join(" | "));
+        println!("| {name} | {baud} | {} |", cells.join(" | "));
     }
 }
 

@@ -1,4 +1,4 @@
-//! hashbin's extension to #BIN#: compression and a strong digest. `docs/extension.md` specifies it.
+//! hashbin's extension to #BIN#: compression and a strong digest. `docs/implementers/extension.md` specifies it.
 
 /// Starts every line of the extension.
 pub const PREFIX: &[u8] = b"#HB1#";

@@ -1,5 +1,5 @@
 //! What stands in for frames between two hashbins on a stream: data in runs that carry their
-//! length, with lines between them. `docs/extension.md` specifies it.
+//! length, with lines between them. `docs/implementers/extension.md` specifies it.
 
 /// Starts a line of chat. The peer may be back in text when that arrives: there this code is not
 /// shown, and keeps the line from being a command.

@@ -1,4 +1,4 @@
-//! Files for many stations at once, in UI frames. `docs/broadcast-format.md` specifies them.
+//! Files for many stations at once, in UI frames. `docs/implementers/broadcast.md` specifies them.
 //!
 //! From the bottom up: files are packed into a `parcel`, the erasure `code` turns that into
 //! symbols, and each `message` carries one. A `sender` deals them out and polls its `roster`. A

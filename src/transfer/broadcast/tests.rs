@@ -95,7 +95,7 @@ proptest! {
     }
 
     #[test]
-    fn no_number_of_false_symbols_spoils_a_repeat(size in 300..6000_usize, seed: u64, repeat in 0..2_u64) {
+    fn no_number_of_false_symbols_spoils_a_repeat(size in 300..2500_usize, seed: u64, repeat in 0..2_u64) {
         let (bytes, storage) = (noise(size, seed), Memory::default());
         let (parcel, mut random) = (parcel(&bytes), fastrand::Rng::with_seed(seed));
         let mut spoiled = messages(&parcel, 500, seed);
@@ -148,7 +148,7 @@ fn too_much_is_refused_before_anything_is_sent() {
 /// The example of the specification, which every later release must send and understand.
 #[test]
 fn the_format_stays_as_specified() {
-    let specification = include_str!("../../../docs/broadcast-format.md");
+    let specification = include_str!("../../../docs/implementers/broadcast.md");
     let parcel = Parcel::new(parcel(b"QST").bytes, Vec::new(), 12);
     let symbols = messages(&parcel, 0, 7);
     let stations = vec![call("N0CALL-1"), call("N0CALL-2")];

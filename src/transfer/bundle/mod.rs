@@ -1,6 +1,6 @@
 //! Bundles: any number of files between two hashbins, as one offer, one stream and one answer.
 //!
-//! `docs/bundles.md` specifies them. From the bottom up: `piece` frames the bytes, `message` and
+//! `docs/implementers/bundles.md` specifies them. From the bottom up: `piece` frames the bytes, `message` and
 //! `block` are what travels in the pieces, `step` is what the blocks hold, and `exchange` runs a
 //! `sender` or a `receiver`. A `listener` follows both from outside.
 
