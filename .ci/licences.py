@@ -12,6 +12,12 @@ from targets import Target, output
 NOTICE = re.compile(r"(un)?licen[cs]e|copying|copyright|notice", re.IGNORECASE)
 
 
+def notice_files(crate: Path) -> list[Path]:
+    """Those at the top of a crate, and those in a folder such as LICENSES."""
+    found = [path for path in crate.iterdir() if NOTICE.match(path.name)]
+    return sorted(file for path in found for file in [path, *path.glob("*")] if file.is_file())
+
+
 def notices(target: Target) -> str:
     """Every crate with its licence, and then each text once."""
     tree = ["cargo", "tree", "--locked", "--edges=normal,no-proc-macro", "--prefix=none"]
@@ -25,8 +31,7 @@ def notices(target: Target) -> str:
     for crate in crates:
         if (name := f"{crate['name']} v{crate['version']}") in linked:
             index.append(f"{name}: {crate['license']}, {crate['repository'] or 'on crates.io'}")
-            for file in sorted(Path(crate["manifest_path"]).parent.iterdir()):
-                if file.is_file() and NOTICE.match(file.name):
-                    users[file.read_text(errors="replace").strip()].append(name)
+            for file in notice_files(Path(crate["manifest_path"]).parent):
+                users[file.read_text(errors="replace").strip()].append(name)
     texts = [f"\n==== {', '.join(names)}\n\n{text}" for text, names in users.items()]
     return "\n".join([*index, *texts, ""])
