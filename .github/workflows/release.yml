@@ -43,7 +43,8 @@ jobs:
         with:
           name: dist
       - run: sha256sum --check SHA256SUMS
-      - run: gh release create "$GITHUB_REF_NAME" --verify-tag --generate-notes ./*
+      - run: gh release create "$GITHUB_REF_NAME" --verify-tag --generate-notes --prerelease="$IS_TRIAL" ./*
         env:
+          IS_TRIAL: ${{ contains(github.ref_name, '-') }}
           GH_TOKEN: ${{ github.token }}
           GH_REPO: ${{ github.repository }}
