@@ -92,6 +92,7 @@ macro_rules! stop_on {
 
 #[cfg(unix)]
 fn listen(stop: Stop, reload: Option<mpsc::Sender<()>>) {
+    use rustix::process::Signal;
     use tokio::signal::unix::{SignalKind, signal};
 
     use super::hangup::{self, Hangups};
@@ -99,8 +100,8 @@ fn listen(stop: Stop, reload: Option<mpsc::Sender<()>>) {
     stop_on!(signal(SignalKind::terminate()), stop);
     stop_on!(signal(SignalKind::quit()), stop);
     // These would end the process too, and leave a radio keyed.
-    for kind in [SignalKind::user_defined1(), SignalKind::user_defined2(), SignalKind::alarm()] {
-        stop_on!(signal(kind), stop);
+    for kind in [Signal::USR1, Signal::USR2, Signal::ALARM, Signal::XCPU, Signal::XFSZ] {
+        stop_on!(signal(kind.as_raw().into()), stop);
     }
     match reload {
         Some(reload) => {

@@ -28,6 +28,8 @@ pub async fn run(
             outcome = address.kind().serve(&settings, &mut upstream) => outcome,
             Some(reason) = faults.recv() => Err(Ended::Failed(reason)),
         };
+        // A radio that may still be keyed is the worse news.
+        let outcome = upstream.finish_cleanup().await.and(outcome);
         let Err(Ended::Failed(reason)) = outcome else { return };
         // A TNC that accepts us and hangs up at once must not reset the back-off.
         if upstream.take_uptime() > LAST_RETRY {

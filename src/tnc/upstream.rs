@@ -1,6 +1,6 @@
 //! The station's end of a TNC, which outlasts each connection.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, pin::Pin, time::Duration};
 
 use tokio::time::Instant;
 
@@ -25,17 +25,26 @@ impl From<String> for Ended {
     }
 }
 
+type Cleanup = Pin<Box<dyn Future<Output = Result<(), String>> + Send + Sync>>;
+
 /// The station, as a connection sees it.
 pub struct Upstream {
     driver: TncDriver,
     may_transmit: bool,
     up_since: Option<Instant>,
     is_to_reopen: bool,
+    cleanup: Option<Cleanup>,
 }
 
 impl Upstream {
     pub fn new(driver: TncDriver, settings: &TncSettings) -> Self {
-        Self { driver, may_transmit: settings.call.is_some(), up_since: None, is_to_reopen: false }
+        Self {
+            driver,
+            may_transmit: settings.call.is_some(),
+            up_since: None,
+            is_to_reopen: false,
+            cleanup: None,
+        }
     }
 
     /// Reports that the TNC is ready. What was queued before is out of date, and is dropped.
@@ -43,6 +52,20 @@ impl Upstream {
         while self.driver.packets.try_recv().is_ok() {}
         self.up_since = Some(Instant::now());
         self.report(TncEvent::Up).await;
+    }
+
+    /// Names what outlasts this connection however that ends, such as unkeying the radio.
+    pub fn set_cleanup(
+        &mut self,
+        cleanup: impl Future<Output = Result<(), String>> + Send + Sync + 'static,
+    ) {
+        self.cleanup = Some(Box::pin(cleanup));
+    }
+
+    /// Waits for that, once the connection has ended.
+    pub async fn finish_cleanup(&mut self) -> Result<(), Ended> {
+        let Some(cleanup) = self.cleanup.take() else { return Ok(()) };
+        Ok(cleanup.await?)
     }
 
     /// For how long the connection that has just ended was up.

@@ -111,7 +111,8 @@ class Unkeying(ModemCase):
         self.assertFalse(self.radio.is_keyed())
 
     def test_a_signal_unkeys(self) -> None:
-        for how in signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGUSR1:
+        limits = signal.SIGXCPU, signal.SIGXFSZ
+        for how in signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGUSR1, *limits:
             server, modem = self.keyed_server()
             # Ctrl-Z would stop it with the radio keyed.
             server.process.send_signal(signal.SIGTSTP)
@@ -143,6 +144,13 @@ class LosingRigctld(ModemCase):
         self.radio.kill()
         self.assert_says(caller.finish(1), "MAY STILL BE TRANSMITTING: lost rigctld")
         wait_until(lambda: "DISCONNECT" in modem.commands, "the end of the link")
+
+    def test_the_warning_is_given_if_the_modem_has_failed_first(self) -> None:
+        # One USB cable often carries both the audio and the keying.
+        server, modem = self.keyed_server()
+        self.radio.process.send_signal(signal.SIGSTOP)
+        modem.report("MISSING SOUNDCARD")
+        self.assert_says(server, "MAY STILL BE TRANSMITTING")
 
     def test_no_call_is_made_if_it_is_missing_or_refuses(self) -> None:
         self.radio.kill()

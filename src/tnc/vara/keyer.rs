@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 
 use super::rigctld::{PATIENCE, Rigctld, Trouble};
 use crate::tnc::ptt::PttAddress;
@@ -23,8 +23,8 @@ const STILL_KEYED: &str = "THE RADIO MAY STILL BE TRANSMITTING: ";
 /// Dropping it unkeys the radio, and waits a moment for that, since the process may be ending.
 pub struct Keyer {
     wishes: Option<Sender<bool>>,
-    /// How the thread has ended. Not set: that has been taken.
-    outcome: Option<oneshot::Receiver<Result<(), String>>>,
+    /// Set when the thread ends, unless it panics.
+    outcome: watch::Receiver<Option<Result<(), String>>>,
     /// It is disconnected when the thread has ended.
     running: Receiver<()>,
     was_ever_keyed: bool,
@@ -36,24 +36,23 @@ impl Keyer {
         let (wishes, wished) = mpsc::channel();
         let (is_running, running) = mpsc::channel();
         let ((tell_outcome, outcome), (tell_open, opened)) =
-            (oneshot::channel(), oneshot::channel());
+            (watch::channel(None), oneshot::channel());
         let address = address.clone();
         let work = move || {
             let _is_running = is_running;
-            let _ = tell_outcome.send(match Rigctld::open(&address) {
+            let _ = tell_outcome.send(Some(match Rigctld::open(&address) {
                 Ok(rig) => {
                     let _ = tell_open.send(());
                     Radio { rig, address, keyed_at: None }.serve(&wished, longest)
                 }
                 Err(trouble) => Err(trouble.describe("cannot reach", &address)),
-            });
+            }));
         };
         thread::Builder::new()
             .name("keyer".into())
             .spawn(work)
             .map_err(|error| format!("cannot start keying: {error}; close some other programs"))?;
-        let mut keyer =
-            Self { wishes: Some(wishes), outcome: Some(outcome), running, was_ever_keyed: false };
+        let mut keyer = Self { wishes: Some(wishes), outcome, running, was_ever_keyed: false };
         match opened.await {
             Ok(()) => Ok(keyer),
             Err(_) => Err(keyer.failure().await),
@@ -74,24 +73,26 @@ impl Keyer {
         }
     }
 
-    /// Unkeys the radio without blocking.
-    pub async fn close(mut self) -> Result<(), String> {
+    /// Unkeys the radio without blocking. [`end`](Self::end) says how that went.
+    pub async fn close(mut self) {
         self.wishes = None;
-        self.end().await
+        let _ = self.end().await;
     }
 
-    async fn end(&mut self) -> Result<(), String> {
-        let Some(outcome) = &mut self.outcome else { return Ok(()) };
-        let outcome = outcome.await;
-        self.outcome = None;
-        outcome.unwrap_or_else(|_| Err(format!("{STILL_KEYED}keying has met a fault of its own")))
+    /// Waits until keying has ended, which may be after the keyer has been dropped.
+    pub fn end(&self) -> impl Future<Output = Result<(), String>> + use<> {
+        let mut outcome = self.outcome.clone();
+        async move {
+            let told = outcome.wait_for(Option::is_some).await.ok().and_then(|it| it.clone());
+            told.unwrap_or_else(|| Err(format!("{STILL_KEYED}keying has met a fault of its own")))
+        }
     }
 }
 
 impl Drop for Keyer {
     fn drop(&mut self) {
         self.wishes = None;
-        if self.was_ever_keyed && self.outcome.is_some() {
+        if self.was_ever_keyed {
             let _ = self.running.recv_timeout(2 * PATIENCE);
         }
     }
@@ -212,6 +213,23 @@ mod tests {
         keyer.key(true);
         assert_eq!(commands.iter().collect::<Vec<_>>(), ["T 0", "T 1", "T 0"]);
         assert!(keyer.failure().await.contains("max_burst"));
+    }
+
+    #[tokio::test]
+    async fn a_late_answer_to_keying_does_not_confirm_unkeying() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = format!("rigctld://{}", listener.local_addr().unwrap()).parse().unwrap();
+        thread::spawn(move || {
+            let (stream, _) = listener.accept().unwrap();
+            drop(listener);
+            let answers = ["RPRT 0\n", "", "RPRT 0\nRPRT -6\n"];
+            for (answer, _) in answers.iter().zip(BufReader::new(&stream).lines()) {
+                write!(&stream, "{answer}").unwrap();
+            }
+        });
+        let mut keyer = Keyer::open(&address, LONG).await.unwrap();
+        keyer.key(true);
+        assert!(keyer.failure().await.starts_with(STILL_KEYED));
     }
 
     #[tokio::test]

@@ -78,15 +78,16 @@ impl Kind for Modem {
     fn serve<'a>(&'a self, settings: &'a TncSettings, upstream: &'a mut Upstream) -> Serving<'a> {
         Box::pin(async move {
             let (mut sockets, mut keyer) = upstream.while_down(self.open(settings)).await??;
+            if let Some(keyer) = &keyer {
+                upstream.set_cleanup(keyer.end());
+            }
             upstream.report_up().await;
             let relayed = sockets.relay(&mut keyer, upstream).await;
-            let unkeyed = match keyer {
-                Some(keyer) => keyer.close().await,
-                None => Ok(()),
-            };
+            if let Some(keyer) = keyer {
+                keyer.close().await;
+            }
             sockets.hang_up().await;
-            // A radio that may still be keyed is the worse news.
-            Ok(unkeyed.and(relayed)?)
+            Ok(relayed?)
         })
     }
 

@@ -46,7 +46,11 @@ impl Trouble {
     }
 }
 
-pub struct Rigctld(BufReader<TcpStream>);
+pub struct Rigctld {
+    stream: BufReader<TcpStream>,
+    /// An answer that comes late must not pass for that to the next command.
+    unanswered: usize,
+}
 
 impl Rigctld {
     /// Connects and unkeys, which shows that keying works and ends what a killed process has left.
@@ -59,15 +63,20 @@ impl Rigctld {
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
-        let mut rig = Self(BufReader::new(stream));
+        let mut rig = Self { stream: BufReader::new(stream), unanswered: 0 };
         rig.key(false)?;
         Ok(rig)
     }
 
     pub fn key(&mut self, is_on: bool) -> Result<(), Trouble> {
-        self.0.get_mut().write_all(if is_on { b"T 1\n" } else { b"T 0\n" })?;
+        self.stream.get_mut().write_all(if is_on { b"T 1\n" } else { b"T 0\n" })?;
         let mut answer = Vec::new();
-        self.0.by_ref().take(LONGEST_ANSWER).read_until(b'\n', &mut answer)?;
+        self.unanswered += 1;
+        while self.unanswered > 0 {
+            answer.clear();
+            self.stream.by_ref().take(LONGEST_ANSWER).read_until(b'\n', &mut answer)?;
+            self.unanswered -= 1;
+        }
         match answer.trim_ascii() {
             _ if answer.is_empty() => Err(closed()),
             b"RPRT 0" => Ok(()),
@@ -77,9 +86,9 @@ impl Rigctld {
 
     /// Looks whether it has hung up, without troubling the radio.
     pub fn check(&mut self) -> Result<(), Trouble> {
-        self.0.get_ref().set_nonblocking(true)?;
-        let read = self.0.read(&mut [0; LONGEST_ANSWER as usize]);
-        self.0.get_ref().set_nonblocking(false)?;
+        self.stream.get_ref().set_nonblocking(true)?;
+        let read = self.stream.read(&mut [0; LONGEST_ANSWER as usize]);
+        self.stream.get_ref().set_nonblocking(false)?;
         match read {
             Ok(0) => Err(closed()),
             Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error.into()),
