@@ -58,7 +58,10 @@ enum Phase {
     /// We leave once the modem is empty.
     Draining,
     Disconnecting,
-    Aborting,
+    Aborting {
+        /// The modem knows no `ABORT`, and has been told `DISCONNECT` instead.
+        is_refused: bool,
+    },
     /// The data socket may have more, and the modem may still need the transmitter.
     Ending {
         until: Instant,
@@ -162,8 +165,8 @@ impl Link {
             Phase::Calling | Phase::Doubting { .. } => self.reason = CloseReason::NoAnswer,
             // The modem does not say whether the peer has left or has faded.
             Phase::Up => self.reason = CloseReason::Remote,
-            Phase::Draining => {}
-            Phase::Disconnecting | Phase::Aborting => {
+            Phase::Draining | Phase::Aborting { is_refused: false } => {}
+            Phase::Disconnecting | Phase::Aborting { is_refused: true } => {
                 out.end_owed_since = (now < self.since + EARLY).then_some(now);
             }
             Phase::Ending { until: so_far } => {
@@ -180,9 +183,9 @@ impl Link {
                 self.reason = CloseReason::ModemRefused;
                 self.enter(now, Phase::Ending { until: now });
             }
-            Command::Abort if self.phase == Phase::Aborting => {
+            Command::Abort if matches!(self.phase, Phase::Aborting { .. }) => {
                 out.commands.push(Command::Disconnect);
-                self.since = now;
+                self.enter(now, Phase::Aborting { is_refused: true });
             }
             Command::Disconnect if self.phase == Phase::Disconnecting => self.abort(now, out),
             _ => {}
@@ -225,7 +228,7 @@ impl Link {
                 self.abort(now, out);
             }
             Phase::Draining | Phase::Disconnecting => self.abort(now, out),
-            Phase::Aborting | Phase::Ending { .. } => return Some(self.reason),
+            Phase::Aborting { .. } | Phase::Ending { .. } => return Some(self.reason),
         }
         None
     }
@@ -298,7 +301,7 @@ impl Link {
             Phase::Up => self.since + STALL,
             Phase::Draining => self.leave_by.unwrap_or(self.since + TIME_TO_LEAVE),
             Phase::Disconnecting => self.since + TIME_TO_LEAVE,
-            Phase::Aborting => self.since + AFTER_ABORT,
+            Phase::Aborting { .. } => self.since + AFTER_ABORT,
             Phase::Ending { until } => until,
         })
     }
@@ -318,7 +321,7 @@ impl Link {
 
     fn abort(&mut self, now: Instant, out: &mut Out) {
         out.commands.push(Command::Abort);
-        self.enter(now, Phase::Aborting);
+        self.enter(now, Phase::Aborting { is_refused: false });
     }
 
     fn enter(&mut self, now: Instant, phase: Phase) {

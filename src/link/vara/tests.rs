@@ -296,6 +296,21 @@ fn a_call_is_cancelled_by_abort_or_else_by_disconnect() {
 }
 
 #[test]
+fn after_an_abort_that_is_obeyed_a_failed_call_is_not_repeated() {
+    let mut script = Script::calling();
+    script.disconnect();
+    script.hear(&["OK", "DISCONNECTED"]);
+    script.wait(2.0);
+    script.call();
+    script.hear(&["OK"]);
+    script.wait(35.0);
+    script.hear(&["DISCONNECTED"]);
+    script.wait(9.0);
+    assert_eq!(script.sent(), ["ABORT", CONNECT]);
+    assert_eq!(script.events(), [closed(CloseReason::Local), closed(CloseReason::NoAnswer)]);
+}
+
+#[test]
 fn a_call_waits_for_a_busy_channel_but_not_for_ever() {
     let mut script = Script::ready();
     script.hear(&["BUSY ON"]);
