@@ -961,7 +961,7 @@ impl Session {
         self.io.reader.break_line();
         self.io.dialogue.forget();
         if self.peer.may_be_behind_node() {
-            let watch = NodeWatch::new(transfer, attempt.info.direction);
+            let watch = NodeWatch::new(transfer, attempt.info.direction).on(self.peer.carriage());
             transfer = Box::new(if attempt.is_bundle() { watch.under_way() } else { watch });
         }
         self.mode =

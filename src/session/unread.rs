@@ -33,6 +33,8 @@ pub enum Reading<'a> {
     WholeLines,
     /// Anything, but these mean something at the start.
     Marks(&'static [&'static [u8]]),
+    /// The same, for what means something only in a frame of its own.
+    Elements(&'static [&'static [u8]]),
 }
 
 pub struct Text<'a> {
@@ -50,7 +52,7 @@ impl<'a> Reading<'a> {
             Mode::Text | Mode::Expecting(_) => Self::Text(text),
             Mode::Asking(question) => match &question.opening {
                 Some(Opening::Line { offer, .. }) if offer.is_in_runs() => Self::WholeLines,
-                Some(Opening::Line { .. }) if question.frames.is_empty() => Self::Marks(ABORTS),
+                Some(Opening::Line { .. }) if question.frames.is_empty() => Self::Elements(ABORTS),
                 Some(Opening::Line { .. }) => Self::AsTheyCame,
                 _ => Self::Marks(&[b"//"]),
             },
@@ -70,6 +72,10 @@ impl<'a> Reading<'a> {
                 end_of_line(bytes).or((bytes.len() > LONGEST_LINE).then_some(bytes.len()))
             }
             Self::Marks(marks) => (!is_half_of(marks, bytes)).then_some(bytes.len()),
+            Self::Elements(elements) => {
+                let whole = elements.iter().find(|it| bytes.starts_with(it));
+                whole.map(|it| it.len()).or_else(|| Self::Marks(elements).cut(bytes))
+            }
         }
     }
 }

@@ -11,7 +11,11 @@ use std::{
 };
 
 use super::{Direction, Event, Failure, Transfer, Verdict, bin};
-use crate::{config::nodes, link::FrameSize, text::printable};
+use crate::{
+    config::nodes,
+    link::{Carriage, FrameSize},
+    text::printable,
+};
 
 /// Behind a report come at most a few lines of the node's prompt.
 const MOST_HELD: usize = 512;
@@ -22,6 +26,7 @@ const AFTER_START: Duration = Duration::from_secs(15);
 pub struct NodeWatch {
     transfer: Box<dyn Transfer>,
     direction: Direction,
+    carriage: Carriage,
     is_under_way: bool,
     /// The frames from the one in which the report would start.
     held: Vec<Vec<u8>>,
@@ -42,11 +47,17 @@ impl NodeWatch {
         Self {
             transfer,
             direction,
+            carriage: Carriage::Frames,
             is_under_way: false,
             held: Vec::new(),
             suspect: None,
             events: VecDeque::new(),
         }
+    }
+
+    /// For a way that may include a stream.
+    pub fn on(self, carriage: Carriage) -> Self {
+        Self { carriage, ..self }
     }
 
     /// For a transfer that has no text before its files, or between them.
@@ -223,6 +234,10 @@ impl Transfer for NodeWatch {
 
     fn timeout(&self) -> Duration {
         match &self.suspect {
+            // A modem may stop anywhere in a file, for as long as a fade lasts.
+            Some(Suspect { line: Some(_), .. }) if !self.carriage.keeps_frames() => {
+                self.transfer.timeout().max(AFTER_REPORT)
+            }
             Some(Suspect { line: Some(_), .. }) => AFTER_REPORT,
             Some(_) => AFTER_START,
             None => self.transfer.timeout(),

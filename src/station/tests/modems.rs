@@ -7,7 +7,7 @@ use crate::{
     link::{CloseReason, Packet},
     session::UnaskedOffers,
     sim::modems::Habits,
-    tnc::TncEvent,
+    tnc::{TncDriver, TncEvent},
     transfer::{Failure, testing::noise},
     wire::vara::{self, Message, Report},
 };
@@ -394,6 +394,73 @@ fn the_modem_never_runs_dry_and_holds_only_a_few_turns() {
     }
 }
 
+/// A modem that says only what the test has it say.
+struct ScriptedModem(TncDriver);
+
+impl ScriptedModem {
+    /// Starts a station on one, and brings it a call.
+    async fn call(world: &World, options: StationOptions) -> (Unattended, Self) {
+        let (tnc, driver) = Tnc::with_driver();
+        let station = Unattended::new(Station::start(world.config(CLIENT, ""), options, None, tnc));
+        let mut modem = Self(driver);
+        modem.0.events.send(TncEvent::Up).await.unwrap();
+        sleep(Duration::from_millis(10)).await;
+        while let Ok(Packet::Modem(Message::Command(command))) = modem.0.packets.try_recv() {
+            assert_ne!(command, vara::Command::Listen(false));
+            modem.tell(Message::Report(Report::Ok)).await;
+        }
+        let (caller, called) = (Some(call(SERVER)), Some(call(CLIENT)));
+        modem.tell(Message::Report(Report::Connected { caller, called })).await;
+        (station, modem)
+    }
+
+    async fn tell(&self, message: Message) {
+        self.0.events.send(TncEvent::Received(Packet::Modem(message))).await.unwrap();
+        sleep(Duration::from_millis(10)).await;
+    }
+}
+
+fn receiving() -> StationOptions {
+    let on_call = vec![Request::ReceiveAll { options: <_>::default() }];
+    StationOptions { answer: Answer::One, on_call, ..simulated() }
+}
+
+#[test]
+fn a_fade_behind_the_words_of_a_node_does_not_end_a_file() {
+    in_virtual_time(async {
+        let world = World::with_modems(SLOW, 1);
+        let (station, modem) = ScriptedModem::call(&world, receiving()).await;
+        let parts = ["a log\r*** reconnected to N0NODE\r", "//QUIT\r"];
+        let file = parts.concat();
+        let crc = crate::transfer::bin::crc::update(0, file.as_bytes());
+        let offer = format!("#BIN#{}#|{crc}#$1CBFB0D7#f\r", file.len());
+        modem.tell(Message::Data(offer.into())).await;
+        modem.tell(Message::Report(Report::Buffer(0))).await;
+        for part in parts {
+            sleep(minutes(1)).await;
+            modem.tell(Message::Data(part.into())).await;
+        }
+        assert_eq!(world.read(CLIENT, "f"), Some(file.into()), "{}", station.text());
+    });
+}
+
+#[test]
+fn an_offer_is_withdrawn_by_an_abort_that_is_joined_to_a_prompt() {
+    in_virtual_time(async {
+        let world = World::with_modems(SLOW, 1);
+        let options = StationOptions {
+            answer: Answer::All,
+            unasked_offers: UnaskedOffers::Ask,
+            ..simulated()
+        };
+        let (station, modem) = ScriptedModem::call(&world, options).await;
+        for said in ["#BIN#9\r", "\r#ABORT#\rN0SERV BBS>"] {
+            modem.tell(Message::Data(said.into())).await;
+        }
+        assert_eq!(station.outcomes(), [Err(Failure::Aborted(String::new()))]);
+    });
+}
+
 #[test]
 fn an_offer_is_found_behind_a_prompt_however_it_is_cut() {
     let said =
@@ -401,25 +468,9 @@ fn an_offer_is_found_behind_a_prompt_however_it_is_cut() {
     for size in [1, 2, 3, 5, 28, said.len()] {
         in_virtual_time(async {
             let world = World::with_modems(SLOW, 1);
-            let (tnc, mut modem) = Tnc::with_driver();
-            let on_call = vec![Request::ReceiveAll { options: <_>::default() }];
-            let options = StationOptions { answer: Answer::One, on_call, ..simulated() };
-            let station =
-                Unattended::new(Station::start(world.config(CLIENT, ""), options, None, tnc));
-            let tell = async |message| {
-                modem.events.send(TncEvent::Received(Packet::Modem(message))).await.unwrap();
-                sleep(Duration::from_millis(10)).await;
-            };
-            modem.events.send(TncEvent::Up).await.unwrap();
-            sleep(Duration::from_millis(10)).await;
-            while let Ok(Packet::Modem(Message::Command(command))) = modem.packets.try_recv() {
-                assert_ne!(command, vara::Command::Listen(false));
-                tell(Message::Report(Report::Ok)).await;
-            }
-            let (caller, called) = (Some(call(SERVER)), Some(call(CLIENT)));
-            tell(Message::Report(Report::Connected { caller, called })).await;
+            let (station, modem) = ScriptedModem::call(&world, receiving()).await;
             for piece in said.chunks(size) {
-                tell(Message::Data(piece.into())).await;
+                modem.tell(Message::Data(piece.into())).await;
             }
             assert_eq!(world.read(CLIENT, "f").unwrap(), b"123456789", "{size}");
             assert!(station.text().contains("type #BIN#3\n"), "{size}: {}", station.text());

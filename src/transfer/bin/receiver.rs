@@ -504,6 +504,11 @@ impl Transfer for Receiver {
             State::AwaitingCheck(file) => {
                 self.give_up_on_check(file, Failure::TimedOut("the sender's CRC"));
             }
+            // Only the sender's abort ends its runs. After a fade they would pass for text.
+            State::Draining(drain) if matches!(self.marks, Marks::Runs(_)) => {
+                self.outbox.report(Event::Stuck);
+                self.drain(drain);
+            }
             State::Draining(_) | State::Ended => {}
         }
     }

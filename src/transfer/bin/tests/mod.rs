@@ -2,6 +2,7 @@ mod dialects;
 mod extension;
 mod receiving;
 mod sending;
+mod streams;
 
 use super::{Dialect, Offer, Receiver, Resume, Sender};
 use crate::{
