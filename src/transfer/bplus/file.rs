@@ -158,6 +158,12 @@ impl FileTransfer {
         matches!(&self.job, Some(Job::Send(sender)) if sender.has_sent_all())
     }
 
+    /// Goes back to text without an outcome, since there has been no file.
+    fn end_probe(&mut self) {
+        self.job = None;
+        self.connection.drop_dead();
+    }
+
     fn is_probed(&self) -> bool {
         self.probe.is_some() && self.connection.is_in_terminal_mode()
     }
@@ -167,8 +173,7 @@ impl Transfer for FileTransfer {
     fn handle_frame(&mut self, now: Instant, frame: &[u8]) {
         // A host that gives a command has no file on its way, and the ENQ was a stray.
         if self.is_probed() && frame.starts_with(b"//") {
-            self.job = None;
-            self.connection.drop_dead();
+            self.end_probe();
         }
         self.connection.preview(frame);
         for &byte in frame {
@@ -181,8 +186,7 @@ impl Transfer for FileTransfer {
         let age = self.probe.as_mut().map(|probe| now - *probe.since.get_or_insert(now));
         let has_answered = self.connection.window.backlog() > 0;
         if self.is_probed() && age > Some(SHORT_WAIT) && !has_answered {
-            self.job = None;
-            self.connection.drop_dead();
+            self.end_probe();
         } else if has_answered && let Some(probe) = &mut self.probe {
             probe.since = Some(now);
         }
@@ -220,8 +224,7 @@ impl Transfer for FileTransfer {
         if self.has_sent_all() && !self.connection.window.is_resyncing() {
             self.cancelled_late = true;
         } else if self.is_probed() {
-            self.job = None;
-            self.connection.drop_dead();
+            self.end_probe();
         } else if self.job.is_some() {
             self.fail(Fault::CANCELLED);
         }

@@ -8,7 +8,7 @@ use super::code::Shape;
 use crate::{
     callsign::Callsign,
     text::printable,
-    transfer::bundle::{Fields, Garbled},
+    transfer::fields::{Fields, Garbled},
     wire::frame::{Body, Header, Modulus, Unnumbered},
 };
 

@@ -14,7 +14,10 @@ use crate::{
     config::Protocol,
     store::{Inbox, Offered, Opener, Sink, StoreError, safe_path},
     text,
-    transfer::bundle::{Digest, Digester, Fields, Garbled, put_number, put_string},
+    transfer::{
+        digest::{Digest, Digester},
+        fields::{Fields, Garbled, put_number, put_string},
+    },
 };
 
 /// Files up to this size share a parcel, and so its polls and its compression.
@@ -68,9 +71,7 @@ pub fn pack(files: &[(Entry, Opener)], longest_symbol: usize) -> Result<Vec<Parc
 }
 
 pub(super) fn id_of(bytes: &[u8]) -> [u8; 5] {
-    let mut digester = Digester::default();
-    digester.update(bytes);
-    digester.finish()
+    Digester::of(bytes).finish()
 }
 
 fn too_much(longest_symbol: usize) -> StoreError {
@@ -202,22 +203,21 @@ fn unpack_file(stream: &mut Stream, inbox: &mut dyn Inbox) -> Result<Unpacked, G
     let end = stream.left().checked_sub(size + size_of::<Digest>() as u64).ok_or(Garbled)?;
 
     let offered = Offered { protocol: Protocol::Broadcast, name, size: Some(size), modified: None };
-    let stored =
-        inbox.open_bundled(&offered).map_err(Trouble::Store).and_then(|mut sink| {
-            match copy(stream, size, digester, sink.as_mut()) {
-                Ok(()) => Ok(sink.commit()?),
-                Err(trouble) => {
-                    sink.discard();
-                    Err(trouble)
-                }
+    let stored = inbox.open_bundled(&offered).map_err(CopyError::Store).and_then(|mut sink| {
+        match copy(stream, size, digester, sink.as_mut()) {
+            Ok(()) => Ok(sink.commit()?),
+            Err(error) => {
+                sink.discard();
+                Err(error)
             }
-        });
+        }
+    });
     match stored {
         Ok(path) => Ok(Unpacked { entry, outcome: Ok(path) }),
-        Err(Trouble::Store(error)) => {
+        Err(CopyError::Store(error)) => {
             stream.skip_to(end).map(|()| Unpacked { entry, outcome: Err(error) })
         }
-        Err(Trouble::Garbled) => Err(Garbled),
+        Err(CopyError::Garbled) => Err(Garbled),
     }
 }
 
@@ -226,7 +226,7 @@ fn copy(
     size: u64,
     mut digester: Digester,
     sink: &mut dyn Sink,
-) -> Result<(), Trouble> {
+) -> Result<(), CopyError> {
     sink.truncate(0)?;
     while sink.held() < size {
         let piece = stream.take(size - sink.held())?;
@@ -236,18 +236,18 @@ fn copy(
     Ok(stream.check(digester.finish())?)
 }
 
-enum Trouble {
+enum CopyError {
     Garbled,
     Store(StoreError),
 }
 
-impl From<Garbled> for Trouble {
+impl From<Garbled> for CopyError {
     fn from(_: Garbled) -> Self {
         Self::Garbled
     }
 }
 
-impl From<StoreError> for Trouble {
+impl From<StoreError> for CopyError {
     fn from(error: StoreError) -> Self {
         Self::Store(error)
     }

@@ -1,10 +1,10 @@
 //! The stream in blocks, each packed by whichever method makes it smallest.
 
-use super::{
-    fields::{Fields, Garbled, put_number},
-    piece::Kind,
+use super::piece::Kind;
+use crate::{
+    compress::{self, MAX_BLOCK, Method},
+    transfer::fields::{Fields, Garbled, put_number},
 };
-use crate::compress::{self, MAX_BLOCK, Method};
 
 /// How much of the stream before a block the mixer learns first.
 pub const CONTEXT: usize = 8 * 1024;

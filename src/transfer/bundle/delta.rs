@@ -4,8 +4,10 @@
 
 use std::collections::HashMap;
 
-use super::fields::{Fields, Garbled, put_number};
-use crate::store::{Source, StoreError};
+use crate::{
+    store::{Source, StoreError},
+    transfer::fields::{Fields, Garbled, put_number},
+};
 
 const SHORTEST_CHUNK_BITS: u32 = 7;
 const LONGEST_CHUNK_BITS: u32 = 20;

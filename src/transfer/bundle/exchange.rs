@@ -6,7 +6,6 @@ use std::{
 };
 
 use super::{
-    fields::Garbled,
     greeting::Greeting,
     message::Reply,
     piece::{Heard, Kind, Outbox, Reader},
@@ -15,7 +14,7 @@ use crate::{
     compress::Method,
     link::FrameSize,
     text::printable,
-    transfer::{Event, Failure, Transfer},
+    transfer::{Event, Failure, Transfer, fields::Garbled},
 };
 
 /// More than any link and node hold, so a peer that sends this much has not heeded our abort.
@@ -24,6 +23,12 @@ const MOST_SWALLOWED: usize = 1 << 20;
 const TIME_TO_DECIDE: Duration = Duration::from_secs(3600);
 /// Sent for [`Failure::Cancelled`].
 const CANCELLED: &str = "cancelled";
+
+impl From<Garbled> for Failure {
+    fn from(_: Garbled) -> Self {
+        Self::Protocol("its bundle makes no sense".into())
+    }
+}
 
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
@@ -118,7 +123,7 @@ impl<R: Role> Exchange<R> {
     fn abort_saying(&mut self, failure: &Failure, reason: &str) {
         if self.phase == Phase::Running {
             self.fail(failure);
-            self.out.outbox.interject(Kind::Abort, reason.as_bytes());
+            self.out.outbox.abort(reason.as_bytes());
             self.phase = Phase::Draining { swallowed: 0 };
         }
     }

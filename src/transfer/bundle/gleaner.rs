@@ -3,8 +3,6 @@
 use std::{collections::VecDeque, path::PathBuf};
 
 use super::{
-    digest::Digester,
-    fields::Garbled,
     intake::{Basis, Intake},
     message::{Answer, File, Offer, Want},
     step::{LONGEST_STEP, Move, Step, StepReader},
@@ -14,6 +12,8 @@ use crate::{
     store::safe_path,
     transfer::{
         Failure,
+        digest::Digester,
+        fields::Garbled,
         listener::{Finding, Haul, Loss},
     },
 };
@@ -215,9 +215,7 @@ impl Gleaner {
             let bytes = usize::try_from(size).ok().and_then(|size| stream.get(..size));
             bytes.filter(|_| tried < MOST_TRIED).is_some_and(|bytes| {
                 tried += bytes.len();
-                let mut digester = Digester::default();
-                digester.update(bytes);
-                digester.finish() == digest
+                Digester::of(bytes).finish() == digest
             })
         })
     }

@@ -4,14 +4,16 @@ use std::path::PathBuf;
 
 use super::{
     delta::Sums,
-    digest::{Digest, Digester},
-    fields::Garbled,
     message::{File, Want},
     step::Move,
 };
 use crate::{
     store::{Forerunner, Inbox, Offered, Sink, Source, StoreError},
-    transfer::Failure,
+    transfer::{
+        Failure,
+        digest::{Digest, Digester},
+        fields::Garbled,
+    },
 };
 
 const COPY_BYTES: u64 = 64 * 1024;

@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use super::{
     block::{CONTEXT, Head, History},
-    fields::Garbled,
     gleaner::Gleaner,
     greeting::Greeting,
     message::{MOST_ENTRIES, MOST_FILES, Offer, Reply},
@@ -15,7 +14,10 @@ use super::{
 };
 use crate::{
     compress::Method,
-    transfer::listener::{self, Finding, Haul, Loss},
+    transfer::{
+        fields::Garbled,
+        listener::{self, Finding, Haul, Loss},
+    },
 };
 
 /// Starts behind the sender's [`Greeting::Put`].

@@ -2,12 +2,16 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::{
-    delta::Sums,
-    digest::Digest,
-    fields::{Fields, Garbled, put_number, put_string},
+use super::delta::Sums;
+use crate::{
+    config::Protocol,
+    store::Offered,
+    text::printable,
+    transfer::{
+        digest::Digest,
+        fields::{Fields, Garbled, put_number, put_string},
+    },
 };
-use crate::{config::Protocol, store::Offered, text::printable};
 
 /// The most files in one bundle.
 pub const MOST_FILES: usize = 10_000;

@@ -6,18 +6,16 @@
 
 mod block;
 mod delta;
-mod digest;
 mod exchange;
-mod fields;
 mod gleaner;
 mod greeting;
 mod intake;
 mod listener;
 mod message;
 mod outflow;
-mod parcel;
 mod piece;
 mod receiver;
+mod record;
 mod sender;
 mod slot;
 mod step;
@@ -28,10 +26,6 @@ mod wishes;
 
 use std::time::Instant;
 
-pub(super) use self::{
-    digest::{Digest, Digester},
-    fields::{Fields, Garbled, put_number, put_string},
-};
 use self::{
     exchange::Exchange, message::Request, piece::Kind, receiver::Receiver, sender::Sender,
     wishes::Wishes,
@@ -41,7 +35,7 @@ pub use self::{
     greeting::Greeting,
     listener::Listener,
     message::{LONGEST_NAME, MOST_ENTRIES, MOST_FILES},
-    parcel::Item,
+    record::Item,
     sender::Library,
     wishes::Wish,
 };

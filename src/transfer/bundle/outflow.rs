@@ -2,11 +2,13 @@
 
 use super::{
     delta::{Matcher, Stretch},
-    digest::Digester,
     message::Want,
     step::{LONGEST_STEP, Step},
 };
-use crate::store::{Source, StoreError};
+use crate::{
+    store::{Source, StoreError},
+    transfer::digest::Digester,
+};
 
 pub struct Outflow {
     source: Box<dyn Source>,

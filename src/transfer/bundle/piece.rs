@@ -3,7 +3,8 @@
 
 use std::collections::VecDeque;
 
-use super::{fields::Garbled, greeting::Greeting};
+use super::greeting::Greeting;
+use crate::transfer::fields::Garbled;
 
 /// What we put into a piece. An abort waits for one to end: eight seconds at 1200 bit/s.
 pub const USUAL_PIECE: usize = 1024;
@@ -91,11 +92,11 @@ impl Outbox {
         }
     }
 
-    /// Sends a line ahead of all that has not been begun.
-    pub fn interject(&mut self, kind: Kind, line: &[u8]) {
+    /// Sends an abort ahead of all that has not been begun.
+    pub fn abort(&mut self, reason: &[u8]) {
         // Should the peer be back in text, the line end keeps it out of our next command.
-        let body = [line, b"\r"].concat();
-        self.urgent.extend(body.chunks(USUAL_PIECE).map(|body| piece(kind, body)));
+        let body = [reason, b"\r"].concat();
+        self.urgent.extend(body.chunks(USUAL_PIECE).map(|body| piece(Kind::Abort, body)));
     }
 
     /// The same for chat, which reads as well in text as in a bundle.
@@ -129,7 +130,7 @@ impl Outbox {
         !self.waiting.is_empty()
     }
 
-    /// About how many of those have been pulled.
+    /// About how many of the queued bytes have been pulled.
     pub fn pulled(&self) -> u64 {
         self.started.saturating_sub(self.begun.len() as u64)
     }

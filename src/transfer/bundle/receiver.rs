@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 use super::{
     block::{self, History, LARGE},
     exchange::{Out, Role, Settings},
-    fields::Garbled,
     intake::{Basis, Intake, Plan},
     message::{
         Answer, File, MOST_EAGER, MOST_ENTRIES, MOST_FILES, NOTHING_NEW, Offer, Reply, Want,
@@ -17,7 +16,7 @@ use super::{
 };
 use crate::{
     compress::{self, Method},
-    transfer::{Event, Failure, Verdict},
+    transfer::{Event, Failure, Verdict, fields::Garbled},
 };
 
 /// The most bytes of sums in one reply.

@@ -5,13 +5,12 @@ use std::collections::VecDeque;
 use super::{
     block::{Effort, History, LARGE},
     exchange::{Out, Role, Settings},
-    fields::Garbled,
     message::{Answer, MOST_EAGER, MOST_ENTRIES, Offer, Reply, Request, Want},
-    parcel::{Item, Parcel},
     piece::Kind,
+    record::{Item, Record},
     stream::{Mark, Stream},
 };
-use crate::transfer::{Event, Failure, Success};
+use crate::transfer::{Event, Failure, Success, fields::Garbled};
 
 /// An offer ends with the file that passes this size, so that nobody waits long for the digests.
 const ENOUGH_FOR_AN_OFFER: u64 = 64 << 20;
@@ -40,7 +39,7 @@ pub struct Sender {
     library: Option<Library>,
     items: VecDeque<Item>,
     /// Those of the present offer, and how many of them have been reported.
-    parcels: Vec<Parcel>,
+    records: Vec<Record>,
     reported: usize,
     has_sequel: bool,
     stream: Stream,
@@ -61,7 +60,7 @@ impl Sender {
             settings,
             library: None,
             items: items.into(),
-            parcels: Vec::new(),
+            records: Vec::new(),
             reported: 0,
             has_sequel: true,
             stream: Stream::default(),
@@ -80,12 +79,12 @@ impl Sender {
     }
 
     fn offer(&mut self, out: &mut Out) {
-        (self.parcels, self.reported, self.marks, self.mark) = Default::default();
-        while self.parcels.len() < MOST_ENTRIES
+        (self.records, self.reported, self.marks, self.mark) = Default::default();
+        while self.records.len() < MOST_ENTRIES
             && self.size() < ENOUGH_FOR_AN_OFFER
             && let Some(item) = self.items.pop_front()
         {
-            self.parcels.push(Parcel::new(item));
+            self.records.push(Record::new(item));
         }
         self.has_sequel = !self.items.is_empty();
         let is_first = !std::mem::replace(&mut self.has_offered, true);
@@ -94,7 +93,7 @@ impl Sender {
         }
         let is_eager = self.guess.as_ref().is_some_and(|it| it.message.1.len() <= LONGEST_EAGER)
             || is_first && self.peer_lacks_all && self.size() <= MOST_EAGER;
-        let entries = self.parcels.iter().map(Parcel::entry).collect();
+        let entries = self.records.iter().map(Record::entry).collect();
         let offer = Offer {
             has_sequel: self.has_sequel,
             is_eager,
@@ -103,13 +102,13 @@ impl Sender {
         };
         out.outbox.push(Kind::Offer, &offer.encode());
         if is_eager {
-            self.stream = Stream::whole(&self.parcels);
-            self.parcels.iter_mut().for_each(|parcel| parcel.passes = 1);
+            self.stream = Stream::whole(&self.records);
+            self.records.iter_mut().for_each(|record| record.passes = 1);
         }
     }
 
     fn size(&self) -> u64 {
-        self.parcels.iter().map(Parcel::size).fold(0, u64::saturating_add)
+        self.records.iter().map(Record::size).fold(0, u64::saturating_add)
     }
 
     fn effort(&self) -> Effort {
@@ -117,13 +116,13 @@ impl Sender {
     }
 
     fn make_guess(&mut self) {
-        let (block, _) = Stream::whole(&self.parcels).next_block(&mut self.parcels);
-        self.parcels.iter_mut().for_each(|parcel| parcel.fault = None);
+        let (block, _) = Stream::whole(&self.records).next_block(&mut self.records);
+        self.records.iter_mut().for_each(|record| record.fault = None);
         self.guess = Some(Guess { message: self.history.pack(&block, self.effort()), block });
     }
 
     fn send_block(&mut self, out: &mut Out) {
-        let (block, marks) = self.stream.next_block(&mut self.parcels);
+        let (block, marks) = self.stream.next_block(&mut self.records);
         let (kind, message) = match self.guess.take().filter(|guess| guess.block == block) {
             Some(guess) => guess.message,
             None => self.history.pack(&block, self.effort()),
@@ -141,9 +140,9 @@ impl Sender {
         out: &mut Out,
     ) -> Result<(), Failure> {
         let open: Vec<_> =
-            (0..self.parcels.len()).filter(|&it| self.parcels[it].outcome.is_none()).collect();
+            (0..self.records.len()).filter(|&it| self.records[it].outcome.is_none()).collect();
         let wants_more = answers.iter().any(|answer| matches!(answer, Answer::Want(_)));
-        let is_due = !self.parcels.is_empty() && !self.is_streaming(out);
+        let is_due = !self.records.is_empty() && !self.is_streaming(out);
         if !is_due || answers.len() != open.len() || is_final != (!wants_more && !self.has_sequel) {
             return Err(Garbled.into());
         }
@@ -151,22 +150,22 @@ impl Sender {
         self.marks.clear();
         self.has_begun = true;
         for (index, answer) in open.into_iter().zip(answers) {
-            let parcel = &mut self.parcels[index];
-            parcel.outcome = match (answer, parcel.fault.take()) {
-                (Answer::Want(_), _) if parcel.passes == MOST_PASSES || parcel.size() == 0 => {
+            let record = &mut self.records[index];
+            record.outcome = match (answer, record.fault.take()) {
+                (Answer::Want(_), _) if record.passes == MOST_PASSES || record.size() == 0 => {
                     return Err(Garbled.into());
                 }
                 (Answer::Want(want), _) => {
-                    parcel.passes += 1;
+                    record.passes += 1;
                     let sums = want.sums.filter(|_| self.settings.deltas);
                     self.stream.wanted.push_back((index, Want { sums, ..want }));
                     None
                 }
                 (Answer::Stored { was_there, name }, _) => {
-                    parcel.stored_as = name;
-                    parcel.resumed_from =
-                        if was_there { parcel.size() } else { parcel.resumed_from };
-                    Some(Ok(Success { size: parcel.size(), path: None, verified: true }))
+                    record.stored_as = name;
+                    record.resumed_from =
+                        if was_there { record.size() } else { record.resumed_from };
+                    Some(Ok(Success { size: record.size(), path: None, verified: true }))
                 }
                 (_, Some(fault)) => Some(Err(fault.into())),
                 (Answer::Refused(reason), _) => Some(Err(Failure::Refused(reason))),
@@ -175,7 +174,7 @@ impl Sender {
         }
         self.report(out);
         if !wants_more {
-            (self.parcels, self.reported, self.guess) = Default::default();
+            (self.records, self.reported, self.guess) = Default::default();
         }
         Ok(())
     }
@@ -187,10 +186,10 @@ impl Sender {
     /// Reports the start of each file that the link has got to.
     fn follow_marks(&mut self, out: &mut Out) {
         while let Some(mark) = self.marks.pop_front_if(|mark| mark.at <= out.outbox.pulled()) {
-            let parcel = &mut self.parcels[mark.parcel];
-            if parcel.started.is_none() {
-                (parcel.started, parcel.resumed_from) = (Some(out.now), mark.position);
-                let (name, size) = (parcel.item.name.clone(), Some(parcel.size()));
+            let record = &mut self.records[mark.record];
+            if record.started.is_none() {
+                (record.started, record.resumed_from) = (Some(out.now), mark.position);
+                let (name, size) = (record.item.name.clone(), Some(record.size()));
                 out.events.push_back(Event::Started { name, size, resumed_from: mark.position });
             }
             self.mark = Some(mark);
@@ -200,7 +199,7 @@ impl Sender {
     /// Verdicts are reported in the order of the files.
     fn report(&mut self, out: &mut Out) {
         while let Some(report) =
-            self.parcels.get_mut(self.reported).and_then(|it| it.report(out.now))
+            self.records.get_mut(self.reported).and_then(|it| it.report(out.now))
         {
             out.events.push_back(report);
             self.reported += 1;
@@ -223,7 +222,7 @@ impl Role for Sender {
     }
 
     fn prepare(&mut self, out: &mut Out) -> Result<(), Failure> {
-        if self.parcels.is_empty() && !self.items.is_empty() {
+        if self.records.is_empty() && !self.items.is_empty() {
             self.offer(out);
         } else if self.has_offered
             && !self.has_begun
@@ -244,10 +243,10 @@ impl Role for Sender {
     }
 
     fn fail(&mut self, failure: &Failure, _: (Kind, &[u8]), out: &mut Out) {
-        let unoffered = self.items.drain(..).map(|item| Parcel::with(item, Err(failure.clone())));
-        self.parcels.extend(unoffered);
-        for parcel in &mut self.parcels {
-            parcel.outcome.get_or_insert_with(|| Err(failure.clone()));
+        let unoffered = self.items.drain(..).map(|item| Record::with(item, Err(failure.clone())));
+        self.records.extend(unoffered);
+        for record in &mut self.records {
+            record.outcome.get_or_insert_with(|| Err(failure.clone()));
         }
         self.report(out);
         self.stream = Stream::default();
@@ -255,8 +254,8 @@ impl Role for Sender {
 
     fn position(&self, _: (Kind, &[u8]), out: &Out) -> u64 {
         let Some(mut last) = self.mark else { return 0 };
-        let (parcel, pulled) = (last.parcel, out.outbox.pulled());
-        for &next in self.marks.iter().take_while(|next| next.parcel == parcel) {
+        let (record, pulled) = (last.record, out.outbox.pulled());
+        for &next in self.marks.iter().take_while(|next| next.record == record) {
             if next.at > pulled {
                 let share =
                     pulled.saturating_sub(last.at) as f64 / (next.at - last.at).max(1) as f64;
@@ -273,6 +272,6 @@ impl Role for Sender {
     }
 
     fn is_done(&self) -> bool {
-        self.has_offered && self.parcels.is_empty() && self.items.is_empty()
+        self.has_offered && self.records.is_empty() && self.items.is_empty()
     }
 }

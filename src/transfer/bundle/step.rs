@@ -1,6 +1,6 @@
 //! The stream, once it is unpacked: for each file in turn, the steps that make it.
 
-use super::fields::{Fields, Garbled, put_number};
+use crate::transfer::fields::{Fields, Garbled, put_number};
 
 /// No step is longer, without the bytes that follow it.
 pub const LONGEST_STEP: usize = 18;

@@ -5,16 +5,16 @@ use std::collections::VecDeque;
 use super::{
     message::Want,
     outflow::Outflow,
-    parcel::Parcel,
+    record::Record,
     step::{LONGEST_STEP, Step},
 };
 use crate::compress::MAX_BLOCK;
 
-/// The place in the outbox by which the steps for a parcel have reached `position`.
+/// The place in the outbox by which the steps for a file have reached `position`.
 #[derive(Clone, Copy)]
 pub struct Mark {
     pub at: u64,
-    pub parcel: usize,
+    pub record: usize,
     pub position: u64,
 }
 
@@ -27,8 +27,8 @@ pub struct Stream {
 
 impl Stream {
     /// All of every file.
-    pub fn whole(parcels: &[Parcel]) -> Self {
-        let wanted = (0..parcels.len()).filter(|&index| parcels[index].size() > 0);
+    pub fn whole(records: &[Record]) -> Self {
+        let wanted = (0..records.len()).filter(|&index| records[index].size() > 0);
         Self { current: None, wanted: wanted.map(|index| (index, Want::default())).collect() }
     }
 
@@ -37,28 +37,28 @@ impl Stream {
     }
 
     /// The next block, with marks that count from its start.
-    pub fn next_block(&mut self, parcels: &mut [Parcel]) -> (Vec<u8>, Vec<Mark>) {
+    pub fn next_block(&mut self, records: &mut [Record]) -> (Vec<u8>, Vec<Mark>) {
         let (mut block, mut marks) = (Vec::new(), Vec::new());
         while MAX_BLOCK - block.len() > LONGEST_STEP {
-            let (parcel, outflow) = match self.current.take() {
-                Some((parcel, outflow)) => (parcel, Ok(outflow)),
-                None if let Some((parcel, want)) = self.wanted.pop_front() => {
-                    (parcel, parcels[parcel].reopen().and_then(|it| Outflow::new(it, want)))
+            let (record, outflow) = match self.current.take() {
+                Some((record, outflow)) => (record, Ok(outflow)),
+                None if let Some((record, want)) = self.wanted.pop_front() => {
+                    (record, records[record].reopen().and_then(|it| Outflow::new(it, want)))
                 }
                 None => break,
             };
             let stepped = outflow.and_then(|mut outflow| {
-                marks.push(Mark { at: block.len() as u64, parcel, position: outflow.position });
+                marks.push(Mark { at: block.len() as u64, record, position: outflow.position });
                 let room = MAX_BLOCK - block.len();
                 outflow.step(&mut block, room)?;
-                marks.push(Mark { at: block.len() as u64, parcel, position: outflow.position });
+                marks.push(Mark { at: block.len() as u64, record, position: outflow.position });
                 Ok(outflow)
             });
             match stepped {
-                Ok(outflow) => self.current = (!outflow.is_done()).then_some((parcel, outflow)),
+                Ok(outflow) => self.current = (!outflow.is_done()).then_some((record, outflow)),
                 Err(error) => {
                     Step::Withdrawn.encode(&mut block);
-                    parcels[parcel].fault = Some(error);
+                    records[record].fault = Some(error);
                 }
             }
         }

@@ -7,7 +7,6 @@ use std::{
 use proptest::{prelude::*, test_runner::RngSeed};
 
 use super::{
-    digest::Digester,
     message::{Answer, Entry, File, Offer, Reply, Want},
     piece::Outbox,
     step::Step,
@@ -24,6 +23,7 @@ use crate::{
     },
     transfer::{
         Event, Failure, Verdict,
+        digest::Digester,
         testing::{End, noise},
     },
 };

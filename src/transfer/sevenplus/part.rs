@@ -12,7 +12,7 @@ use super::{
 use crate::transfer::dos_time;
 
 pub const START: &[u8] = b" go_7+. ";
-pub const STOP: &[u8] = b" stop_7+.";
+const STOP: &[u8] = b" stop_7+.";
 const OPENS: u8 = b'*';
 const CLOSES: u8 = 0xDB;
 

@@ -65,7 +65,7 @@ impl Reader {
             return false;
         }
         self.budget.earn(line.len());
-        let is_ours = self.begin(line) || self.carry_on(line);
+        let is_ours = self.begin(line) || self.continue_message(line);
         self.strays = if is_ours { 0 } else { self.strays + 1 };
         if self.strays > MOST_STRAYS {
             self.close();
@@ -112,7 +112,7 @@ impl Reader {
         true
     }
 
-    fn carry_on(&mut self, line: &[u8]) -> bool {
+    fn continue_message(&mut self, line: &[u8]) -> bool {
         let is_like_stop = holds(line, b"stop_7+.") || holds(line, b" \xB0\xB1\xB2\xDB");
         let Some(open) = &mut self.open else { return is_like_stop && self.take_lone_stop(line) };
         let check = message::announced_check(line);

@@ -155,8 +155,7 @@ pub fn is_lead(byte: u8) -> bool {
 }
 
 pub fn header(name: &str, size: u64, date: Option<u32>) -> Vec<u8> {
-    let fits = |(at, c): &(usize, char)| at + c.len_utf8() <= LONGEST_NAME;
-    let name: String = name.char_indices().take_while(fits).map(|(_, c)| c).collect();
+    let name = &name[..name.floor_char_boundary(LONGEST_NAME)];
     let date = date.map(|date| format!("{date:08X}\0")).unwrap_or_default();
     with_length(SOH, format!("{name}\0{size}\0{date}").as_bytes())
 }

@@ -1,16 +1,8 @@
-//! Numbers and strings of any length, in few bytes.
-
-use crate::transfer::Failure;
+//! Numbers and strings of any length, in few bytes, as bundles and broadcasts write them.
 
 /// The peer's bytes make no sense.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Garbled;
-
-impl From<Garbled> for Failure {
-    fn from(_: Garbled) -> Self {
-        Self::Protocol("its bundle makes no sense".into())
-    }
-}
 
 /// Seven bits a byte, the lowest first. The top bit says that more follow.
 pub fn put_number(bytes: &mut Vec<u8>, mut number: u64) {

@@ -2,13 +2,10 @@
 
 use std::time::Instant;
 
-use super::{
-    digest::Digester,
-    message::{Entry, File, NOTHING_NEW},
-};
+use super::message::{Entry, File, NOTHING_NEW};
 use crate::{
     store::{Opener, Source, StoreError},
-    transfer::{Event, Failure, Success, Verdict},
+    transfer::{Event, Failure, Success, Verdict, digest::Digester},
 };
 
 /// A file to be offered.
@@ -28,7 +25,7 @@ impl Item {
 }
 
 /// An item that has been offered.
-pub struct Parcel {
+pub struct Record {
     pub item: Item,
     pub file: Option<File>,
     pub passes: u8,
@@ -40,7 +37,7 @@ pub struct Parcel {
     pub fault: Option<StoreError>,
 }
 
-impl Parcel {
+impl Record {
     pub fn new(item: Item) -> Self {
         let described = item.opener.as_ref().map_err(Clone::clone).and_then(|open| {
             let mut source = open()?;

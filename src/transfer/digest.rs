@@ -13,6 +13,10 @@ const CHUNK: u64 = 64 * 1024;
 pub struct Digester(Sha256);
 
 impl Digester {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(Sha256::new_with_prefix(bytes))
+    }
+
     /// One that has seen the first `len` bytes of a file.
     pub fn over(
         len: u64,
