@@ -17,7 +17,7 @@ pub const MINUTE: u64 = 60 * SECOND;
 pub const HOUR: u64 = 60 * MINUTE;
 pub const DAY: u64 = 24 * HOUR;
 
-pub const COUNT: Scale = Scale { units: &[], plain: 1, advice: "a whole number" };
+const COUNT: Scale = Scale { units: &[], plain: 1, advice: "a whole number" };
 
 /// Milliseconds, where a plain number means seconds.
 pub const SECONDS: Scale = Scale {

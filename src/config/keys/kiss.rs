@@ -55,10 +55,7 @@ fn line(command: &str) -> TncStep {
 }
 
 fn from_hex(text: &str) -> Option<Vec<u8>> {
-    let digits = text.chars().filter(|&c| c != ' ').map(|c| c.to_digit(16));
-    let digits = digits.collect::<Option<Vec<_>>>()?;
-    let (pairs, []) = digits.as_chunks() else { return None };
-    pairs.iter().map(|[high, low]| u8::try_from(high << 4 | low).ok()).collect()
+    hex::decode(text.replace(' ', "")).ok()
 }
 
 pub fn show(steps: &[TncStep]) -> Shown {

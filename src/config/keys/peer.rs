@@ -129,12 +129,12 @@ fn lay_over(
         let remedy = format!(
             "lower this to {max_frame}, or raise max_frame under [station] if the TNC takes more"
         );
-        return Err(table.conflict(&["paclen"], remedy));
+        return Err(table.conflict("paclen", remedy));
     }
     if peer.bbs_password.is_none()
         && peer.script.iter().any(|it| matches!(it, ScriptStep::Login(_)))
     {
-        return Err(table.conflict(&["script"], "a login step needs a bbs_password".into()));
+        return Err(table.conflict("script", "a login step needs a bbs_password".into()));
     }
     Ok(peer)
 }

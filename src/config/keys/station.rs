@@ -110,9 +110,9 @@ pub fn read(table: &Table, base: &Path) -> Result<StationSettings, ConfigError> 
     let max_frame = station.radio.max_frame;
     if station.beacon.as_ref().is_some_and(|beacon| beacon.text.len() > max_frame) {
         let remedy = format!("shorten the text to max_frame, which is {max_frame} bytes");
-        return Err(table.conflict(&["beacon"], remedy));
+        return Err(table.conflict("beacon", remedy));
     }
-    station.check_burst().map_err(|remedy| table.conflict(&["max_burst"], remedy))?;
+    station.check_burst().map_err(|remedy| table.conflict("max_burst", remedy))?;
     Ok(station)
 }
 

@@ -52,9 +52,9 @@ impl<'a> Table<'a> {
         Ok(settings)
     }
 
-    /// Blames a conflict between keys on the first of `names` that this table sets.
-    pub fn conflict(&self, names: &[&str], remedy: String) -> ConfigError {
-        match names.iter().find_map(|name| self.get(name)) {
+    /// Blames a conflict between keys on the key `name`, if this table sets it.
+    pub fn conflict(&self, name: &str, remedy: String) -> ConfigError {
+        match self.get(name) {
             Some(value) => value.error(remedy),
             None => ConfigError::new(remedy),
         }
