@@ -127,6 +127,12 @@ pub fn check_path(path: &[Callsign]) -> Result<(), String> {
     Ok(())
 }
 
+/// Such as ` via A,B`, or nothing for an empty path.
+pub fn show_path(path: &[impl ToString]) -> String {
+    let calls: Vec<_> = path.iter().map(ToString::to_string).collect();
+    if calls.is_empty() { String::new() } else { format!(" via {}", calls.join(",")) }
+}
+
 /// Shorthand for tests.
 #[cfg(test)]
 pub fn call(text: &str) -> Callsign {

@@ -3,9 +3,9 @@
 use clap::{Parser, Subcommand};
 
 use super::{
-    broadcast, console, demo, listen, ls, monitor,
+    broadcast, console, demo, get, listen, ls, monitor,
     options::{Globals, Uploads},
-    send, sevenplus, transfer,
+    receive, send, sevenplus,
 };
 
 /// A packet-radio terminal and file station
@@ -35,16 +35,16 @@ pub enum Command {
     #[command(
         after_help = "Example:\n  hashbin --call N0CALL send N0CALL-2 forms photo.jpg --fit 20kB\n  uptime | hashbin --call N0CALL send N0CALL-2 - --name uptime.txt"
     )]
-    Send(send::SendArgs),
+    Send(send::Args),
     /// Connect, fetch files, and disconnect
     #[command(after_help = "Example:\n  hashbin --call N0CALL get N0BBS news.txt --via N0DIGI")]
-    Get(transfer::GetArgs),
+    Get(get::Args),
     /// Connect, list the station's files, and disconnect
     #[command(after_help = "Example:\n  hashbin --call N0CALL ls N0BBS '*.txt'")]
     Ls(ls::Args),
     /// Call a station or wait for one call, and take every file that it offers
     #[command(after_help = "Example:\n  hashbin --call N0CALL receive N0BBS --command 'R 1234'")]
-    Receive(transfer::ReceiveArgs),
+    Receive(receive::Args),
     /// Send files to every station in range at once, without a link
     #[command(
         after_help = "Examples:\n  hashbin --call N0CALL broadcast bulletin.txt\n  hashbin --call N0CALL broadcast bulletin.txt --to N0CALL-1,N0CALL-2"

@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
 /// What the bar shows.
-pub struct Picture {
+pub struct Reading {
     pub done: u64,
     pub size: Option<u64>,
     pub figures: String,
@@ -19,9 +19,9 @@ pub fn is_possible() -> bool {
 }
 
 /// Draws the bar, or takes it off the screen.
-pub fn show(picture: Option<Picture>) {
+pub fn show(reading: Option<Reading>) {
     let mut shown = lock();
-    let Some(Picture { done, size, figures }) = picture else {
+    let Some(Reading { done, size, figures }) = reading else {
         return shown.take().iter().for_each(ProgressBar::finish_and_clear);
     };
     let bar = shown.get_or_insert_with(|| {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::{
-    bar::{self, Picture},
+    bar::{self, Reading},
     fault::{Exit, Fault},
     json, output,
     report::Reporter,
@@ -87,7 +87,7 @@ impl BroadcastReporter {
                 self.told = sent;
                 let figures = format!("{sent} of {planned} frames");
                 match bar::is_possible() {
-                    true => output::progress(Some(Picture {
+                    true => output::progress(Some(Reading {
                         done: sent as u64,
                         size: Some(planned as u64),
                         figures,
@@ -113,9 +113,9 @@ impl BroadcastReporter {
     pub fn conclude(&self, ending: Result<(), Ending>) -> Result<(), Fault> {
         output::progress(None);
         match ending {
-            Ok(()) if self.has_failed => Err(Fault { exit: Exit::Failed, message: None }),
+            Ok(()) if self.has_failed => Err(Fault::already_told(Exit::Failed)),
             Ok(()) => Ok(()),
-            Err(Ending::Cancelled) => Err(Fault::new(Exit::Failed, "cancelled")),
+            Err(Ending::Cancelled) => Err(Fault::cancelled()),
             Err(Ending::TncDown(reason, true)) => Err(Fault::new(Exit::Failed, reason)),
             Err(Ending::TncDown(reason, false)) => Err(Fault::new(Exit::NoLink, reason)),
             Err(Ending::Crashed) => Err(Fault::station_gone(Exit::Failed)),

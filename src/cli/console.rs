@@ -113,5 +113,5 @@ pub async fn operate(
         Ok(Some(Trouble::NoLink)) => Exit::NoLink,
         Err(error) => return Err(Fault::new(Exit::Failed, format!("the console ended: {error}"))),
     };
-    Err(Fault { exit, message: None })
+    Err(Fault::already_told(exit))
 }

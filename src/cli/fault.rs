@@ -23,6 +23,15 @@ impl Fault {
         Self { exit, message: Some(message.to_string()) }
     }
 
+    /// The cause has been printed, so only the exit code is left.
+    pub fn already_told(exit: Exit) -> Self {
+        Self { exit, message: None }
+    }
+
+    pub fn cancelled() -> Self {
+        Self::new(Exit::Failed, "cancelled")
+    }
+
     /// The system has no thread or descriptor left for us.
     pub fn cannot_start(error: io::Error) -> Self {
         Self::new(Exit::Failed, format!("cannot start: {error}; close some other programs"))

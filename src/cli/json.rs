@@ -49,10 +49,11 @@ pub fn event(event: &Event) -> Option<String> {
         ),
         Event::Session { peer, event } => return session_event(*peer, event),
         Event::Broadcast(report) => report.is_news().then(|| broadcast(report))?,
-        Event::ModemLine { .. } => return None,
-        Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) | Event::BurstSent(_) => {
-            return None;
-        }
+        Event::Frame { .. }
+        | Event::ModemLine { .. }
+        | Event::Status { .. }
+        | Event::Lent(_)
+        | Event::BurstSent(_) => return None,
     })
 }
 

@@ -5,13 +5,14 @@ use std::{collections::BTreeSet, num::NonZeroUsize, time::Duration};
 use tokio::time::{Instant, sleep_until};
 
 use super::{
-    bar::{self, Picture},
-    fault::{Exit, Fault},
+    bar::{self, Reading},
+    fault::Fault,
     json,
     options::Globals,
     output,
     report::{self, Trace},
     sharing, signals,
+    watch::Watch,
 };
 use crate::{
     attach, broadcast,
@@ -44,41 +45,23 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
             "listening for broadcasts, which go to {dir}; without --call, none is confirmed"
         ),
     }));
-    let mut interrupts = signals::interrupts();
+    let interrupts = signals::interrupts();
     let options = StationOptions::for_broadcasts(Disk::Threads);
     let station =
         sharing::join_or_start(attach::Place::find(&config.station), config, options, true);
-    let mut station = broadcast::listen(station, folder, Disk::Threads, true);
+    let station = broadcast::listen(station, folder, Disk::Threads, true);
 
+    let mut watch = Watch::new(station, interrupts, Command::Stop);
     let mut tally = Tally::new(args.count, own.is_some());
-    let (mut is_stopping, mut has_told_why) = (false, false);
-    loop {
-        let ends_at = tally.ends_at().filter(|_| !is_stopping);
-        let event = tokio::select! {
-            biased;
-            Some(()) = interrupts.recv(), if !is_stopping => None,
-            () = sleep_until(ends_at.unwrap_or_else(Instant::now)), if ends_at.is_some() => None,
-            event = station.next() => match event {
-                Some(event) => Some(event),
-                None => break,
-            },
-        };
-        let Some(event) = event else {
-            is_stopping = true;
-            station.command(Command::Stop);
-            continue;
-        };
-        has_told_why |= matches!(event, Event::TncDown { retry_in: None, .. });
+    while let Some(event) = watch.next(tally.met()).await {
         tally.follow(&event);
         screen.show(&event);
     }
     output::progress(None);
     match tally.missing {
         Some(0) => Ok(()),
-        _ if has_told_why => Err(Fault { exit: Exit::NoLink, message: None }),
-        _ if !is_stopping => Err(Fault::station_gone(Exit::Failed)),
-        Some(_) => Err(Fault::new(Exit::Failed, "cancelled")),
-        None => Ok(()),
+        Some(_) => watch.ending().and(Err(Fault::cancelled())),
+        None => watch.ending(),
     }
 }
 
@@ -114,9 +97,13 @@ impl Tally {
         }
     }
 
-    fn ends_at(&self) -> Option<Instant> {
+    /// Waits until the count is met, which is never if it takes a further event.
+    async fn met(&self) {
         let wait = if self.polling.is_empty() { Duration::ZERO } else { TIME_TO_ASK };
-        (self.missing == Some(0)).then_some(self.last_heard + wait)
+        match self.missing {
+            Some(0) => sleep_until(self.last_heard + wait).await,
+            _ => std::future::pending().await,
+        }
     }
 }
 
@@ -132,8 +119,8 @@ impl Screen {
         match event {
             Event::Broadcast(Report::Hearing { from, held, needed, .. }) if has_bar => {
                 let figures = format!("{held} of {needed} frames from {from}");
-                let picture = Picture { done: *held as u64, size: Some(*needed as u64), figures };
-                output::progress(Some(picture));
+                let reading = Reading { done: *held as u64, size: Some(*needed as u64), figures };
+                output::progress(Some(reading));
             }
             Event::Broadcast(_) => output::progress(None),
             _ => {}

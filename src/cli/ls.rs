@@ -3,12 +3,14 @@
 use serde_json::json;
 
 use super::{
+    batch,
     fault::Fault,
     json,
     options::{Globals, Via},
     output,
     report::Reporter,
-    signals, transfer,
+    signals,
+    transfer_options::one_line,
 };
 use crate::{
     callsign::Callsign,
@@ -21,7 +23,7 @@ pub struct Args {
     /// The station to call
     dest: Callsign,
     /// A folder, or a name with * and ?; put it in quotes, or your shell expands it
-    #[arg(value_parser = transfer::one_line)]
+    #[arg(value_parser = one_line)]
     pattern: Option<String>,
     /// Up to eight digipeaters
     #[arg(long, value_name = "A,B")]
@@ -32,7 +34,7 @@ pub struct Args {
 }
 
 pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
-    let config = transfer::settings(globals, Some(args.dest))?;
+    let config = batch::settings(globals, Some(args.dest))?;
     let batch = Batch {
         peer: Some(args.dest),
         via: args.via.map(|via| via.0),
@@ -51,7 +53,7 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
         Event::Session { event: SessionEvent::File(file), .. } => files.push(file.clone()),
         _ => reporter.report(event),
     };
-    let result = transfer::run_batch(&config, batch, signals::interrupts(), watch).await;
+    let result = batch::run_with(&config, batch, signals::interrupts(), watch).await;
     files.sort_by_cached_key(|file| (file.size.is_some(), file.name.to_lowercase()));
     files.iter().for_each(|file| {
         output::out(if globals.json { as_json(args.dest, file) } else { as_text(file) })

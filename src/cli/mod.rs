@@ -3,17 +3,17 @@
 mod args;
 mod ask;
 mod bar;
+mod batch;
 mod broadcast;
 mod broadcast_report;
 mod capture;
 mod check;
 mod console;
 mod demo;
-mod demo_broadcast;
-mod demo_console;
 mod extraction;
 mod fault;
 mod first_start;
+mod get;
 #[cfg(unix)]
 mod hangup;
 mod json;
@@ -26,18 +26,18 @@ mod monitor;
 mod options;
 mod output;
 mod progress;
+mod receive;
 mod report;
 mod runtime;
-mod scratch;
 mod send;
 mod serve;
 mod sevenplus;
 mod sharing;
 mod signals;
-mod stage;
 mod status;
 mod tnc_trial;
-mod transfer;
+mod transfer_options;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -62,10 +62,10 @@ pub fn main() -> ExitCode {
 fn run(globals: &Globals, command: Command) -> Result<(), Fault> {
     match command {
         Command::Demo(args) => demo::run(globals, args),
-        Command::Send(args) => block_on(globals.json, send::send(globals, args)),
+        Command::Send(args) => block_on(globals.json, send::run(globals, args)),
         Command::Ls(args) => block_on(globals.json, ls::run(globals, args)),
-        Command::Get(args) => block_on(globals.json, transfer::get(globals, args)),
-        Command::Receive(args) => block_on(globals.json, transfer::receive(globals, args)),
+        Command::Get(args) => block_on(globals.json, get::run(globals, args)),
+        Command::Receive(args) => block_on(globals.json, receive::run(globals, args)),
         Command::Broadcast(args) => block_on(globals.json, broadcast::run(globals, args)),
         Command::Listen(args) => block_on(globals.json, listen::run(globals, args)),
         Command::Serve(uploads) => serve::run(globals, uploads),

@@ -6,15 +6,12 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use serde_json::{Value, json};
 
 use super::{
-    capture::Capture,
-    extraction::Extraction,
-    fault::{Exit, Fault},
-    json,
-    options::Globals,
-    output, report, sharing, signals,
+    capture::Capture, extraction::Extraction, fault::Fault, json, options::Globals, output, report,
+    sharing, signals, watch::Watch,
 };
 use crate::{
     attach::Place,
+    callsign::show_path,
     monitor::{Decoder, Filter, Heard, HeardStation},
     station::{Command, Event, Interrupts, Station, StationOptions},
     wire::{address::Address, frame::Header},
@@ -70,8 +67,8 @@ pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
 
 /// Every way out is through the station's end, which takes the TNC out of KISS mode.
 async fn watch(
-    mut station: Station,
-    mut interrupts: Interrupts,
+    station: Station,
+    interrupts: Interrupts,
     filters: &[Filter],
     capture: Option<&Capture>,
     mut extraction: Option<&mut Extraction>,
@@ -83,21 +80,13 @@ async fn watch(
         None if is_extracting => std::future::pending().await,
         None => output::closed().await,
     };
-    let (mut is_stopping, mut has_told_why) = (false, false);
+    let mut watch = Watch::new(station, interrupts, Command::StopNow);
     loop {
         let event = tokio::select! {
             biased;
-            Some(()) = interrupts.recv(), if !is_stopping => None,
-            () = is_in_vain(), if !is_stopping => None,
             Some(()) = async { extraction.as_mut()?.keep_time().await } => continue,
-            event = station.next() => match event {
-                Some(event) => Some(event),
-                None if is_stopping => return Ok(()),
-                None if has_told_why => return Err(Fault { exit: Exit::NoLink, message: None }),
-                None => return Err(Fault::station_gone(Exit::Failed)),
-            },
+            event = watch.next(is_in_vain()) => event,
         };
-        has_told_why |= matches!(event, Some(Event::TncDown { retry_in: None, .. }));
         match event {
             Some(Event::Frame { bytes, .. }) => {
                 if filters.is_empty() || filters.iter().any(|call| call.matches(&bytes)) {
@@ -112,10 +101,8 @@ async fn watch(
                 }
             }
             Some(event) => screen.show_status(&event),
-            None => {
-                is_stopping = true;
-                station.command(Command::StopNow);
-            }
+            None if watch.is_stopping() => return Ok(()),
+            None => return watch.ending(),
         }
     }
 }
@@ -136,7 +123,7 @@ impl Screen {
         if self.only_heard {
             if let Some(station) = sender.filter(|station| station.frames == 1) {
                 self.show_station(&station, |station| {
-                    format!("{} {}{}", clock(at), station.call, via(&station.path))
+                    format!("{} {}{}", clock(at), station.call, show_path(&station.path))
                 });
             }
             return;
@@ -164,7 +151,7 @@ impl Screen {
         for station in self.heard.entries() {
             self.show_station(station, |HeardStation { call, path, last, frames }| {
                 let last = DateTime::<Utc>::from(*last).format("%Y-%m-%d %H:%M:%S");
-                format!("{call:9}  {last}  {frames:6}{}", via(path))
+                format!("{call:9}  {last}  {frames:6}{}", show_path(path))
             });
         }
     }
@@ -201,10 +188,6 @@ fn names<'a>(calls: impl IntoIterator<Item = &'a Address>) -> Vec<String> {
     calls.into_iter().map(Address::to_string).collect()
 }
 
-fn via(path: &[Address]) -> String {
-    if path.is_empty() { String::new() } else { format!(" via {}", names(path).join(",")) }
-}
-
 fn clock(at: SystemTime) -> String {
     DateTime::<Utc>::from(at).format("%H:%M:%S").to_string()
 }
@@ -214,6 +197,7 @@ mod tests {
     use tokio::sync::mpsc;
 
     use super::*;
+    use crate::cli::fault::Exit;
     use crate::console::testing::crashed_station;
 
     #[tokio::test]

@@ -13,13 +13,13 @@ use serde_json::json;
 use tokio::sync::SetOnce;
 
 use super::{
-    bar::{self, Picture},
+    bar::{self, Reading},
     fault::{Exit, Fault},
     json,
 };
 use crate::spool::Spool;
 
-/// With more than this waiting, a picture of the progress would be stale before it is seen.
+/// With more than this waiting, a reading of the progress would be stale before it is seen.
 const BEHIND: usize = 4096;
 
 static SPOOLS: OnceLock<Spools> = OnceLock::new();
@@ -131,10 +131,10 @@ pub fn err(line: impl Display) {
 }
 
 /// Shows the progress bar below all that has been printed, or takes it away.
-pub fn progress(picture: Option<Picture>) {
+pub fn progress(reading: Option<Reading>) {
     let is_behind = Stream::Err.spool().is_some_and(|spool| spool.backlog() > BEHIND);
-    if picture.is_none() || !is_behind {
-        Stream::Err.in_turn(0, move || bar::show(picture));
+    if reading.is_none() || !is_behind {
+        Stream::Err.in_turn(0, move || bar::show(reading));
     }
 }
 
@@ -151,7 +151,7 @@ pub async fn closed() {
 /// Prints all that a command is for, so that it has failed if this does.
 pub fn print_result(text: impl Display) -> Result<(), Fault> {
     out(text);
-    if is_closed() { Err(Fault { exit: Exit::Failed, message: None }) } else { Ok(()) }
+    if is_closed() { Err(Fault::already_told(Exit::Failed)) } else { Ok(()) }
 }
 
 /// Says why the command gives up, and returns the fault with nothing left to say.

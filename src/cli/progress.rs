@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::{
-    bar::{self, Picture},
+    bar::{self, Reading},
     output,
 };
 use crate::{
@@ -40,7 +40,7 @@ impl Progress {
         self.meter.update(done, Instant::now().into_std());
         if self.has_bar {
             let (size, figures) = (self.info.size, self.figures(done));
-            output::progress(Some(Picture { done, size, figures }));
+            output::progress(Some(Reading { done, size, figures }));
         } else if self.last_line.elapsed() >= LINE_EVERY {
             self.last_line = std::time::Instant::now();
             output::err(format!("{}: {}", self.info.name, self.figures(done)));

@@ -37,10 +37,11 @@ pub fn sentence(event: &Event) -> Option<String> {
             _ => return None,
         },
         Event::Broadcast(report) => report.is_news().then(|| report.to_string())?,
-        Event::ModemLine { .. } => return None,
-        Event::Frame { .. } | Event::Status { .. } | Event::Lent(_) | Event::BurstSent(_) => {
-            return None;
-        }
+        Event::Frame { .. }
+        | Event::ModemLine { .. }
+        | Event::Status { .. }
+        | Event::Lent(_)
+        | Event::BurstSent(_) => return None,
     })
 }
 
@@ -213,6 +214,7 @@ impl Reporter {
         }
         match event {
             Event::Session { event: SessionEvent::Started(info), .. } => {
+                // The old one goes first, since dropping it takes the bar away.
                 self.progress = None;
                 self.progress = Some(Progress::new(info));
             }

@@ -6,12 +6,13 @@ use std::{
 };
 
 use super::{
+    batch,
     fault::Fault,
     options::Globals,
     output,
     report::Reporter,
     signals,
-    transfer::{How, Storing, check_distinct, run, settings},
+    transfer_options::{How, Storing, check_distinct},
 };
 use crate::{
     callsign::Callsign,
@@ -26,7 +27,7 @@ use crate::{
 const STANDARD_INPUT: &str = "-";
 
 #[derive(Debug, clap::Args)]
-pub struct SendArgs {
+pub struct Args {
     /// The station to call
     dest: Callsign,
     #[command(flatten)]
@@ -68,9 +69,9 @@ impl Files {
     }
 }
 
-pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
-    let SendArgs { dest, files, overwrite, how } = args;
-    let config = settings(globals, Some(dest))?;
+pub async fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
+    let Args { dest, files, overwrite, how } = args;
+    let config = batch::settings(globals, Some(dest))?;
     let (mut interrupts, scratch) = (signals::interrupts(), ScratchOwner::default());
     let outgoing = files.gather(&config, &scratch, &mut interrupts).await?;
     if overwrite {
@@ -90,7 +91,7 @@ pub async fn send(globals: &Globals, args: SendArgs) -> Result<(), Fault> {
     {
         reporter.report(&Event::Session { peer: dest, event: SessionEvent::Estimate(estimate) });
     }
-    run(globals, &config, batch, interrupts).await
+    batch::run(globals, &config, batch, interrupts).await
 }
 
 fn named(paths: Vec<PathBuf>, mut name: Option<String>) -> Result<Vec<Named>, Fault> {

@@ -67,21 +67,21 @@ pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
     store::check_writable(&dir).map_err(Fault::usage)?;
     // Fragments are filed by their sender, and these have none.
     let inbox = Downloads::new(dir, "7PLUS".parse().map_err(Fault::usage)?);
-    let mut desk = Desk { inbox: inbox.overwrite(args.overwrite), json: globals.json };
+    let mut results = Results { inbox: inbox.overwrite(args.overwrite), json: globals.json };
     match args.action {
-        Action::Encode { file, lines } => desk.encode(&file, lines),
-        Action::Decode { parts } => desk.decode(&parts),
-        Action::Correct { report, file } => desk.correct(&report, &file),
+        Action::Encode { file, lines } => results.encode(&file, lines),
+        Action::Decode { parts } => results.decode(&parts),
+        Action::Correct { report, file } => results.correct(&report, &file),
     }
 }
 
 /// Where the results go, and how they are told.
-struct Desk {
+struct Results {
     inbox: Downloads,
     json: bool,
 }
 
-impl Desk {
+impl Results {
     fn encode(&mut self, path: &Path, lines: u32) -> Result<(), Fault> {
         let (source, file) = read(path, sevenplus::MOST_BYTES.into())?;
         let parts = sevenplus::encode(source.name(), source.modified(), &file, lines)

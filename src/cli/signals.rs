@@ -58,7 +58,7 @@ pub async fn unless_interrupted<T: Send + 'static>(
 ) -> Result<T, Fault> {
     tokio::select! {
         biased;
-        Some(()) = interrupts.recv() => Err(Fault::new(Exit::Failed, "cancelled")),
+        Some(()) = interrupts.recv() => Err(Fault::cancelled()),
         done = tokio::task::spawn_blocking(work) => {
             done.map_err(|_| Fault::new(Exit::Failed, Event::CRASH))
         }

@@ -12,7 +12,7 @@ use crate::{
     tnc::Tnc,
 };
 
-const PATIENCE: Duration = Duration::from_secs(15);
+const TIMEOUT: Duration = Duration::from_secs(15);
 
 /// Listens until the first frame. Returns whether one came.
 pub fn run(config: &Config) -> bool {
@@ -47,7 +47,7 @@ async fn listen(config: Config) -> Result<Option<String>, String> {
                 Some(Event::TncUp) if !shows_frames => return Ok(None),
                 Some(Event::TncUp) => {
                     is_up = true;
-                    tell(format!("It is open. Listening for up to {} s...", PATIENCE.as_secs()));
+                    tell(format!("It is open. Listening for up to {} s...", TIMEOUT.as_secs()));
                 }
                 Some(Event::Frame { bytes, .. }) => {
                     return Ok(Some(Decoder::default().line(&bytes)));
@@ -58,10 +58,10 @@ async fn listen(config: Config) -> Result<Option<String>, String> {
             }
         }
     };
-    let outcome = time::timeout(PATIENCE, first_frame).await;
+    let outcome = time::timeout(TIMEOUT, first_frame).await;
     // Its end takes a serial TNC out of KISS mode, and frees the port for the console.
     station.command(Command::StopNow);
-    let _ = time::timeout(PATIENCE, async { while station.next().await.is_some() {} }).await;
+    let _ = time::timeout(TIMEOUT, async { while station.next().await.is_some() {} }).await;
     outcome.unwrap_or_else(|_| {
         Err(match is_up {
             true => "Nothing was heard. Unless the channel is quiet, check the frequency, the audio\nand that the TNC is in KISS mode.",

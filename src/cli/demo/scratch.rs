@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::fault::{Exit, Fault};
+use crate::cli::fault::{Exit, Fault};
 
 pub fn no_scratch(error: io::Error) -> Fault {
     Fault::new(Exit::Failed, format!("cannot make a temporary folder: {error}; check TMPDIR"))

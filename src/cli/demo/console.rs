@@ -2,14 +2,14 @@
 
 use std::{fs, io, path::Path};
 
-use super::{
-    console,
-    fault::Fault,
-    options::{Globals, own_call},
-    runtime::block_on,
-    scratch::{no_scratch, write_sample},
-};
+use super::scratch::{no_scratch, write_sample};
 use crate::{
+    cli::{
+        console,
+        fault::Fault,
+        options::{Globals, own_call},
+        runtime::block_on,
+    },
     config::Config,
     console::Options,
     session::FileStation,

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use tokio::{sync::mpsc, task::JoinSet, time::Instant};
 
-use super::{
-    broadcast_report::BroadcastReporter,
-    fault::{Exit, Fault},
-    options::Globals,
-    stage::{DISK, are_identical, narrate, settings},
-};
+use super::playback::{DISK, are_identical, narrate, settings};
 use crate::{
     broadcast::{self, Broadcast, ListenerFolder, SenderEvent},
+    cli::{
+        broadcast_report::BroadcastReporter,
+        fault::{Exit, Fault},
+        options::Globals,
+    },
     outgoing::File,
     sim::{Channel, Conditions, Model},
     station::{Event, Station, StationOptions},

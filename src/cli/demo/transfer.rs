@@ -1,27 +1,27 @@
-//! `demo`: two real stations on the simulated channel, in virtual time.
+//! `demo`: a transfer that breaks and resumes, in virtual time.
 
 use std::{
     fs,
     io::{self, IsTerminal},
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
 use tokio::sync::mpsc;
 
 use super::{
-    demo_broadcast, demo_console,
-    fault::{Exit, Fault},
-    options::Globals,
-    output,
-    progress::Progress,
-    report::{Reporter, Trace},
-    runtime::simulate,
-    scratch::{no_scratch, write_sample},
-    stage::{DISK, are_identical, narrate, settings},
+    playback::{DISK, are_identical, narrate, settings},
+    scratch::no_scratch,
 };
 use crate::{
     callsign::Callsign,
+    cli::{
+        fault::{Exit, Fault},
+        options::Globals,
+        output,
+        progress::Progress,
+        report::{Reporter, Trace},
+    },
     config::Config,
     session::{FileStation, Request, SessionEvent, TransferOptions},
     sim::{Channel, Conditions},
@@ -35,34 +35,15 @@ const CHAT: &str = "Here it comes, 73!";
 /// How long the demo dwells on its progress bar, in all, for someone who is watching.
 const TIME_TO_WATCH: Duration = Duration::from_secs(3);
 
-#[derive(Debug, clap::Args)]
-pub struct Args {
-    /// The file to send [default: a sample]
-    file: Option<PathBuf>,
-    /// Open the console on the simulated channel, with a file station to call
-    #[arg(long, conflicts_with = "file")]
-    console: bool,
-    /// Watch one station broadcast the file to three others
-    #[arg(long, conflicts_with = "console")]
-    broadcast: bool,
-}
-
-pub fn run(globals: &Globals, args: Args) -> Result<(), Fault> {
-    let scratch = tempfile::tempdir().map_err(no_scratch)?;
-    if args.console {
-        return demo_console::run(globals, scratch.path());
-    }
-    let file = match args.file {
-        Some(file) => file,
-        None => write_sample(scratch.path()).map_err(no_scratch)?,
-    };
-    let size = store::open_file(&file).map_err(Fault::usage)?.size();
-    if args.broadcast {
-        return simulate(demo_broadcast::play(globals, file, size, scratch.path()));
-    }
-    let served = scratch.path().join("served");
+pub async fn play(
+    globals: &Globals,
+    file: PathBuf,
+    size: u64,
+    scratch: &Path,
+) -> Result<(), Fault> {
+    let served = scratch.join("served");
     fs::create_dir(&served).map_err(no_scratch)?;
-    simulate(async { Demo::start(globals, file, size, served)?.play().await })
+    Demo::start(globals, file, size, served)?.play().await
 }
 
 struct Demo {
@@ -223,6 +204,7 @@ impl Story {
                         held => format!("N0CALL-1 calls again, resuming after {held} bytes."),
                     },
                 );
+                // The old one goes first, since dropping it takes the bar away.
                 self.progress = None;
                 self.progress = Some(Progress::new(info));
             }

@@ -2,8 +2,13 @@
 
 use std::{path::Path, time::Duration};
 
-use super::{fault::Fault, json, options::Globals, output};
-use crate::{callsign::Callsign, config::Config, station::Disk, store};
+use crate::{
+    callsign::Callsign,
+    cli::{fault::Fault, json, options::Globals, output},
+    config::Config,
+    station::Disk,
+    store,
+};
 
 pub const DISK: Disk = Disk::Simulated(Duration::ZERO);
 
