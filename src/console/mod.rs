@@ -1,14 +1,14 @@
 //! The interactive terminal.
 //!
 //! [`model`] knows the conversations: station events and the operator's [`action`]s go in,
-//! orders for the station come out. [`screen`] and [`lines`] are two faces of it.
+//! commands for the station come out. [`screen`] and [`lines`] are two faces of it.
 //!
 //! All of it shares a thread with the station, so it leaves files and the terminal to others.
 
 mod action;
 mod commands;
+mod disk_task;
 mod entry;
-mod errand;
 mod lines;
 mod model;
 mod palette;

@@ -32,9 +32,9 @@ pub fn text(sent: &str) -> Text {
     Decoder::new(Charset::Auto).push(sent.as_bytes())
 }
 
-/// An order in a few words, such as `N0BBS Finish`.
-pub fn brief(order: Command) -> String {
-    match order {
+/// A command in a few words, such as `N0BBS Finish`.
+pub fn brief(command: Command) -> String {
+    match command {
         Command::Link(peer, request) => format!("{peer} {request:?}"),
         other => format!("{other:?}"),
     }

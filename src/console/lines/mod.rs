@@ -66,7 +66,7 @@ async fn attend(
 ) -> io::Result<Option<Trouble>> {
     loop {
         let wake = mode.advance(now());
-        mode.flush(|order| station.command(order));
+        mode.flush(|command| station.command(command));
         tokio::select! {
             event = station.next() => {
                 let Some(event) = event else { break };
@@ -281,10 +281,10 @@ impl<W: Write> LineMode<W> {
         }
     }
 
-    fn flush(&mut self, mut order: impl FnMut(Command)) {
+    fn flush(&mut self, mut send: impl FnMut(Command)) {
         while let Some(output) = self.console.poll_output() {
             match output {
-                Output::Order(command) => order(command),
+                Output::Command(command) => send(command),
                 Output::Entry(peer, entry) => self.print_entry(peer, &entry),
                 Output::Frame(line) if self.shows_monitor => self.print_line(Kind::Listing, line),
                 Output::Frame(_) | Output::Bell => {}

@@ -19,7 +19,7 @@ const END_OF_REPLY: Duration = Duration::from_secs(4);
 /// How much longer a reply may take to begin.
 const START_OF_REPLY: Duration = Duration::from_secs(15);
 /// The silence after which an awaited text is given up.
-const PATIENCE: Duration = Duration::from_secs(120);
+const LONGEST_SILENCE: Duration = Duration::from_secs(120);
 /// How much of the latest text is searched, in bytes.
 const MAX_UNMATCHED: usize = 16 * 1024;
 
@@ -131,7 +131,7 @@ impl Pacer {
     }
 
     fn go_on_waiting(&self, tab: &Tab, now: Instant) -> Verdict {
-        let due = self.last_activity + PATIENCE;
+        let due = self.last_activity + LONGEST_SILENCE;
         match &tab.link {
             // In the home tab, a caller may yet come and say it.
             None if tab.peer.is_none() => Verdict::NotYet(None),

@@ -5,7 +5,7 @@ use crate::{console::testing::*, link::CloseReason, transfer::Failure};
 struct Script<'a> {
     mode: LineMode<&'a mut Vec<u8>>,
     now: Instant,
-    orders: Vec<String>,
+    commands: Vec<String>,
 }
 
 impl<'a> Script<'a> {
@@ -18,12 +18,12 @@ impl<'a> Script<'a> {
             true,
             Pacer::new(&StationSettings::default(), now),
         );
-        let mut script = Self { mode, now, orders: Vec::new() };
+        let mut script = Self { mode, now, commands: Vec::new() };
         assert!(!script.mode.wants_input());
         script.hear(Event::TncUp);
         script.read(Some(":c n0bbs"));
         script.hear(connected("N0BBS", false));
-        script.orders.clear();
+        script.commands.clear();
         script
     }
 
@@ -41,11 +41,11 @@ impl<'a> Script<'a> {
     fn wait(&mut self, seconds: u64) {
         self.now += Duration::from_secs(seconds);
         self.mode.advance(self.now);
-        self.mode.flush(|order| self.orders.push(brief(order)));
+        self.mode.flush(|command| self.commands.push(brief(command)));
     }
 
     fn has_finished(&self) -> bool {
-        self.orders.contains(&"N0BBS Finish".into())
+        self.commands.contains(&"N0BBS Finish".into())
     }
 }
 
@@ -66,7 +66,7 @@ fn the_end_of_input_waits_for_delivery_and_for_the_whole_reply() {
     assert!(!script.has_finished());
     script.wait(10);
     script.hear(closed("N0BBS", CloseReason::Local));
-    assert_eq!(script.orders, [r#"N0BBS Say("L")"#, "N0BBS Finish", "Stop"]);
+    assert_eq!(script.commands, [r#"N0BBS Say("L")"#, "N0BBS Finish", "Stop"]);
     assert_eq!(script.mode.console.trouble, None);
 }
 
@@ -87,10 +87,10 @@ fn a_transfer_is_waited_for_and_its_failure_is_remembered() {
     script.read(Some(":get map.png"));
     script.read(Some("bye"));
     script.wait(600);
-    assert_eq!(script.orders.len(), 1);
+    assert_eq!(script.commands.len(), 1);
     script.hear(fails("N0BBS", Failure::TimedOut("an offer")));
     script.wait(30);
-    assert_eq!(script.orders[1..], [r#"N0BBS Say("bye")"#]);
+    assert_eq!(script.commands[1..], [r#"N0BBS Say("bye")"#]);
     assert_eq!(script.mode.console.trouble, Some(Trouble::Failed));
 }
 
@@ -105,7 +105,7 @@ fn each_prompt_satisfies_one_wait_and_a_missing_one_ends_the_script() {
     script.read(Some(":wait bbs>"));
     script.wait(120);
     assert!(!script.mode.wants_input());
-    assert_eq!(script.orders, ["Stop"]);
+    assert_eq!(script.commands, ["Stop"]);
     assert_eq!(script.mode.console.trouble, Some(Trouble::Failed));
 }
 
@@ -123,7 +123,7 @@ fn a_known_prompt_is_waited_for_and_nothing_that_only_looks_like_one() {
     }
     script.read(Some(":prompt"));
     script.wait(120);
-    assert_eq!(script.orders.last().unwrap(), "Stop");
+    assert_eq!(script.commands.last().unwrap(), "Stop");
     assert_eq!(script.mode.console.trouble, Some(Trouble::Failed));
 }
 
@@ -144,10 +144,10 @@ fn the_next_line_does_not_overtake_one_that_waits_for_the_disk() {
     let mut output = Vec::new();
     let mut script = Script::new(&mut output);
     script.read(Some(":send Cargo.toml"));
-    assert!(!script.mode.wants_input() && script.orders.is_empty());
+    assert!(!script.mode.wants_input() && script.commands.is_empty());
     block_on(script.mode.console.hear_from_disk());
     script.read(Some(":abort"));
-    assert!(script.orders[0].starts_with("N0BBS Send") && script.orders[1] == "N0BBS Abort");
+    assert!(script.commands[0].starts_with("N0BBS Send") && script.commands[1] == "N0BBS Abort");
 }
 
 #[test]

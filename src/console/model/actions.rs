@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Console, HOME, Link, Output, QUEUED, Stage, Trouble, files::Purpose};
 use crate::{
-    callsign::Callsign,
+    callsign::{Callsign, show_path},
     console::{
         action::{Action, ViewAction},
         entry::{Kind, utc},
@@ -51,8 +51,8 @@ impl Console {
                 self.complain(Trouble::Usage, &reason);
             }
             Action::Unproto { to, via, text } => {
-                self.tell(self.current, Kind::Note, &format!("to {to}{}: {text}", path(&via)));
-                self.outputs.push_back(Output::Order(Command::Unproto { to, via, text }));
+                self.tell(self.current, Kind::Note, &format!("to {to}{}: {text}", show_path(&via)));
+                self.outputs.push_back(Output::Command(Command::Unproto { to, via, text }));
             }
             Action::Capture { file, is_raw } => self.capture(file, is_raw),
             Action::Tab(name) => self.go_to(&name),
@@ -80,9 +80,9 @@ impl Console {
         }
         self.open_link(index);
         self.last_call = Some((peer, via.clone()));
-        let route = path(via.as_deref().unwrap_or_default());
+        let route = show_path(via.as_deref().unwrap_or_default());
         self.tell(index, Kind::Note, &format!("calling {peer}{route}"));
-        self.outputs.push_back(Output::Order(Command::Call { peer, via }));
+        self.outputs.push_back(Output::Command(Command::Call { peer, via }));
     }
 
     /// Calls the station of this tab if its link has ended, or else the one called last.
@@ -108,7 +108,7 @@ impl Console {
         };
         self.tell(self.current, Kind::Note, &note);
         self.config.server.away.clone_from(&text);
-        self.outputs.push_back(Output::Order(Command::Away(text)));
+        self.outputs.push_back(Output::Command(Command::Away(text)));
     }
 
     /// The link of the current tab. If there is none, the operator is told.
@@ -160,8 +160,8 @@ impl Console {
 
     pub(super) fn ask(&mut self, index: usize, request: Request) {
         self.tabs[index].link.iter_mut().for_each(|link| link.is_addressed = true);
-        let order = self.tabs[index].peer.map(|peer| Command::Link(peer, request));
-        self.outputs.extend(order.map(Output::Order));
+        let command = self.tabs[index].peer.map(|peer| Command::Link(peer, request));
+        self.outputs.extend(command.map(Output::Command));
     }
 
     fn disconnect(&mut self) {
@@ -281,15 +281,9 @@ impl Console {
     }
 }
 
-/// Such as ` via A,B`, or nothing.
-fn path(via: &[impl ToString]) -> String {
-    let calls: Vec<_> = via.iter().map(ToString::to_string).collect();
-    if calls.is_empty() { String::new() } else { format!(" via {}", calls.join(",")) }
-}
-
 fn heard_row(station: &HeardStation) -> String {
-    let HeardStation { call, last, frames, path: via } = station;
-    format!("{call:9}  {}  {frames:5} frames{}", utc(*last, "%Y-%m-%d %H:%MZ"), path(via))
+    let HeardStation { call, last, frames, path } = station;
+    format!("{call:9}  {}  {frames:5} frames{}", utc(*last, "%Y-%m-%d %H:%MZ"), show_path(path))
 }
 
 fn fragment_row(fragment: &Fragment) -> String {

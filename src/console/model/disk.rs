@@ -7,7 +7,7 @@ use super::{
     files::{Files, Problem},
     heard_file::HeardFile,
 };
-use crate::console::{entry::Kind, errand::Errand};
+use crate::console::{disk_task::DiskTask, entry::Kind};
 
 /// The rest of a command, to be done once the disk has answered.
 pub(super) type Sequel = Box<dyn FnOnce(&mut Console) + Send>;
@@ -19,22 +19,22 @@ impl Console {
 
     /// Whether a command is not over yet. The next must wait, or it would overtake.
     pub fn waits_for_disk(&self) -> bool {
-        self.errand.is_out()
+        self.disk_task.is_running()
     }
 
     /// Drops the command that waits for the disk.
     pub fn give_up_waiting(&mut self) {
-        (self.errand, self.scratch) = (Errand::idle(), None);
+        (self.disk_task, self.scratch) = (DiskTask::idle(), None);
     }
 
     /// Waits for an answer or a problem from the disk, and acts on it. Safe to cancel.
     pub async fn hear_from_disk(&mut self) {
         tokio::select! {
-            sequel = self.errand.findings() => match sequel {
+            sequel = self.disk_task.result() => match sequel {
                 Ok(sequel) => sequel(self),
                 Err(error) => self.complain(Trouble::Failed, &error.to_string()),
             },
-            Ok(earlier) = self.heard_file.loading.findings() => self.heard.add_earlier(earlier),
+            Ok(earlier) = self.heard_file.loading.result() => self.heard.add_earlier(earlier),
             Some(problem) = self.files.problem() => self.file_failed(problem),
         }
     }
@@ -53,9 +53,9 @@ impl Console {
         look: impl FnOnce() -> T + Send + 'static,
         then: impl FnOnce(&mut Self, T) + Send + 'static,
     ) {
-        self.errand = Errand::start(|| -> Sequel {
-            let findings = look();
-            Box::new(|console| then(console, findings))
+        self.disk_task = DiskTask::start(|| -> Sequel {
+            let result = look();
+            Box::new(|console| then(console, result))
         });
     }
 

@@ -6,28 +6,28 @@ use std::{
 };
 
 use super::files::Files;
-use crate::{console::errand::Errand, monitor::Heard};
+use crate::{console::disk_task::DiskTask, monitor::Heard};
 
 /// Often enough for a crash to lose little, and seldom enough for a memory card.
 const SAVE_EVERY: Duration = Duration::from_secs(300);
 
 pub struct HeardFile {
     path: Option<PathBuf>,
-    pub loading: Errand<Heard>,
+    pub loading: DiskTask<Heard>,
     saved: Option<SystemTime>,
     has_news: bool,
 }
 
 impl Default for HeardFile {
     fn default() -> Self {
-        Self { path: None, loading: Errand::idle(), saved: None, has_news: false }
+        Self { path: None, loading: DiskTask::idle(), saved: None, has_news: false }
     }
 }
 
 impl HeardFile {
     pub fn open(path: PathBuf) -> Self {
         let source = path.clone();
-        let loading = Errand::start(move || Heard::load(&source));
+        let loading = DiskTask::start(move || Heard::load(&source));
         Self { path: Some(path), loading, ..Self::default() }
     }
 

@@ -15,13 +15,13 @@ mod text_file;
 use std::{collections::VecDeque, io, time::SystemTime};
 
 use super::{
+    disk_task::DiskTask,
     entry::{Entry, Kind},
-    errand::Errand,
     scrollback::Scrollback,
 };
 use crate::{
     callsign::Callsign,
-    config::Config,
+    config::{Config, Protocol},
     monitor::{self, Heard},
     outgoing::ScratchOwner,
     station::Command,
@@ -64,8 +64,8 @@ pub struct Console {
     stage: Stage,
     config: Config,
     files: Files,
-    errand: Errand<Sequel>,
-    /// The files that the errand of a `:send` is making.
+    disk_task: DiskTask<Sequel>,
+    /// The files that the task of a `:send` is making.
     scratch: Option<ScratchOwner>,
     clock: fn() -> SystemTime,
     outputs: VecDeque<Output>,
@@ -73,7 +73,7 @@ pub struct Console {
 
 #[derive(Debug)]
 pub enum Output {
-    Order(Command),
+    Command(Command),
     /// An addition to the tab of this station, or to the home tab.
     Entry(Option<Callsign>, Entry),
     /// A line for the monitor.
@@ -121,7 +121,7 @@ impl Console {
             stage: Stage::Running,
             config: config.clone(),
             files: Files::default(),
-            errand: Errand::idle(),
+            disk_task: DiskTask::idle(),
             scratch: None,
             clock,
             outputs: VecDeque::new(),
@@ -175,10 +175,10 @@ impl Console {
 
     /// Hangs up every link and stops the station; the second time, without waiting for answers.
     pub fn stop(&mut self) {
-        let order = if self.stage == Stage::Stopping { Command::StopNow } else { Command::Stop };
+        let command = if self.stage == Stage::Stopping { Command::StopNow } else { Command::Stop };
         self.stage = Stage::Stopping;
         self.give_up_waiting();
-        self.outputs.push_back(Output::Order(order));
+        self.outputs.push_back(Output::Command(command));
     }
 
     /// To be called when the station's events end, which they should only after a `stop`.
@@ -214,6 +214,11 @@ impl Console {
         let tab = &mut self.tabs[index];
         tab.add(&entry, (self.clock)());
         self.outputs.push_back(Output::Entry(tab.peer, entry));
+    }
+
+    /// For estimates, in the current tab.
+    fn usual_protocol(&self) -> Protocol {
+        self.tab().peer.and_then(|peer| self.config.peer(peer).protocol).unwrap_or_default()
     }
 
     fn index_of(&self, peer: Callsign) -> Option<usize> {

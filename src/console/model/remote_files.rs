@@ -36,9 +36,8 @@ impl Console {
 
     /// How long a file would take on the link of this tab, without compression, if that is known.
     pub fn air_time(&self, size: u64) -> Option<Duration> {
-        let protocol = self.tab().peer.and_then(|peer| self.config.peer(peer).protocol);
         let digipeaters = self.tab().link.as_ref().map_or(0, |link| link.status.digipeaters);
-        let turn_rounds = turn_rounds(protocol.unwrap_or_default(), size);
+        let turn_rounds = turn_rounds(self.usual_protocol(), size);
         Some(Estimate::new(size, turn_rounds, self.config.station.known_radio()?, digipeaters).time)
     }
 

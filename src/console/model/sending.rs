@@ -53,8 +53,7 @@ impl Console {
         link.requested += outgoing.files.len();
         link.scratch.extend(scratch);
 
-        let usual = self.tab().peer.and_then(|peer| self.config.peer(peer).protocol);
-        let protocol = options.protocol.or(usual).unwrap_or_default();
+        let protocol = options.protocol.unwrap_or(self.usual_protocol());
         let estimate = (self.config.station.known_radio())
             .and_then(|radio| outgoing.estimate(protocol, radio, digipeaters));
         let notes = (outgoing.notes.iter().cloned())

@@ -44,12 +44,12 @@ pub struct Link {
     pub transfer: Option<Progress>,
     /// Transfers that the operator asked for and that have not ended.
     pub requested: usize,
+    /// The temporary files among them.
+    pub scratch: Vec<ScratchOwner>,
     /// It belongs to the station that we are attached to, and outlasts us.
     pub is_hosts: bool,
     /// We have asked something of it.
     pub is_addressed: bool,
-    /// The temporary files among them.
-    pub scratch: Vec<ScratchOwner>,
     /// It disconnects once its work is done.
     pub finishing: bool,
     pub prompt: Prompt,

@@ -17,10 +17,10 @@ impl Console {
         self.handle_event(event, Instant::now(), false);
     }
 
-    /// The orders and bells since the last look.
+    /// The commands and bells since the last look.
     fn effects(&mut self) -> Vec<String> {
         let effect = |output| match output {
-            Output::Order(order) => Some(brief(order)),
+            Output::Command(command) => Some(brief(command)),
             Output::Bell => Some("bell".into()),
             _ => None,
         };

@@ -9,7 +9,7 @@ use crate::{
     console::{
         action::{command_part, first_word, local_path, raw_flag, transfer_options},
         commands::{COMMANDS, Spec, Verb},
-        errand::Errand,
+        disk_task::DiskTask,
         model::Console,
     },
     outgoing::last_name,
@@ -29,7 +29,7 @@ pub struct Completion {
 
 pub enum Search {
     Done(Completion),
-    InFolder(Errand<Completion>),
+    InFolder(DiskTask<Completion>),
 }
 
 /// The ways to go on from `line`, likeliest first.
@@ -59,7 +59,7 @@ pub fn complete(line: &str, console: &Console) -> Search {
 
 fn search_folder(line: &str, path: &str) -> Search {
     let (line, path) = (line.to_owned(), path.to_owned());
-    Search::InFolder(Errand::start(move || {
+    Search::InFolder(DiskTask::start(move || {
         let complete = |path| {
             let (stem, names) = files(path);
             choose(&line, stem, names)

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     console::{
         action::{Action, ViewAction, starts_with_smiley},
-        errand::Errand,
+        disk_task::DiskTask,
         model::{Console, Trouble},
     },
     link::LinkState,
@@ -34,13 +34,15 @@ impl Screen {
     }
 
     pub(super) fn waits_for_disk(&self) -> bool {
-        self.console.waits_for_disk() || self.folder_search.is_out() || self.folder_reading.is_out()
+        self.console.waits_for_disk()
+            || self.folder_search.is_running()
+            || self.folder_reading.is_running()
     }
 
     /// Drops what waits for the disk, and the input that counted on it.
     pub(super) fn give_up_waiting(&mut self) {
         self.console.give_up_waiting();
-        (self.folder_search, self.folder_reading) = (Errand::idle(), Errand::idle());
+        (self.folder_search, self.folder_reading) = (DiskTask::idle(), DiskTask::idle());
         self.typed_ahead.clear();
     }
 
@@ -48,11 +50,11 @@ impl Screen {
     pub(super) async fn hear_from_disk(&mut self) {
         tokio::select! {
             () = self.console.hear_from_disk() => {}
-            found = self.folder_search.findings() => match found {
+            found = self.folder_search.result() => match found {
                 Ok(completion) => self.offer(completion),
                 Err(error) => self.console.complain(Trouble::Failed, &error.to_string()),
             },
-            read = self.folder_reading.findings() => match read {
+            read = self.folder_reading.result() => match read {
                 Ok(folder) => self.show_local(folder),
                 Err(error) => self.console.complain(Trouble::Failed, &error.to_string()),
             },
@@ -140,7 +142,7 @@ impl Screen {
         if !self.editor.next_choice() {
             match completion::complete(self.editor.before_cursor(), &self.console) {
                 Search::Done(completion) => self.offer(completion),
-                Search::InFolder(errand) => self.folder_search = errand,
+                Search::InFolder(task) => self.folder_search = task,
             }
         }
     }

@@ -20,7 +20,7 @@ use ratatui::{crossterm::event::Event as Input, layout::Rect};
 use tokio::time::{self, Instant};
 
 use super::{
-    errand::Errand,
+    disk_task::DiskTask,
     model::{Console, Output},
     scrollback::Scrollback,
 };
@@ -82,7 +82,7 @@ async fn attend(
     // How long after that to draw again, if anything has changed.
     let mut redraw = Some(Duration::ZERO);
     loop {
-        screen.flush(|order| station.command(order));
+        screen.flush(|command| station.command(command));
         let due = last_drawn + redraw.unwrap_or_default();
         // The hint about the disk would flicker if a quick answer had no time to come.
         let due = if screen.waits_for_disk() { due.max(last_key + AFTER_EVENT) } else { due };
@@ -131,8 +131,8 @@ async fn attend(
 struct Screen {
     console: Console,
     editor: Editor,
-    folder_search: Errand<Completion>,
-    folder_reading: Errand<Folder>,
+    folder_search: DiskTask<Completion>,
+    folder_reading: DiskTask<Folder>,
     typed_ahead: VecDeque<Input>,
     /// Has the keys while it is open.
     picker: Option<Picker>,
@@ -173,8 +173,8 @@ impl Screen {
             paged: Page::Tab(console.tab().peer),
             console,
             editor: Editor::default(),
-            folder_search: Errand::idle(),
-            folder_reading: Errand::idle(),
+            folder_search: DiskTask::idle(),
+            folder_reading: DiskTask::idle(),
             typed_ahead: VecDeque::new(),
             picker: None,
             local_folder: ".".into(),
@@ -211,10 +211,10 @@ impl Screen {
         }
     }
 
-    fn flush(&mut self, mut order: impl FnMut(Command)) {
+    fn flush(&mut self, mut send: impl FnMut(Command)) {
         while let Some(output) = self.console.poll_output() {
             match output {
-                Output::Order(command) => order(command),
+                Output::Command(command) => send(command),
                 Output::Bell => self.bell_is_due = true,
                 // These are drawn from the scrollback.
                 Output::Entry(..) | Output::Frame(_) => {}

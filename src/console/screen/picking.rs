@@ -8,12 +8,12 @@ use super::{
     Screen,
     picker::{Folder, Picker, UP},
 };
-use crate::console::errand::Errand;
+use crate::console::disk_task::DiskTask;
 
 impl Screen {
     pub(super) fn pick_local(&mut self, path: PathBuf) {
         if self.may_pick() {
-            self.folder_reading = Errand::start(move || Folder::read(&path));
+            self.folder_reading = DiskTask::start(move || Folder::read(&path));
         }
     }
 

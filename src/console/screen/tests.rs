@@ -70,10 +70,10 @@ impl Screen {
         self.picture(80, 24).to_string().contains(text)
     }
 
-    fn orders(&mut self) -> Vec<String> {
-        let mut orders = Vec::new();
-        self.flush(|order| orders.push(brief(order)));
-        orders
+    fn commands(&mut self) -> Vec<String> {
+        let mut commands = Vec::new();
+        self.flush(|command| commands.push(brief(command)));
+        commands
     }
 }
 
@@ -97,7 +97,7 @@ fn in_mailbox() -> Screen {
     screen.type_in("dir\r");
     screen.hear(says("N0BBS", "news.txt   1200\rmap.png   20480\r"));
     screen.hear(status("N0BBS", 2));
-    screen.orders();
+    screen.commands();
     screen
 }
 
@@ -203,7 +203,7 @@ fn scrolled_text_holds_still_and_is_searched_backwards() {
     assert!(screen.shows("line 4.") && !screen.shows("line 49."));
     screen.type_in("\r");
     assert!(screen.shows("no earlier match"));
-    assert!(screen.orders().is_empty());
+    assert!(screen.commands().is_empty());
 }
 
 #[test]
@@ -235,10 +235,10 @@ fn keys_keep_their_order_behind_the_disk_while_the_links_go_on() {
     let mut screen = in_mailbox();
     screen.type_in(":text Cargo.to\t\rbye\r");
     screen.hear(says("N0BBS", "Still here\r"));
-    assert!(screen.orders().is_empty());
+    assert!(screen.commands().is_empty());
     assert!(screen.shows("Still here") && screen.shows("Waiting for the disk"));
     screen.settle();
-    assert_eq!(screen.orders(), [r#"N0BBS SendText("Cargo.toml")"#, r#"N0BBS Say("bye")"#]);
+    assert_eq!(screen.commands(), [r#"N0BBS SendText("Cargo.toml")"#, r#"N0BBS Say("bye")"#]);
 }
 
 #[test]
@@ -249,7 +249,7 @@ fn control_c_gives_up_on_the_disk_and_on_the_keys_behind_it() {
         assert!(screen.waits_for_disk());
         screen.control('c');
         assert!(!screen.waits_for_disk() && screen.typed_ahead.is_empty());
-        assert!(screen.orders().is_empty());
+        assert!(screen.commands().is_empty());
     }
 }
 
@@ -273,18 +273,18 @@ fn the_history_gives_back_the_unfinished_line() {
 fn pasted_lines_wait_for_enter_and_are_never_commands() {
     let mut screen = in_mailbox();
     screen.handle_input(&Input::Paste(":quit\r\n\x1btwo\n".into()));
-    assert!(screen.orders().is_empty() && screen.shows("sends these 2 lines"));
+    assert!(screen.commands().is_empty() && screen.shows("sends these 2 lines"));
     screen.press(KeyCode::Enter);
-    assert_eq!(screen.orders(), [r#"N0BBS Say(":quit")"#, r#"N0BBS Say("two")"#]);
+    assert_eq!(screen.commands(), [r#"N0BBS Say(":quit")"#, r#"N0BBS Say("two")"#]);
 }
 
 #[test]
 fn control_c_clears_the_line_then_aborts_then_quits() {
     let mut screen = downloading();
-    screen.orders();
+    screen.commands();
     for expected in ["", "N0BBS Abort", "Stop", "StopNow"] {
         screen.control('c');
-        assert_eq!(screen.orders().concat(), expected);
+        assert_eq!(screen.commands().concat(), expected);
     }
 }
 
@@ -304,13 +304,16 @@ fn remote_files() {
     screen.type_in("  ");
     assert_snapshot!(screen.picture(80, 24));
     screen.type_in("\r");
-    let orders = screen.orders();
+    let commands = screen.commands();
     let expected = ["pattern: \"\"", "pattern: \"forms\"", "\"forms/all.zip", "\"forms/ics213.txt"];
-    assert_eq!(orders.len(), expected.len());
-    assert!(orders.iter().zip(expected).all(|(order, part)| order.contains(part)), "{orders:?}");
+    assert_eq!(commands.len(), expected.len());
+    assert!(
+        commands.iter().zip(expected).all(|(command, part)| command.contains(part)),
+        "{commands:?}"
+    );
 
     screen.press(KeyCode::F(6));
-    assert!(screen.orders().is_empty() && screen.editor.line() == "draft");
+    assert!(screen.commands().is_empty() && screen.editor.line() == "draft");
     screen.type_in("LOG\t");
     assert_eq!(screen.editor.line(), ":get forms/log.csv");
 }
@@ -332,7 +335,7 @@ fn local_files() {
     assert_snapshot!(rows.join("\n"));
     screen.type_in("\r\r");
     screen.settle();
-    assert!(screen.orders().concat().contains("mast.jpg") && screen.picker.is_none());
+    assert!(screen.commands().concat().contains("mast.jpg") && screen.picker.is_none());
 }
 
 #[test]
@@ -362,12 +365,12 @@ fn a_smiley_is_text_and_a_bare_connect_calls_again() {
     let mut screen = in_mailbox();
     for line in [":D", ":P sorry", ":DDD!", ":o", ":S"] {
         screen.type_in(&format!("{line}\r"));
-        assert_eq!(screen.orders(), [format!("N0BBS Say({line:?})")]);
+        assert_eq!(screen.commands(), [format!("N0BBS Say({line:?})")]);
     }
     screen.type_in(":d\r");
     screen.hear(closed("N0BBS", CloseReason::Local));
     screen.type_in(":c\r");
-    assert_eq!(screen.orders(), ["N0BBS Finish", "Call { peer: N0BBS, via: Some([RELAY]) }"]);
+    assert_eq!(screen.commands(), ["N0BBS Finish", "Call { peer: N0BBS, via: Some([RELAY]) }"]);
 }
 
 #[test]

@@ -100,25 +100,28 @@ impl Screen {
         }
     }
 
-    fn wrap_input(&self, width: u16) -> Input {
+    fn wrap_input(&self, width: u16) -> WrappedInput {
         match &self.picker {
-            Some(picker) => Input::wrap(FILTER, &picker.filter, picker.filter.len(), width),
-            None => {
-                Input::wrap(PROMPT, self.editor.line(), self.editor.before_cursor().len(), width)
-            }
+            Some(picker) => WrappedInput::wrap(FILTER, &picker.filter, picker.filter.len(), width),
+            None => WrappedInput::wrap(
+                PROMPT,
+                self.editor.line(),
+                self.editor.before_cursor().len(),
+                width,
+            ),
         }
     }
 }
 
 /// The line being typed, in rows.
-struct Input {
+struct WrappedInput {
     prompt: &'static str,
     rows: Vec<String>,
     /// The row and the column, behind the prompt.
     cursor: (usize, usize),
 }
 
-impl Input {
+impl WrappedInput {
     /// The cursor is before the byte `at`.
     fn wrap(prompt: &'static str, line: &str, at: usize, width: u16) -> Self {
         let room = usize::from(width).saturating_sub(prompt.len());
