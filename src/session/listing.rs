@@ -1,11 +1,9 @@
 //! Reads the far end's list of files.
 
-use wildmatch::WildMatch;
-
 use super::{api::RemoteFile, dialogue::Said};
 use crate::{
     config::{Listing, Meaning, pattern},
-    store::is_pattern,
+    store::{Pattern, is_pattern, split_last},
 };
 
 /// A list that goes on beyond this is given up.
@@ -27,7 +25,7 @@ impl Lister {
 
     /// What follows the command.
     pub fn argument(&self, style: &Listing) -> &str {
-        match self.split() {
+        match split_last(&self.request) {
             _ if !style.takes_pattern => "",
             // To a program from the days of DOS, it means the names without an extension.
             (folder, "*") => folder.strip_suffix(['/', '\\']).unwrap_or(folder),
@@ -60,10 +58,8 @@ impl Lister {
 
     /// Not set if the entry does not fit the pattern.
     fn path_of(&self, name: &str, style: &Listing) -> Option<String> {
-        let (folder, wanted) = self.split();
-        let fold = |name: &str| name.to_lowercase().replace(' ', "_");
-        let fits =
-            WildMatch::new(&fold(if wanted == "*.*" { "*" } else { wanted })).matches(&fold(name));
+        let (folder, wanted) = split_last(&self.request);
+        let fits = Pattern::new(wanted).fits(name);
         // The end of a name that has been cut may have fitted.
         let may_be_cut = style.longest_name == Some(name.chars().count());
         if fits || is_pattern(wanted) && may_be_cut || wanted.is_empty() {
@@ -72,9 +68,5 @@ impl Lister {
             // Otherwise it has taken the last part for a folder.
             (!is_pattern(wanted) && style.takes_pattern).then(|| format!("{}/{name}", self.request))
         }
-    }
-
-    fn split(&self) -> (&str, &str) {
-        self.request.split_at(self.request.rfind(['/', '\\']).map_or(0, |at| at + 1))
     }
 }

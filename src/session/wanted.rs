@@ -6,7 +6,8 @@ use wildmatch::WildMatch;
 
 use crate::{
     store::{
-        Downloads, Forerunner, Inbox, Offered, Sink, StoreError, is_pattern, local_name, safe_name,
+        Downloads, Forerunner, Inbox, Offered, Pattern, Sink, StoreError, is_pattern, local_name,
+        safe_name,
     },
     text::{Charset, printable},
     transfer::bundle::Wish,
@@ -111,7 +112,7 @@ fn last_part(asked: &str) -> &str {
 }
 
 fn fits(pattern: &str, name: &str) -> bool {
-    pattern == "*.*" || WildMatch::new(&fold(pattern)).matches(&fold(name))
+    Pattern::new(&fold(pattern)).fits(&fold(name))
 }
 
 fn not_wanted(offered: &Offered) -> StoreError {
@@ -153,6 +154,7 @@ fn likeness(offered: &[u8], wanted: &str, shortest_cut: usize) -> Likeness {
     }
 }
 
+/// Coarser than the rule for requests, since an offer may have `_` for `#` too.
 fn fold(name: &str) -> String {
     name.to_lowercase().replace([' ', '#'], "_")
 }

@@ -13,6 +13,7 @@ mod limits;
 pub mod memory;
 mod name;
 mod note;
+mod pattern;
 mod privacy;
 mod quota;
 mod quota_folder;
@@ -34,7 +35,8 @@ use serde::{Deserialize, Serialize};
 pub use self::{
     downloads::{Downloads, check_writable},
     fragment::{Fragment, fragments},
-    name::{is_pattern, local_name, name_key, safe_name, safe_path},
+    name::{local_name, name_key, safe_name, safe_path},
+    pattern::{Pattern, is_pattern, split_last},
     privacy::why_private,
     quota_folder::QuotaFolder,
     served::ServedFolder,

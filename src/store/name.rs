@@ -44,11 +44,6 @@ pub fn safe_path(offered: &[u8], fallback: &str) -> String {
     folders.chain([name]).collect::<Vec<_>>().join("/")
 }
 
-/// Whether a name stands for all the files that fit it.
-pub fn is_pattern(name: &str) -> bool {
-    name.contains(['*', '?'])
-}
-
 /// The name of one of our own files as text. One that is not UTF-8 is read as Windows-1252, which
 /// is what older systems wrote.
 pub fn local_name(name: &OsStr) -> String {

@@ -14,17 +14,15 @@ use std::{
 };
 
 use same_file::Handle;
-use wildmatch::WildMatch;
 
 use super::{
     Source, StoreError,
     config_copy::is_config,
     folder::Folder,
-    name::{MAX_DEPTH, is_pattern, is_private, local_name},
+    name::{MAX_DEPTH, is_private, local_name},
+    pattern::{Pattern, SEPARATORS, fold, is_pattern, split_last},
     source::from_open_file,
 };
-
-const SEPARATORS: [char; 2] = ['/', '\\'];
 
 /// A folder within the served folder. The default is the top.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
@@ -150,8 +148,8 @@ impl<'a> View<'a> {
                 path: self.inside(&folder, &name),
             }]);
         } else if is_pattern(wanted) {
-            let pattern = WildMatch::new(&fold(if wanted == "*.*" { "*" } else { wanted }));
-            self.collect(&folder, "", &|it| it.is_file && pattern.matches(&it.folded), &mut found)?;
+            let pattern = Pattern::new(wanted);
+            self.collect(&folder, "", &|it| it.is_file && pattern.fits(&it.folded), &mut found)?;
             "no file matches"
         } else {
             let (path, folder) =
@@ -205,14 +203,12 @@ impl<'a> View<'a> {
         let (folder, pattern) = match (self.walk(from, request), split_last(request)) {
             (Ok((_, folder)), _) => (folder, "*"),
             (Err(error), (_, "..")) => return Err(error),
-            // As in DOS, this matches names without a dot too.
-            (Err(_), (path, "*.*")) => (self.walk(from, path)?.1, "*"),
             (Err(_), (path, pattern)) => (self.walk(from, path)?.1, pattern),
         };
-        let pattern = WildMatch::new(&fold(pattern));
+        let pattern = Pattern::new(pattern);
         // Only the first entries so far are kept, and only a candidate for those is opened.
         let (mut first, mut left_out) = (BTreeMap::new(), 0);
-        for found in public_entries(&folder).filter(|found| pattern.matches(&found.folded)) {
+        for found in public_entries(&folder).filter(|found| pattern.fits(&found.folded)) {
             let is_late = |(last, _)| &found > last;
             if first.len() >= most && first.last_key_value().is_none_or(is_late) {
                 left_out += 1;
@@ -293,14 +289,4 @@ fn find<T>(
     let mut names: Vec<_> = meant.map(|entry| entry.name).collect();
     names.sort_by_cached_key(|name| (local_name(name) != wanted, name.clone()));
     names.into_iter().find_map(|name| open(&name).map(|opened| (name, opened)))
-}
-
-/// Letter case does not count, and `_` stands for a space, which a #BIN# header cannot hold.
-fn fold(name: &str) -> String {
-    name.to_lowercase().replace(' ', "_")
-}
-
-/// The folders of a request, with their final separator, and the name after them.
-fn split_last(request: &str) -> (&str, &str) {
-    request.split_at(request.rfind(SEPARATORS).map_or(0, |at| at + 1))
 }
