@@ -17,7 +17,8 @@ use crate::{
     compress::Method,
     config::Protocol,
     store::{
-        self, Downloads, Inbox, Opener, Refusing, ServedFolder, ServedPath, StoreError, is_pattern,
+        self, Downloads, Inbox, Offered, Opener, ServedFolder, ServedPath, Sink, StoreError,
+        is_pattern,
     },
     transfer::{
         Direction, Transfer,
@@ -95,6 +96,15 @@ pub fn take(admission: Admission, peer: &PeerInfo, cx: &Context) -> Start {
     };
     let transfer = bundle::take(cx.interrupt.watch_inbox(inbox), asks, settings(peer), cx.now);
     (transfer, Attempt::for_bundle(Direction::Receive, Vec::new()))
+}
+
+/// An inbox that takes nothing.
+struct Refusing(StoreError);
+
+impl Inbox for Refusing {
+    fn open(&mut self, _: &Offered) -> Result<Box<dyn Sink>, StoreError> {
+        Err(self.0.clone())
+    }
 }
 
 /// The peer wants files.

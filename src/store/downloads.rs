@@ -103,12 +103,13 @@ impl Downloads {
         self
     }
 
-    fn folder(&self) -> io::Result<Folder> {
-        if self.policy.account.as_ref().is_some_and(|it| it.scope == Scope::Incoming) {
-            return Folder::open(&self.dir)?.create_child(INCOMING);
-        }
-        fs::create_dir_all(&self.dir)?;
-        Folder::open(&self.dir)
+    fn folder(&self) -> Result<Folder, StoreError> {
+        let folder = if self.policy.account.as_ref().is_some_and(|it| it.scope == Scope::Incoming) {
+            Folder::open(&self.dir).and_then(|top| top.create_child(INCOMING))
+        } else {
+            fs::create_dir_all(&self.dir).and_then(|()| Folder::open(&self.dir))
+        };
+        folder.map_err(|error| unwritable(&self.dir, &error))
     }
 
     fn fallback(&self) -> String {
@@ -121,13 +122,13 @@ impl Downloads {
     }
 
     /// The folder, and the name in it of a file of a bundle.
-    fn shelve(&self, offered: &Offered) -> Result<(Folder, String), StoreError> {
+    fn locate(&self, offered: &Offered) -> Result<(Folder, String), StoreError> {
         let name = safe_name(self.name.as_bytes(), &safe_path(&offered.name, &self.fallback()));
         if name.matches('/').count() > MAX_DEPTH || name.len() > MAX_PATH_BYTES {
             let limits = format!("{MAX_DEPTH} folders and {MAX_PATH_BYTES} bytes");
             return Err(StoreError::refusal(format!("path too long, the limits are {limits}")));
         }
-        let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
+        let folder = self.folder()?;
         let name = shelving::place(&folder, &without_aliases(&name), self.stranger());
         Ok((folder, name))
     }
@@ -145,17 +146,17 @@ impl Downloads {
 impl Inbox for Downloads {
     fn open(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
         let name = safe_name(self.name.as_bytes(), &safe_name(&offered.name, &self.fallback()));
-        let folder = self.folder().map_err(|error| unwritable(&self.dir, &error))?;
+        let folder = self.folder()?;
         Ok(Box::new(self.sink((folder, without_aliases(&name)), offered)?))
     }
 
     fn open_bundled(&mut self, offered: &Offered) -> Result<Box<dyn Sink>, StoreError> {
         self.planned = Usage::default();
-        Ok(Box::new(self.sink(self.shelve(offered)?, offered)?))
+        Ok(Box::new(self.sink(self.locate(offered)?, offered)?))
     }
 
     fn plan(&mut self, offered: &Offered, later: bool) -> Result<Box<dyn Sink>, StoreError> {
-        let sink = self.sink(self.shelve(offered)?, offered)?;
+        let sink = self.sink(self.locate(offered)?, offered)?;
         if later {
             self.planned += sink.growth(offered.size.unwrap_or(0));
         }
@@ -166,7 +167,7 @@ impl Inbox for Downloads {
         if !self.policy.overwrite {
             return Ok(());
         }
-        let (_, name) = self.shelve(offered)?;
+        let (_, name) = self.locate(offered)?;
         let mut claims = self.claims.lock().unwrap_or_else(PoisonError::into_inner);
         match claims.entry(name_key(&name)).or_insert_with(|| digest.into()) == digest {
             true => Ok(()),
@@ -177,11 +178,11 @@ impl Inbox for Downloads {
 
     fn tidy(&mut self, offered: &Offered) {
         // A kill right after the rename leaves the note. It goes with an empty fragment of its name.
-        drop(self.shelve(offered).and_then(|place| self.sink(place, offered)));
+        drop(self.locate(offered).and_then(|place| self.sink(place, offered)));
     }
 
     fn forerunners(&mut self, offered: &Offered) -> Vec<Forerunner> {
-        let Ok((folder, name)) = self.shelve(offered) else { return Vec::new() };
+        let Ok((folder, name)) = self.locate(offered) else { return Vec::new() };
         forerunners::find(&folder, &name, &self.policy, &self.sight)
     }
 }

@@ -1,4 +1,4 @@
-//! The journal in `incoming/` that says who sent each finished upload.
+//! The ledger in a folder with quotas, which says who sent each finished upload.
 
 use std::{
     collections::HashMap,
@@ -49,7 +49,7 @@ struct Table {
     senders: HashMap<String, String>,
 }
 
-/// What the journal says.
+/// What the ledger says.
 #[derive(Default)]
 pub(super) struct Ledger {
     /// By file name. The last record of a name counts.
@@ -93,17 +93,17 @@ impl Ledger {
     }
 }
 
-/// Adds a record, and returns the journal for the caller to sync.
+/// Adds a record, and returns the ledger for the caller to sync.
 pub(super) fn append(folder: &Folder, name: &str, origin: &Origin) -> io::Result<File> {
-    let mut journal = folder.open_to_append(NAME)?;
-    journal.write_all(Record::line(name, origin)?.as_bytes())?;
-    Ok(journal)
+    let mut ledger = folder.open_to_append(NAME)?;
+    ledger.write_all(Record::line(name, origin)?.as_bytes())?;
+    Ok(ledger)
 }
 
-/// A compact journal, which is to take the place of the present one once it has been synced.
+/// A compact ledger, which is to take the place of the present one once it has been synced.
 pub(super) struct Draft {
     pub file: File,
-    /// The present journal, from where it ended when the draft was made.
+    /// The present ledger, from where it ended when the draft was made.
     later: Option<File>,
 }
 
@@ -117,11 +117,11 @@ impl Draft {
             writer.write_all(Record::line(name, origin)?.as_bytes())?;
         }
         let mut later = folder.open_to_append(NAME).ok();
-        later.as_mut().map(|journal| journal.seek(SeekFrom::End(0))).transpose()?;
+        later.as_mut().map(|ledger| ledger.seek(SeekFrom::End(0))).transpose()?;
         Ok(Self { file: writer.into_inner()?, later })
     }
 
-    /// Makes it the journal, along with the records that have been added meanwhile.
+    /// Makes it the ledger, along with the records that have been added meanwhile.
     pub fn install(&mut self, folder: &Folder) -> io::Result<()> {
         // Closed before the rename, which on Windows is atomic only then.
         if let Some(mut later) = self.later.take() {

@@ -10,7 +10,7 @@ pub(super) struct Limits {
 }
 
 /// What a fragment asks for.
-pub(super) struct Claim<'a> {
+pub(super) struct Need<'a> {
     pub fragment: &'a str,
     /// The upload whose place it is to take.
     pub replaces: Option<&'a str>,
@@ -33,7 +33,7 @@ impl Limits {
     /// Sets room aside, and returns the size up to which the fragment may now grow.
     pub fn grant(
         self,
-        Claim { fragment, replaces, held, size, spare, ahead }: Claim,
+        Need { fragment, replaces, held, size, spare, ahead }: Need,
         folder: &Folder,
         mut account: Option<&mut OpenAccount>,
     ) -> Result<u64, StoreError> {

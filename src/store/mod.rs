@@ -4,6 +4,7 @@
 
 mod config_copy;
 mod downloads;
+mod error;
 mod folder;
 mod forerunners;
 mod fragment;
@@ -28,12 +29,11 @@ mod tests;
 mod usage;
 mod view;
 
-use std::{io, path::PathBuf, time::SystemTime};
-
-use serde::{Deserialize, Serialize};
+use std::{path::PathBuf, time::SystemTime};
 
 pub use self::{
     downloads::{Downloads, check_writable},
+    error::StoreError,
     fragment::{Fragment, fragments},
     name::{local_name, name_key, safe_name, safe_path},
     pattern::{Pattern, is_pattern, split_last},
@@ -107,17 +107,8 @@ pub trait Inbox: Send {
         Vec::new()
     }
 
-    /// For a file of a bundle that is here already: removes what its receipt may have left behind.
+    /// For a file of a bundle that is here already: removes what its arrival may have left behind.
     fn tidy(&mut self, _offered: &Offered) {}
-}
-
-/// An inbox that takes nothing.
-pub struct Refusing(pub StoreError);
-
-impl Inbox for Refusing {
-    fn open(&mut self, _: &Offered) -> Result<Box<dyn Sink>, StoreError> {
-        Err(self.0.clone())
-    }
 }
 
 /// A file that may spare the sending of another.
@@ -159,64 +150,4 @@ pub trait Sink: Send {
 
     /// Removes the fragment.
     fn discard(self: Box<Self>);
-}
-
-/// Why a file could not be read or stored.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
-#[error("{for_operator}")]
-pub struct StoreError {
-    /// One sentence with the cause and the remedy.
-    pub for_operator: String,
-    /// A few words of ASCII that name no local path.
-    pub for_peer: String,
-}
-
-impl StoreError {
-    /// A refusal that reads the same at both ends.
-    pub fn refusal(reason: impl Into<String>) -> Self {
-        let for_peer = reason.into();
-        Self { for_operator: for_peer.clone(), for_peer }
-    }
-
-    /// For a read or a file that is not wanted any more.
-    pub fn cancelled() -> Self {
-        Self::refusal("cancelled")
-    }
-
-    /// For a file that is no longer as it was offered.
-    pub fn changed(file: impl std::fmt::Display) -> Self {
-        Self {
-            for_operator: format!(
-                "{file} changed while it was being sent; send it again when it is finished"
-            ),
-            for_peer: "the file has changed".into(),
-        }
-    }
-
-    /// Adds what the operator can do about it.
-    pub fn with_remedy(self, remedy: impl std::fmt::Display) -> Self {
-        Self { for_operator: format!("{}; {remedy}", self.for_operator), ..self }
-    }
-
-    /// A failure of `action`, such as "write a.$in".
-    pub fn io(action: impl std::fmt::Display, error: &io::Error) -> Self {
-        use io::ErrorKind::{
-            NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
-        };
-        let (for_peer, remedy) = match error.kind() {
-            StorageFull | QuotaExceeded => ("disk full".into(), "; make room and try again"),
-            ReadOnlyFilesystem => ("disk is read-only".into(), "; choose another folder"),
-            PermissionDenied if cfg!(windows) => {
-                ("permission denied".into(), "; check the permissions, or close the file")
-            }
-            PermissionDenied => ("permission denied".into(), "; check the permissions"),
-            // Windows' sharing and lock violations.
-            _ if cfg!(windows) && matches!(error.raw_os_error(), Some(32 | 33)) => {
-                ("file in use".into(), "; close the program that has it open")
-            }
-            NotFound => ("no such file or folder".into(), "; check the name"),
-            kind => (kind.to_string(), ""),
-        };
-        Self { for_operator: format!("cannot {action}: {error}{remedy}"), for_peer }
-    }
 }

@@ -1,4 +1,5 @@
-//! How much of `incoming/` each callsign uses, and which files there are its own.
+//! How much of a folder each callsign uses, and which files there are its own.
+//! The folder is `incoming/` or one of the operator's, as its [`Scope`] says.
 //!
 //! Use is measured on the disk, so it survives a restart and falls as soon as the operator takes
 //! files away. All uploads share one lock, which is held across no sync and no reading of an upload.
@@ -24,7 +25,7 @@ use crate::{callsign::Callsign, config::ServerSettings};
 pub(super) const MAX_FILES_PER_CALL: usize = 1000;
 const MAX_FILES: usize = 10_000;
 
-/// What all the uploads to one station share. So do its clones.
+/// What all the uploads to one folder share. So do its clones.
 #[derive(Clone, Default)]
 pub(super) struct Accounts(Arc<Mutex<Books>>);
 
@@ -87,7 +88,7 @@ impl Accounts {
     }
 }
 
-/// One caller's share of `incoming/`.
+/// One caller's share of the folder.
 #[derive(Clone)]
 pub(super) struct Account {
     pub scope: Scope,
@@ -132,7 +133,7 @@ fn survey(folder: &Folder) -> Result<Survey, StoreError> {
     Survey::take(folder).map_err(|error| folder.error("list", "", &error))
 }
 
-/// An account while its holder has `incoming/` to itself.
+/// An account while its holder has the folder to itself.
 pub(super) struct OpenAccount<'a> {
     account: &'a Account,
     folder: &'a Folder,

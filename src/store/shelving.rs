@@ -22,7 +22,7 @@ pub(super) fn place(folder: &Folder, name: &str, stranger: Option<Callsign>) -> 
 }
 
 /// Makes the first folder of `name` that of `stranger`, unless it is there.
-pub(super) fn found(folder: &Folder, name: &str, stranger: Callsign) -> io::Result<()> {
+pub(super) fn mark_new_folder(folder: &Folder, name: &str, stranger: Callsign) -> io::Result<()> {
     match name.split_once('/').filter(|(first, _)| !folder.contains(first)) {
         Some((first, _)) => {
             folder.create_child(first)?.write(MARK, stranger.to_string().as_bytes()).map(drop)

@@ -10,7 +10,7 @@ use super::{
     Offered, Sink, StoreError,
     folder::Folder,
     fragment::Locked,
-    limits::{Claim, Limits},
+    limits::{Limits, Need},
     name::alternatives,
     note::{Found, Note, note_name},
     quota::{Account, OpenAccount},
@@ -84,7 +84,7 @@ impl FileSink {
         let replacing = account.as_ref().filter(|_| policy.overwrite);
         let replaces = replacing.and_then(|account| account.earlier_upload(&note.name));
         let size = offered.size.unwrap_or(0);
-        let claim = Claim {
+        let need = Need {
             fragment: &fragment.name,
             replaces: replaces.as_deref(),
             held,
@@ -95,7 +95,7 @@ impl FileSink {
         let noted = if held == 0 { note.write(&folder, &fragment.name) } else { Ok(()) };
         let granted = noted
             .map_err(failed)
-            .and_then(|()| policy.limits.grant(claim, &folder, account.as_mut()));
+            .and_then(|()| policy.limits.grant(need, &folder, account.as_mut()));
         if let Some(account) = account.take() {
             account.close(&[&fragment.name]);
         }
@@ -137,7 +137,7 @@ impl FileSink {
     fn make_room(&mut self, size: u64) -> Result<(), StoreError> {
         let mut account = self.policy.open_account(&self.folder)?;
         let (fragment, replaces) = (&self.fragment.name, self.replaces.as_deref());
-        let claim = Claim {
+        let need = Need {
             fragment,
             replaces,
             held: self.held,
@@ -145,7 +145,7 @@ impl FileSink {
             spare: STEP,
             ahead: Usage::default(),
         };
-        self.granted = self.policy.limits.grant(claim, &self.folder, account.as_mut())?;
+        self.granted = self.policy.limits.grant(need, &self.folder, account.as_mut())?;
         if let Some(account) = account {
             account.close(&[]);
         }
@@ -168,9 +168,9 @@ impl FileSink {
         // Looked for before the account is opened, since that keeps other uploads waiting.
         let twin = self.twin()?;
         if let Some(stranger) = self.policy.stranger {
-            shelving::found(&self.folder, &self.note.name, stranger).map_err(|error| {
-                self.folder.error("make the folder for", &self.note.name, &error)
-            })?;
+            shelving::mark_new_folder(&self.folder, &self.note.name, stranger).map_err(
+                |error| self.folder.error("make the folder for", &self.note.name, &error),
+            )?;
         }
         let mut account = self.policy.open_account(&self.folder)?;
         let replaced = self.replaced(account.as_mut())?;

@@ -1,4 +1,4 @@
-//! What `incoming/` holds, remembered so that an upload need not look at every file there.
+//! What a folder with quotas holds, remembered so that an upload need not look at every file.
 
 use std::{
     collections::{BTreeSet, HashMap},

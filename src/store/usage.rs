@@ -1,4 +1,4 @@
-//! Running totals of what `incoming/` holds.
+//! Running totals of what a folder with quotas holds.
 
 use std::{
     collections::HashMap,

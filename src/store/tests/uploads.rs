@@ -128,7 +128,7 @@ fn no_record_is_lost_to_a_compaction_by_another_upload() {
 
 #[test]
 fn a_ledger_that_is_a_link_is_not_written_through() {
-    let links: &[fn(PathBuf, PathBuf) -> io::Result<()>] = &[
+    let links: &[fn(PathBuf, PathBuf) -> std::io::Result<()>] = &[
         fs::hard_link,
         // Windows lets only administrators make these.
         #[cfg(unix)]
