@@ -66,7 +66,7 @@ impl ChannelEstimate {
             queued.air = queued.air * self.airtime.baud / baud;
         }
         self.airtime.baud = baud;
-        let limit = self.max_burst.saturating_sub(self.airtime.txdelay + self.airtime.txtail);
+        let limit = self.airtime.for_frames(self.max_burst);
         // However short `max_burst` is, a link must be able to move.
         self.burst_limit = limit.max(2 * self.airtime.of_info(100));
     }

@@ -33,7 +33,7 @@ pub trait LinkLayer: Send {
     /// Asks the peer to hold its data, or to go on.
     fn set_busy(&mut self, peer: Callsign, busy: bool);
 
-    /// Sends one UI frame.
+    /// Sends text in UI frames, as many as it takes.
     fn send_unproto(&mut self, to: Callsign, via: &[Callsign], text: Vec<u8>);
 
     /// Sends whole frames that belong to no link, even if the link layer has no callsign.

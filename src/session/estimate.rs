@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     config::Protocol,
     text,
-    wire::{airtime::Airtime, radio::Radio},
+    wire::{airtime::Airtime, frame::ADDRESS_LEN, radio::Radio},
 };
 
 /// A shorter job is over before the operator could think again.
@@ -29,7 +29,7 @@ impl Estimate {
     /// For `bytes` of data, and `turn_rounds` waits for an answer besides those of the link.
     pub fn new(bytes: u64, turn_rounds: u64, radio: &Radio, digipeaters: usize) -> Self {
         let (airtime, len) = (Airtime::new(radio), radio.max_frame.min(256));
-        let frame = airtime.of_info(len + 7 * digipeaters).as_secs_f64();
+        let frame = airtime.of_info(len + ADDRESS_LEN * digipeaters).as_secs_f64();
         let frames = bytes as f64 / len as f64;
         let bursts = frames / (radio.max_burst.as_secs_f64() / frame).floor().clamp(1.0, WINDOW);
         // A protocol's question and answer are about a line each.

@@ -74,7 +74,7 @@ impl Bursts {
 /// As many as one transmission holds. A guest may have reckoned with another radio.
 fn take_frames(burst: &mut Burst, own: Callsign, settings: &StationSettings) -> Vec<Vec<u8>> {
     let airtime = Airtime::new(&settings.radio);
-    let limit = settings.radio.max_burst.saturating_sub(airtime.txdelay + airtime.txtail);
+    let limit = airtime.for_frames(settings.radio.max_burst);
     let (mut frames, mut air) = (Vec::new(), Duration::ZERO);
     for text in &burst.texts {
         let frame = frame::unproto(own, burst.to, &burst.via, text);

@@ -20,6 +20,7 @@ use crate::{
     link::{CloseReason, LinkEvent, LinkLayer, Packet},
     session::{Arrival, Context, FileStation, Input, Request},
     tnc::TncEvent,
+    wire::radio::FASTEST_RADIO,
 };
 
 /// How long the peers get to answer our disconnects when we stop.
@@ -30,8 +31,6 @@ const TIME_TO_WIND_UP: Duration = Duration::from_secs(3);
 /// An acknowledgement waits this long for an answer that is being packed or stored. Sent alone, it
 /// would cost the answer a turn-round, which is longer.
 const TIME_TO_ANSWER: Duration = Duration::from_millis(800);
-/// Above this bit rate the channel is a cable, on which a turn-round costs nothing.
-const FASTEST_RADIO: u32 = 38_400;
 
 /// The state of a station.
 ///

@@ -45,6 +45,11 @@ impl Airtime {
         (time.as_secs_f64() * f64::from(self.baud) / 9.6) as usize
     }
 
+    /// The time that is left for frames in a transmission of `keyed`.
+    pub fn for_frames(&self, keyed: Duration) -> Duration {
+        keyed.saturating_sub(self.txdelay + self.txtail)
+    }
+
     /// The mean time from handing a frame to the TNC until it starts, on a clear channel.
     pub fn key_up(&self) -> Duration {
         self.slot_time * 256 / (u32::from(self.persistence) + 1) + self.txdelay

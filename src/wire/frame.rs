@@ -16,7 +16,8 @@ pub const PID_SEGMENT: u8 = 0x08;
 /// The longest information field that we take.
 pub const MAX_INFO: usize = 2048;
 
-const ADDRESS_LEN: usize = 7;
+/// The octets of one address, which each digipeater adds to a frame.
+pub const ADDRESS_LEN: usize = 7;
 const POLL_FINAL: u8 = 0x10;
 
 /// Why bytes are not a frame.
@@ -174,6 +175,11 @@ impl Header {
     /// Whether every digipeater has repeated the frame.
     pub fn has_arrived(&self) -> bool {
         self.path.iter().all(|hop| hop.repeated)
+    }
+
+    /// Whether no digipeater has repeated it, so that it was heard from its sender.
+    pub fn is_unrepeated(&self) -> bool {
+        self.path.iter().all(|hop| !hop.repeated)
     }
 
     /// The digipeaters that lead back to the sender.

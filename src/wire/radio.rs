@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+/// Above this bit rate the channel is a cable, on which a turn-round costs nothing.
+pub const FASTEST_RADIO: u32 = 38_400;
+
 /// What the air-time estimate needs to know about the channel.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Radio {

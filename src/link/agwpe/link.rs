@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::backlog::Backlog;
 use crate::{
     link::{CloseReason, FrameSize, LinkSettings, LinkState, LinkStatus},
-    wire::{airtime::Airtime, radio::Radio},
+    wire::{airtime::Airtime, frame::ADDRESS_LEN, radio::Radio},
 };
 
 /// LinBPQ drops longer data, and Dire Wolf cuts or segments it.
@@ -69,7 +69,7 @@ impl Link {
 
     /// For how long a frame with `len` bytes of data fills the channel, over all its hops.
     pub fn air_time(&self, len: usize) -> Duration {
-        let once = Airtime::new(&self.radio).of_info(len + 7 * self.digipeaters);
+        let once = Airtime::new(&self.radio).of_info(len + ADDRESS_LEN * self.digipeaters);
         once * (1 + self.digipeaters as u32)
     }
 

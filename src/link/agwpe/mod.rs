@@ -174,7 +174,7 @@ impl Agwpe {
         let air = self.unproto.airtime.of_frame(frame);
         self.busy_time += air;
         let ours = Header::decode(frame).is_ok_and(|(header, _)| {
-            Some(header.from) == self.settings.call && header.path.iter().all(|hop| !hop.repeated)
+            Some(header.from) == self.settings.call && header.is_unrepeated()
         });
         if !ours {
             self.unproto.hear(now, air, false);

@@ -26,8 +26,7 @@ impl Engine {
         let decoded = Header::decode(frame).ok();
         if let Some((header, body)) = decoded.as_ref().filter(|it| Some(it.0.from) == self.own) {
             // A digipeater repeats us, which the timers have allowed for.
-            let is_direct = header.path.iter().all(|hop| !hop.repeated);
-            if is_direct && !self.echoes.has_sent(header.to, body) {
+            if header.is_unrepeated() && !self.echoes.has_sent(header.to, body) {
                 self.tell(Notice::SharedCallsign(header.from));
             }
             return;

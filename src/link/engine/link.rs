@@ -26,8 +26,7 @@ use super::{
 };
 use crate::{
     callsign::Callsign,
-    link::estimate::ChannelEstimate,
-    link::{CloseReason, LinkEvent, LinkState, LinkStatus},
+    link::{CloseReason, LinkEvent, LinkState, LinkStatus, estimate::ChannelEstimate},
     wire::{
         airtime::Airtime,
         frame::{Body, Header, Modulus, Role, Unnumbered},
@@ -85,7 +84,7 @@ enum Phase {
 
 /// What went before our latest poll.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Sent {
+enum LastBurst {
     NoData,
     /// The peer may have these frames from an earlier burst.
     OnlyAgain,
@@ -122,7 +121,7 @@ pub struct Link {
     report_is_needless: bool,
     /// The peer should be asked where it stands.
     poll_due: bool,
-    last_burst: Sent,
+    last_burst: LastBurst,
     /// Our latest poll was in an I frame that went for the first time.
     polled_with_new_data: bool,
     trail: Option<Trail>,
@@ -194,7 +193,7 @@ impl Link {
             report_in_burst: 0..0,
             report_is_needless: false,
             poll_due: false,
-            last_burst: Sent::NoData,
+            last_burst: LastBurst::NoData,
             polled_with_new_data: false,
             trail: None,
             findings: (None, None),
@@ -246,8 +245,7 @@ impl Link {
                 self.phase = Phase::Leaving(CloseReason::Local);
                 // The TNC cannot send sooner, and what it is given now would miss the last frames.
                 let is_worth_it = self.hold.is_some() && self.peer_polls && self.peer_is_ending;
-                self.leave_by =
-                    is_worth_it.then(|| now + self.airtime.of_info(self.terms.max_info()));
+                self.leave_by = is_worth_it.then(|| now + self.full_frame());
             }
             _ => {}
         }
@@ -393,6 +391,11 @@ impl Link {
         // A busy peer is asked more often, since the RR that ends it may be lost.
         let interval = if self.peer_busy_since.is_some() { IDLE_POLL / 20 } else { IDLE_POLL };
         idle.then(|| self.last_heard + interval)
+    }
+
+    /// The air time of the longest frame on this link.
+    fn full_frame(&self) -> Duration {
+        self.airtime.of_info(self.terms.max_info())
     }
 
     /// How long the digipeaters take to pass on frames that lasted `air`.

@@ -9,9 +9,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::callsign::Callsign;
+use crate::{callsign::Callsign, wire::radio::FASTEST_RADIO};
 
-const RATES: [u32; 9] = [300, 600, 1200, 2400, 3600, 4800, 9600, 19_200, 38_400];
+const RATES: [u32; 9] = [300, 600, 1200, 2400, 3600, 4800, 9600, 19_200, FASTEST_RADIO];
 /// A shorter time is mostly the jitter of sound cards and sockets.
 const SHORTEST_GAP: Duration = Duration::from_millis(60);
 /// An answer that comes sooner than this has not been on any air.
@@ -117,7 +117,7 @@ pub fn proven_by_answer(assumed: u32, air: Duration, elapsed: Duration) -> Optio
 
 /// Whether `baud` is a rate that a radio could have, and not that of a cable.
 pub fn is_measurable(baud: u32) -> bool {
-    RATES.last().is_some_and(|&fastest| baud <= fastest)
+    baud <= FASTEST_RADIO
 }
 
 #[cfg(test)]

@@ -3,11 +3,10 @@
 use std::time::Duration;
 
 use crate::{
-    link::estimate::ChannelEstimate,
-    link::{Ax25Version, LinkSettings},
+    link::{Ax25Version, LinkSettings, estimate::ChannelEstimate},
     wire::{
         airtime::FRAME_OVERHEAD,
-        frame::{Modulus, Role},
+        frame::{ADDRESS_LEN, Modulus, Role},
         xid::{ImpliedFinal, Options, Recovery, Xid},
     },
 };
@@ -42,7 +41,7 @@ impl Terms {
         channel: &ChannelEstimate,
         hops: usize,
     ) -> Self {
-        let overhead = FRAME_OVERHEAD + 7 * hops;
+        let overhead = FRAME_OVERHEAD + ADDRESS_LEN * hops;
         // A little is left for escapes, so that few frames have to be cut.
         let taken = longest_frame.map(|bytes| (bytes * 31 / 32).saturating_sub(overhead));
         let wanted = [settings.paclen, taken].into_iter().flatten().fold(max_frame, usize::min);

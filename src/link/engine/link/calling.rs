@@ -108,7 +108,7 @@ impl Link {
             self.phase = Phase::Calling { may_fall_back: true };
             self.set_modulus(Modulus::Extended);
             self.timer.stop();
-            self.hold_for(now, self.airtime.of_info(self.terms.max_info()));
+            self.hold_for(now, self.full_frame());
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{LONGEST_BUSY, Link, Phase, Sent};
+use super::{LONGEST_BUSY, LastBurst, Link, Phase};
 use crate::{
     link::{CloseReason, LinkEvent},
     wire::{
@@ -61,7 +61,7 @@ impl Link {
     pub fn handle_frame(&mut self, arrival: Arrival<'_>) -> Evidence {
         self.pace = None;
         if self.is_about_to_call_again() {
-            self.hold_for(arrival.now, self.airtime.of_info(self.terms.max_info()));
+            self.hold_for(arrival.now, self.full_frame());
         }
         let was_waiting = self.timer.is_running();
         let evidence = match Body::decode(arrival.body, self.modulus) {
@@ -75,7 +75,7 @@ impl Link {
             Err(_) => Evidence::None,
         };
         if was_waiting && !self.timer.is_running() && evidence != Evidence::Restarted {
-            let is_proof = self.last_burst == Sent::NewData && self.outbound.is_empty();
+            let is_proof = self.last_burst == LastBurst::NewData && self.outbound.is_empty();
             return Evidence::Answered { is_proof };
         }
         evidence
@@ -239,10 +239,10 @@ impl Link {
             Some(rest) => self.hold_for(arrival.now, rest),
             None => self.hold = None,
         }
-        if !arrival.ours_waiting && self.route.via.is_empty() {
-            let full_frame = self.airtime.of_info(self.terms.max_info());
+        if !arrival.ours_waiting && self.is_direct() {
             let rest = self.hold.map_or(arrival.now, |(until, _)| until);
-            self.timer.overtake(rest + full_frame + self.timer.round_trip().unwrap_or_default());
+            self.timer
+                .overtake(rest + self.full_frame() + self.timer.round_trip().unwrap_or_default());
         }
         evidence
     }
@@ -265,7 +265,7 @@ impl Link {
         let last_burst_got_through = self.stalls == 0;
         let has_news = last_burst_got_through && self.timer.has_asked();
         let is_stale =
-            arrival.is_too_early && self.last_burst != Sent::NoData && self.timer.is_running();
+            arrival.is_too_early && self.last_burst != LastBurst::NoData && self.timer.is_running();
         // Nothing passes between our polls, so their answers ask for the same frames or for none.
         let may_straggle = is_final
             && (!matches!(kind, Some(Supervisory::Rej | Supervisory::Srej))
@@ -355,7 +355,7 @@ impl Link {
 
     pub(super) fn hold_for(&mut self, now: Instant, air: Duration) {
         let latest = self.hold.map_or(now + LONGEST_HOLD, |(_, latest)| latest);
-        let gaps = if self.route.via.is_empty() { Duration::ZERO } else { self.airtime.key_up() };
+        let gaps = if self.is_direct() { Duration::ZERO } else { self.airtime.key_up() };
         self.hold = Some(((now + air.mul_f64(1.1) + gaps + LATENCY).min(latest), latest));
     }
 

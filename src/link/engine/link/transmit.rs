@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    Link, Phase, Sent, TIME_TO_READ,
+    LastBurst, Link, Phase, TIME_TO_READ,
     trail::{DataFrame, Trail},
 };
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
     },
     wire::{
         airtime::FRAME_OVERHEAD,
-        frame::{Body, Role, Supervisory, Unnumbered},
+        frame::{ADDRESS_LEN, Body, Role, Supervisory, Unnumbered},
         xid::Recovery,
     },
 };
@@ -211,8 +211,11 @@ impl Link {
         }
         self.trail = Some(Trail::new(first, data, loss));
         self.poll_due = false;
-        self.last_burst =
-            if self.outbound.len() > outstanding { Sent::NewData } else { Sent::OnlyAgain };
+        self.last_burst = if self.outbound.len() > outstanding {
+            LastBurst::NewData
+        } else {
+            LastBurst::OnlyAgain
+        };
         self.stalls = self.stalls.saturating_add(1);
         true
     }
@@ -254,7 +257,7 @@ impl Link {
     /// Asks where the peer stands. No data goes with it, so any answer will do, however old.
     fn enquire(&mut self, burst: &mut Burst) -> bool {
         self.timer.forget_stragglers();
-        self.last_burst = Sent::NoData;
+        self.last_burst = LastBurst::NoData;
         self.poll(burst);
         true
     }
@@ -287,7 +290,7 @@ impl Link {
     }
 
     fn frame_overhead(&self) -> usize {
-        FRAME_OVERHEAD + 7 * self.route.via.len()
+        FRAME_OVERHEAD + ADDRESS_LEN * self.route.via.len()
     }
 
     fn has_room_for_control(&self, burst: &Burst) -> bool {
