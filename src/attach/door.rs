@@ -23,8 +23,8 @@ const TIME_TO_GREET: Duration = Duration::from_secs(10);
 /// For a guest to take its last events.
 const TIME_TO_LEAVE: Duration = Duration::from_secs(60);
 
-/// A guest that stays.
-pub struct Arrival {
+/// What the hub has of a guest that stays.
+pub struct Visit {
     pub config: Arc<Config>,
     pub options: StationOptions,
     pub is_persistent: bool,
@@ -34,7 +34,7 @@ pub struct Arrival {
 }
 
 pub enum Knock {
-    Arrived(Option<Box<Arrival>>, oneshot::Sender<Description>),
+    Arrived(Option<Box<Visit>>, oneshot::Sender<Description>),
     Ordered(Command),
     Left,
 }
@@ -65,15 +65,15 @@ async fn converse(
     let Some(hello) = timeout(TIME_TO_GREET, greeting).await?? else { return Ok(()) };
 
     let ((events, mut backlog), (_stay, dismissed)) = (mpsc::channel(BACKLOG), oneshot::channel());
-    let arrival = match hello {
+    let visit = match hello {
         Hello::Asking => None,
         Hello::Joining { config, options, is_persistent } => {
             let config = Arc::new(config.read().map_err(io::Error::other)?);
-            Some(Box::new(Arrival { config, options: *options, is_persistent, events, _stay }))
+            Some(Box::new(Visit { config, options: *options, is_persistent, events, _stay }))
         }
     };
-    let (is_staying, (reply, description)) = (arrival.is_some(), oneshot::channel());
-    hub.send((id, Knock::Arrived(arrival, reply))).await.map_err(|_| io::ErrorKind::BrokenPipe)?;
+    let (is_staying, (reply, description)) = (visit.is_some(), oneshot::channel());
+    hub.send((id, Knock::Arrived(visit, reply))).await.map_err(|_| io::ErrorKind::BrokenPipe)?;
     let description = description.await.map_err(io::Error::other)?;
 
     let telling = async {

@@ -9,7 +9,7 @@ use tokio::{
 };
 
 use super::{
-    door::{self, Arrival, BACKLOG, Knock},
+    door::{self, BACKLOG, Knock, Visit},
     links::{GuestId, Links},
     message::{Description, Owner},
     socket::Listener,
@@ -18,7 +18,7 @@ use crate::{
     callsign::Callsign,
     link::CloseReason,
     session::{Request, SessionEvent},
-    station::{Answer, Command, Event, Station, Terms},
+    station::{Answer, Command, Event, GuestTerms, Station},
 };
 
 /// More wait until one has left.
@@ -86,7 +86,7 @@ async fn run(
 }
 
 struct Guest {
-    arrival: Arrival,
+    visit: Visit,
     /// It goes as soon as its links have ended.
     is_leaving: bool,
     /// The token of its latest burst, if that could wait for ever.
@@ -95,12 +95,12 @@ struct Guest {
 
 impl Guest {
     fn is_console(&self) -> bool {
-        self.arrival.options.answer == Answer::All
+        self.visit.options.answer == Answer::All
     }
 
-    fn terms(&self) -> Terms {
-        let Arrival { config, options, .. } = &self.arrival;
-        Terms {
+    fn terms(&self) -> GuestTerms {
+        let Visit { config, options, .. } = &self.visit;
+        GuestTerms {
             config: config.clone(),
             unasked_offers: options.unasked_offers,
             on_call: options.on_call.clone(),
@@ -134,10 +134,10 @@ impl Hub {
 
     fn hear_guest(&mut self, id: GuestId, knock: Knock) {
         match knock {
-            Knock::Arrived(arrival, reply) => {
+            Knock::Arrived(visit, reply) => {
                 // A guest that has gone already is seen to by its door.
                 let _ = reply.send(self.describe());
-                arrival.into_iter().for_each(|arrival| self.welcome(id, *arrival));
+                visit.into_iter().for_each(|visit| self.welcome(id, *visit));
             }
             Knock::Ordered(order) => self.obey(id, order),
             Knock::Left => self.dismiss(id),
@@ -155,10 +155,10 @@ impl Hub {
         Description { owner, process: std::process::id(), tnc_fault, links, guests }
     }
 
-    fn welcome(&mut self, id: GuestId, arrival: Arrival) {
-        let guest = Guest { arrival, is_leaving: false, burst: None };
+    fn welcome(&mut self, id: GuestId, visit: Visit) {
+        let guest = Guest { visit, is_leaving: false, burst: None };
         let mut news = Vec::from_iter(self.links.tnc.clone());
-        match guest.arrival.options.answer {
+        match guest.visit.options.answer {
             Answer::Nobody => {}
             Answer::All => news.extend(self.links.replay()),
             Answer::One if self.taker.is_some() => {
@@ -209,12 +209,11 @@ impl Hub {
         let concerns = |(&id, guest): (&GuestId, &Guest)| {
             let may_see = guest.is_console() || link_of.is_none_or(|owner| owner == Some(id));
             // What the station has to say of itself is no part of a job's output.
-            let is_idle = !guest.is_console()
-                && !guest.arrival.options.monitor
-                && self.links.of(id).is_empty();
+            let is_idle =
+                !guest.is_console() && !guest.visit.options.monitor && self.links.of(id).is_empty();
             let may_see = may_see && (guest.is_console() || !matches!(event, Event::Broadcast(_)));
             let may_see = may_see && !(is_idle && matches!(event, Event::Notice(_)));
-            (may_see && (!is_monitored || guest.arrival.options.monitor)).then_some(id)
+            (may_see && (!is_monitored || guest.visit.options.monitor)).then_some(id)
         };
         let guests: Vec<_> = self.guests.iter().filter_map(concerns).collect();
         guests.into_iter().for_each(|id| self.tell(id, event.clone()));
@@ -222,11 +221,11 @@ impl Hub {
     }
 
     fn tell(&mut self, id: GuestId, mut event: Event) {
-        let Some(Guest { arrival, .. }) = self.guests.get(&id) else { return };
+        let Some(Guest { visit, .. }) = self.guests.get(&id) else { return };
         let mut is_last = false;
         match &mut event {
             Event::TncDown { retry_in, .. } => {
-                retry_in.take_if(|_| !arrival.is_persistent);
+                retry_in.take_if(|_| !visit.is_persistent);
                 is_last = retry_in.is_none();
             }
             // A guest that lags can do without these.
@@ -234,13 +233,13 @@ impl Hub {
             | Event::ModemLine { .. }
             | Event::Status { .. }
             | Event::Session { event: SessionEvent::Progress(_), .. }
-                if arrival.events.capacity() < BACKLOG * 3 / 4 =>
+                if visit.events.capacity() < BACKLOG * 3 / 4 =>
             {
                 return;
             }
             _ => {}
         }
-        match arrival.events.try_send(event) {
+        match visit.events.try_send(event) {
             Ok(()) if is_last => self.see_out(id),
             Ok(()) => {}
             Err(_) => self.dismiss(id),
@@ -273,7 +272,7 @@ impl Hub {
     fn tidy(&mut self) {
         self.guests.retain(|&id, guest| !guest.is_leaving || !self.links.of(id).is_empty());
         let monitors =
-            self.owner_monitors || self.guests.values().any(|it| it.arrival.options.monitor);
+            self.owner_monitors || self.guests.values().any(|it| it.visit.options.monitor);
         if std::mem::replace(&mut self.is_monitoring, monitors) != monitors {
             self.station.command(Command::Monitor(monitors));
         }

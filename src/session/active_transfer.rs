@@ -33,7 +33,7 @@ pub struct ActiveTransfer {
     /// Set if the sender is to be told of a new name: the one that it has given, if it has yet.
     senders_name: Option<String>,
     /// What it is told once the protocol is over.
-    receipt: Option<String>,
+    new_name_line: Option<String>,
 }
 
 /// What the session has to see to.
@@ -58,7 +58,7 @@ impl ActiveTransfer {
             progress: 0,
             succeeded: None,
             left_over: VecDeque::new(),
-            receipt: None,
+            new_name_line: None,
         }
     }
 
@@ -151,7 +151,7 @@ impl ActiveTransfer {
             }
         }
         if self.transfer.is_finished() || !self.left_over.is_empty() {
-            self.receipt.take().into_iter().for_each(|line| io.reply(line));
+            self.new_name_line.take().into_iter().for_each(|line| io.reply(line));
             return Some(std::mem::take(&mut self.left_over));
         }
         if self.attempt.info.direction == Direction::Receive {
@@ -187,7 +187,7 @@ impl ActiveTransfer {
         if Spec::of(self.attempt.info.protocol).takes_text_before_verdict {
             io.reply(line);
         } else {
-            self.receipt = Some(line);
+            self.new_name_line = Some(line);
         }
     }
 }

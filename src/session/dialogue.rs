@@ -159,6 +159,10 @@ impl Dialogue {
         self.last_words().is_some_and(Said::is_prompt)
     }
 
+    pub fn is_at_pager(&self) -> bool {
+        self.last_words().is_some_and(|line| line.means(Meaning::Pager))
+    }
+
     /// Whether its last words look like a prompt, though not one that we know.
     pub fn may_be_at_prompt(&self) -> bool {
         let last = self.last_words().map_or(self.unfinished(), |line| &line.text);

@@ -14,7 +14,7 @@ use super::{
     plan::{self, Step},
     text_io::TextIo,
     text_queue::Cause,
-    wait::{Situation, Verdict, Wait},
+    wait::{Decision, Situation, Wait},
     wanted::{NameCheck, is_same_file},
 };
 use crate::{
@@ -114,14 +114,14 @@ impl JobQueue {
                 _ => None,
             };
             match outlook
-                .map(|it| (it.after.is_some() && !std::mem::take(&mut is_silent), it.verdict))
+                .map(|it| (it.after.is_some() && !std::mem::take(&mut is_silent), it.decision))
             {
                 Some((true, _)) => return None,
-                Some((_, Verdict::Reply(line))) => {
+                Some((_, Decision::Reply(line))) => {
                     self.reply(line, parts).unwrap_or_else(|it| self.give_up(it, parts))
                 }
-                Some((_, Verdict::Fail(failure))) => self.give_up(failure, parts),
-                Some((_, Verdict::Go)) | None => {
+                Some((_, Decision::Fail(failure))) => self.give_up(failure, parts),
+                Some((_, Decision::Go)) | None => {
                     if let order @ Some(_) =
                         self.steps.pop_front().and_then(|step| self.run(step, parts))
                     {

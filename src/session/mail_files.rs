@@ -53,7 +53,7 @@ struct Lack {
 }
 
 /// The parts of a session that storing takes.
-pub struct Place<'a> {
+pub struct MailEnv<'a> {
     pub gate: &'a Gate,
     /// The options of the `receive` that is in force.
     pub receiving: Option<&'a TransferOptions>,
@@ -63,20 +63,20 @@ pub struct Place<'a> {
 
 impl MailFiles {
     /// Sees to all that has been caught. `may_ask`: no other file has the operator's attention.
-    pub fn advance(&mut self, may_ask: bool, place: &mut Place) {
-        self.is_receiving |= place.receiving.is_some();
-        while let Some(found) = place.io.catcher.poll() {
+    pub fn advance(&mut self, may_ask: bool, env: &mut MailEnv) {
+        self.is_receiving |= env.receiving.is_some();
+        while let Some(found) = env.io.catcher.poll() {
             let notice = match found {
                 Found::Lines { what, assembly, repaired } => {
                     let mut what = format!("{what} of {}", assembly.version.name);
                     what.extend((repaired > 0).then(|| format!(" (lines repaired: {repaired})")));
                     let version = assembly.version.clone();
-                    match self.take(assembly, place) {
+                    match self.take(assembly, env) {
                         Ok(Some(state)) => format!("{what} is caught; {state}"),
                         Ok(None) => continue,
                         // Only a `receive` is there to take files, and so fails without them.
-                        Err(error) if place.receiving.is_some() => {
-                            fail(&version.name, Some(version.size), error.into(), None, place.io);
+                        Err(error) if env.receiving.is_some() => {
+                            fail(&version.name, Some(version.size), error.into(), None, env.io);
                             continue;
                         }
                         Err(error) => format!("{what} is not kept: {error}"),
@@ -92,51 +92,49 @@ impl MailFiles {
                     loss.sentence
                 }
             };
-            place.io.notify(format!("7PLUS: {notice}"));
+            env.io.notify(format!("7PLUS: {notice}"));
         }
         self.is_asked &= may_ask;
         if let Some((version, name)) = self.waiting.front().filter(|_| may_ask && !self.is_asked) {
             let size = Some(version.size.into());
-            place.io.events.push_back(SessionEvent::Offer { name: name.clone(), size });
+            env.io.events.push_back(SessionEvent::Offer { name: name.clone(), size });
             self.is_asked = true;
         }
     }
 
     /// Takes the operator's word on the file that it was asked about.
-    pub fn answer(&mut self, accept: bool, place: &mut Place) {
+    pub fn answer(&mut self, accept: bool, env: &mut MailEnv) {
         if std::mem::take(&mut self.is_asked)
             && let Some((version, name)) = self.waiting.pop_front()
         {
-            match open(&version, place) {
+            match open(&version, env) {
                 // A part that has come since may have brought another name.
                 Ok(held) if accept => {
-                    let mut inbox = place.gate.downloads(place.cx).named(&name);
-                    self.store(held, &name, &mut inbox, place.io);
+                    let mut inbox = env.gate.downloads(env.cx).named(&name);
+                    self.store(held, &name, &mut inbox, env.io);
                 }
                 Ok(held) => {
                     held.discard();
                     self.unfinished.remove(&version);
-                    place
-                        .io
-                        .notify(format!("7PLUS: {name} is declined, and its parts are deleted"));
+                    env.io.notify(format!("7PLUS: {name} is declined, and its parts are deleted"));
                 }
-                Err(error) => fail(&name, Some(version.size), error.into(), None, place.io),
+                Err(error) => fail(&name, Some(version.size), error.into(), None, env.io),
             }
         }
     }
 
     /// The link has ended, so nobody will answer.
-    pub fn close(&mut self, place: &mut Place) {
-        place.io.catcher.close();
-        self.advance(false, place);
+    pub fn close(&mut self, env: &mut MailEnv) {
+        env.io.catcher.close();
+        self.advance(false, env);
         for (version, name) in std::mem::take(&mut self.waiting) {
-            let fragment = open(&version, place).ok().and_then(Held::keep);
+            let fragment = open(&version, env).ok().and_then(Held::keep);
             let how =
                 fragment.map(|path| format!("; `hashbin 7plus decode '{}'` would", path.display()));
-            place.io.notify(format!("7PLUS: {name} is not stored{}", how.unwrap_or_default()));
+            env.io.notify(format!("7PLUS: {name} is not stored{}", how.unwrap_or_default()));
         }
         if self.is_receiving {
-            self.fail_incomplete(place.io);
+            self.fail_incomplete(env.io);
         }
     }
 
@@ -161,10 +159,10 @@ impl MailFiles {
     }
 
     /// Keeps the lines, and returns what is to be said of a file that is not yet whole.
-    fn take(&mut self, lines: Assembly, place: &mut Place) -> Result<Option<String>, StoreError> {
-        let inbox = match place.gate.admit_mail(place.receiving, place.cx) {
+    fn take(&mut self, lines: Assembly, env: &mut MailEnv) -> Result<Option<String>, StoreError> {
+        let inbox = match env.gate.admit_mail(env.receiving, env.cx) {
             Admission::Take(inbox, _) => Some(inbox),
-            Admission::AskOperator => check_room(&lines, place.cx).map(|()| None)?,
+            Admission::AskOperator => check_room(&lines, env.cx).map(|()| None)?,
             Admission::Refuse(error) => return Err(error),
         };
         let version = lines.version.clone();
@@ -174,20 +172,20 @@ impl MailFiles {
         }
         // The limits are asked about the file's own size, before any of it is kept.
         let whole = Offered { size: Some(version.size.into()), ..Held::offer(&version) };
-        place.gate.downloads(place.cx).open(&whole)?.keep();
-        let mut held = open(&version, place)?;
+        env.gate.downloads(env.cx).open(&whole)?.keep();
+        let mut held = open(&version, env)?;
         self.unfinished.insert(version.clone(), Lack::default());
         self.losses.retain(|loss| !loss.is_of(&version));
         if let Some(conflict) = held.add(lines)? {
             let name = &version.name;
-            place.io.notify(format!("7PLUS: {name}: {conflict}, so the earlier parts are dropped"));
+            env.io.notify(format!("7PLUS: {name}: {conflict}, so the earlier parts are dropped"));
             self.is_asked &= self.waiting.front().is_none_or(|(first, _)| *first != version);
             self.waiting.retain(|(other, _)| *other != version);
         }
         let name = held.assembly.name();
         match inbox {
             _ if !held.assembly.is_complete() => return Ok(Some(self.keep(held))),
-            Some(mut inbox) => self.store(held, &name, &mut *inbox, place.io),
+            Some(mut inbox) => self.store(held, &name, &mut *inbox, env.io),
             None if self.waiting.iter().any(|(other, _)| *other == version) => {}
             None => self.waiting.push_back((version, name)),
         }
@@ -225,8 +223,8 @@ impl MailFiles {
     }
 }
 
-fn open(version: &Version, place: &Place) -> Result<Held, StoreError> {
-    Held::open(&mut place.gate.place_for_parts(place.cx), version)
+fn open(version: &Version, env: &MailEnv) -> Result<Held, StoreError> {
+    Held::open(&mut env.gate.place_for_parts(env.cx), version)
 }
 
 /// Refuses lines that nobody has agreed to once the folder holds its fill of parts. It is the

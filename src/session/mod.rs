@@ -44,7 +44,6 @@ mod wanted;
 
 use std::time::{Duration, Instant};
 
-pub use self::estimate::{Estimate, roughly, turn_rounds};
 use self::{
     active_transfer::{ActiveTransfer, News},
     attempt::Attempt,
@@ -54,7 +53,7 @@ use self::{
     job::{Job, JobKind},
     job_queue::{JobQueue, Order, Parts},
     line_reader::Line,
-    mail_files::{MailFiles, Place},
+    mail_files::{MailEnv, MailFiles},
     mode::{Expected, Mode, Stage},
     peer_info::PeerInfo,
     plan::Step,
@@ -64,11 +63,17 @@ use self::{
     text_io::TextIo,
     text_queue::{Cause, TextQueue},
     unread::{Reading, Unread},
-    wait::{Outlook, Situation, Verdict, Wait},
+    wait::{Decision, Outlook, Situation, Wait},
 };
 pub use self::{
-    api::*, context::Context, file_station::FileStation, interrupt::Interrupt, meter::Meter,
-    protocol_line::is_protocol_line, text_file::is_binary,
+    api::*,
+    context::Context,
+    estimate::{Estimate, roughly, turn_rounds},
+    file_station::FileStation,
+    interrupt::Interrupt,
+    meter::Meter,
+    protocol_line::is_protocol_line,
+    text_file::is_binary,
 };
 use crate::{
     callsign::Callsign,
@@ -85,8 +90,8 @@ pub use crate::{store::is_pattern, transfer::Direction};
 
 /// The conversation with one station.
 ///
-/// Only [`handle`](Self::handle) uses the disk, and it may take long. The other methods are for
-/// the station's loop.
+/// Only [`handle`](Self::handle) and [`handle_all`](Self::handle_all) use the disk, and they may
+/// take long. The other methods are for the station's loop.
 pub struct Session {
     peer: PeerInfo,
     side: Side,
@@ -280,7 +285,7 @@ impl Session {
             Request::Finish => jobs.push(Step::Finish),
             Request::Answer { accept } if self.mode.decide(accept) => {}
             Request::Answer { accept } if !matches!(self.mode, Mode::Asking(_)) => {
-                self.with_mail(cx, |mail, place| mail.answer(accept, place));
+                self.with_mail(cx, |mail, env| mail.answer(accept, env));
             }
             Request::Answer { accept } => self.answer_question(accept, cx),
             Request::Abort => {
@@ -383,11 +388,11 @@ impl Session {
             self.interpret_text(cx);
         }
         if let Some(outlook) = self.refusal(cx) {
-            return self.heed(outlook.verdict, cx);
+            return self.heed(outlook.decision, cx);
         }
         match &mut self.mode {
             Mode::Transfer(active) if active.idle_limit().is_some() => {
-                self.heed(Verdict::Fail(Failure::TimedOut("a file")), cx)
+                self.heed(Decision::Fail(Failure::TimedOut("a file")), cx)
             }
             Mode::Transfer(active) if is_silent => active.transfer.handle_silence(cx.now),
             Mode::Transfer(active) => active.give_up(cx.now),
@@ -414,7 +419,7 @@ impl Session {
         loop {
             self.follow_transfer(cx);
             let may_ask = matches!(self.mode, Mode::Text) && self.jobs.is_empty();
-            self.with_mail(cx, |mail, place| mail.advance(may_ask, place));
+            self.with_mail(cx, |mail, env| mail.advance(may_ask, env));
             if let Some(order) = self.next_order(cx) {
                 self.follow(order, cx);
             } else if self.io.dialogue.has_unread() {
@@ -528,16 +533,16 @@ impl Session {
 
     fn look_for_refusal(&mut self, cx: &Context) {
         self.interpret_text(cx);
-        if let Some(Outlook { after: None, verdict }) = self.refusal(cx) {
-            self.heed(verdict, cx);
+        if let Some(Outlook { after: None, decision }) = self.refusal(cx) {
+            self.heed(decision, cx);
         }
     }
 
-    fn heed(&mut self, verdict: Verdict, cx: &Context) {
-        let result = match verdict {
-            Verdict::Go => Ok(()),
-            Verdict::Reply(line) => self.with_jobs(cx, |jobs, parts| jobs.reply(line, parts)),
-            Verdict::Fail(failure) => Err(failure),
+    fn heed(&mut self, decision: Decision, cx: &Context) {
+        let result = match decision {
+            Decision::Go => Ok(()),
+            Decision::Reply(line) => self.with_jobs(cx, |jobs, parts| jobs.reply(line, parts)),
+            Decision::Fail(failure) => Err(failure),
         };
         if let Err(failure) = result
             && let Some(attempt) = self.mode.discard()
@@ -667,13 +672,13 @@ impl Session {
         self.side.awaits_login() && self.jobs.receiving_all().is_some()
     }
 
-    fn with_mail(&mut self, cx: &Context, act: impl FnOnce(&mut MailFiles, &mut Place)) {
+    fn with_mail(&mut self, cx: &Context, act: impl FnOnce(&mut MailFiles, &mut MailEnv)) {
         let Some(gate) = self.side.gate() else { return };
         let receiving = self.jobs.receiving_all().or(match &self.mode {
             Mode::Transfer(active) => active.attempt.receiving_all(),
             _ => None,
         });
-        act(&mut self.mail, &mut Place { gate, receiving, io: &mut self.io, cx });
+        act(&mut self.mail, &mut MailEnv { gate, receiving, io: &mut self.io, cx });
     }
 
     // The operator's jobs.
@@ -982,7 +987,7 @@ impl Session {
             Exit::ByCommand(line) => self.unread.put_back([line]),
         }
         // The caller is not in the protocol, so its cancel would only be junk on the screen.
-        self.heed(Verdict::Fail(Failure::Cancelled), cx);
+        self.heed(Decision::Fail(Failure::Cancelled), cx);
     }
 
     /// Passes on what the transfer has to tell, and ends it when it is over.

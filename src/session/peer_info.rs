@@ -248,7 +248,7 @@ impl PeerInfo {
         self.settings.extension && self.settings.bundles
     }
 
-    /// The same, for a peer that has announced the extension.
+    /// The line that says who we are, if it is owed to a peer that has announced the extension.
     pub fn return_announcement(&mut self, cx: &Context) -> Option<String> {
         if self.shares_extension() { self.announce(false, cx) } else { None }
     }

@@ -63,27 +63,27 @@ pub enum Wait {
 /// What is to be done, now or once the far end has been silent for a while.
 pub struct Outlook {
     pub after: Option<Duration>,
-    pub verdict: Verdict,
+    pub decision: Decision,
 }
 
-pub enum Verdict {
+pub enum Decision {
     Go,
     /// Sends this line, and waits on.
     Reply(String),
     Fail(Failure),
 }
 
-impl Verdict {
+impl Decision {
     fn now(self) -> Outlook {
-        Outlook { after: None, verdict: self }
+        Outlook { after: None, decision: self }
     }
 
     fn after(self, silence: Duration) -> Outlook {
-        Outlook { after: Some(silence), verdict: self }
+        Outlook { after: Some(silence), decision: self }
     }
 }
 
-/// All that a verdict rests on.
+/// All that a decision rests on.
 #[derive(Clone, Copy)]
 pub struct Situation<'a> {
     pub dialogue: &'a Dialogue,
@@ -98,27 +98,25 @@ impl Situation<'_> {
             Wait::Text(text) if let found @ Outlook { after: None, .. } = self.expect(text) => {
                 found
             }
-            _ if dialogue.last_words().is_some_and(|line| line.means(Meaning::Pager)) => {
-                Verdict::Reply(String::new()).now()
-            }
+            _ if dialogue.is_at_pager() => Decision::Reply(String::new()).now(),
             Wait::Text(text) => self.expect(text),
             Wait::NodeStyle if self.peer.node.is_some() && !dialogue.is_mid_line() => {
                 // A node with a prompt has greeted us late, and has yet to answer the probe.
                 let is_answered = self.node_trouble().is_some();
-                Outlook { after: (!is_answered).then_some(TIME_TO_REPEAT), verdict: Verdict::Go }
+                Outlook { after: (!is_answered).then_some(TIME_TO_REPEAT), decision: Decision::Go }
             }
-            Wait::NodeStyle => Verdict::Fail(own_failure(
+            Wait::NodeStyle => Decision::Fail(own_failure(
                 "the node is of no kind that hashbin knows; give its entry a script",
             ))
             .after(TIME_TO_PROMPT),
             Wait::StoredName => self.stored_name(),
-            Wait::Lull => Verdict::Go.after(TIME_TO_SPEAK),
+            Wait::Lull => Decision::Go.after(TIME_TO_SPEAK),
             _ if let Some(trouble) = self.node_trouble() => trouble,
             Wait::Greeting { may_wake } => {
                 self.question().unwrap_or_else(|| self.greeting(*may_wake))
             }
-            Wait::NodeGreeting if dialogue.is_at_prompt() => Verdict::Go.now(),
-            Wait::NodeGreeting => Verdict::Go.after(self.time_to_fall_silent()),
+            Wait::NodeGreeting if dialogue.is_at_prompt() => Decision::Go.now(),
+            Wait::NodeGreeting => Decision::Go.after(self.time_to_fall_silent()),
             Wait::Link => self.link(),
             Wait::Challenge => self.challenge(),
             Wait::Prompt => {
@@ -130,24 +128,24 @@ impl Situation<'_> {
             }
             Wait::Listing if dialogue.find(Meaning::Entry).is_some() => {
                 match dialogue.is_at_prompt() {
-                    true => Verdict::Go.now(),
+                    true => Decision::Go.now(),
                     false if dialogue.has_known_prompt => {
-                        Verdict::Fail(Failure::TimedOut("the end of the list")).after(timeout)
+                        Decision::Fail(Failure::TimedOut("the end of the list")).after(timeout)
                     }
-                    false => Verdict::Go.after(TIME_TO_FINISH),
+                    false => Decision::Go.after(TIME_TO_FINISH),
                 }
             }
             _ if let Some(error) = self.error() => error,
-            Wait::Ready if dialogue.find(Meaning::Ready).is_some() => Verdict::Go.now(),
+            Wait::Ready if dialogue.find(Meaning::Ready).is_some() => Decision::Go.now(),
             Wait::Ready if let Some(refusal) = self.unexplained_prompt() => refusal,
             Wait::Ready if dialogue.is_silent() && self.peer.software.is_bbs => {
-                Verdict::Go.after(TIME_TO_PROMPT)
+                Decision::Go.after(TIME_TO_PROMPT)
             }
-            Wait::Ready if dialogue.may_be_at_prompt() => Verdict::Go.after(LULL),
-            Wait::Ready => Verdict::Go.after(self.time_to_fall_silent().max(TIME_TO_SPEAK)),
+            Wait::Ready if dialogue.may_be_at_prompt() => Decision::Go.after(LULL),
+            Wait::Ready => Decision::Go.after(self.time_to_fall_silent().max(TIME_TO_SPEAK)),
             // A prompt alone may be left over from something earlier.
             Wait::Listing if dialogue.is_at_prompt() && dialogue.last_statement().is_none() => {
-                Verdict::Go.after(TIME_TO_REPEAT)
+                Decision::Go.after(TIME_TO_REPEAT)
             }
             Wait::Listing if let Some(refusal) = self.unexplained_prompt() => refusal,
             // A hashbin's refusals are known, so other words are its operator's.
@@ -156,10 +154,10 @@ impl Situation<'_> {
                 .filter(|_| !dialogue.has_known_prompt && !self.peer.software.is_hashbin())
             {
                 Some(line) => refused(line).after(TIME_TO_FINISH),
-                None => Verdict::Fail(Failure::TimedOut("the list of files")).after(timeout),
+                None => Decision::Fail(Failure::TimedOut("the list of files")).after(timeout),
             },
             Wait::Answer if dialogue.last_statement().is_some() => self.prompt(TIME_TO_PROMPT),
-            Wait::Answer if dialogue.is_at_prompt() => Verdict::Go.after(TIME_TO_REPEAT),
+            Wait::Answer if dialogue.is_at_prompt() => Decision::Go.after(TIME_TO_REPEAT),
             Wait::Answer => self.prompt(TIME_TO_PROMPT),
         }
     }
@@ -175,8 +173,8 @@ impl Situation<'_> {
                 ..trouble
             });
         }
-        if dialogue.last_words().is_some_and(|line| line.means(Meaning::Pager)) {
-            return Some(Verdict::Reply(String::new()).now());
+        if dialogue.is_at_pager() {
+            return Some(Decision::Reply(String::new()).now());
         }
         let is_offering = job.protocol() == Protocol::Bin && job.is_upload();
         // A terminal may not know our command and yet take the file, so its answer is waited for.
@@ -184,7 +182,7 @@ impl Situation<'_> {
             return None;
         }
         if let Some(reason) = dialogue.reply().find_map(|line| bin::refusal_in(&line.text)) {
-            return Some(Verdict::Fail(Failure::Refused(reason)).now());
+            return Some(Decision::Fail(Failure::Refused(reason)).now());
         }
         let is_usual = job.options.commands.is_none();
         let is_plausible = is_usual
@@ -201,10 +199,10 @@ impl Situation<'_> {
     pub fn while_receiving(self, job: &Job) -> Outlook {
         let idle = job.options.idle.unwrap_or(self.peer.settings.timeout);
         let is_for_text = |outlook: &Outlook| {
-            !matches!(outlook.verdict, Verdict::Fail(Failure::Refused(_)))
+            !matches!(outlook.decision, Decision::Fail(Failure::Refused(_)))
                 || self.node_trouble().is_some()
         };
-        self.refusal(job).filter(is_for_text).unwrap_or(Verdict::Go.after(idle))
+        self.refusal(job).filter(is_for_text).unwrap_or(Decision::Go.after(idle))
     }
 
     /// Why the far end was about to disconnect, if it has said so.
@@ -237,13 +235,13 @@ impl Situation<'_> {
         }
     }
 
-    /// Its prompt, for which we wait at least as long as `patience`.
-    fn prompt(self, patience: Duration) -> Outlook {
+    /// Its prompt, for which we wait no less than `least`.
+    fn prompt(self, least: Duration) -> Outlook {
         match self.dialogue {
-            dialogue if dialogue.is_at_prompt() => Verdict::Go.now(),
-            dialogue if dialogue.may_be_at_prompt() => Verdict::Go.after(LULL),
-            dialogue if dialogue.last_words().is_some_and(is_question) => Verdict::Go.after(LULL),
-            _ => Verdict::Go.after(self.time_to_fall_silent().max(patience)),
+            dialogue if dialogue.is_at_prompt() => Decision::Go.now(),
+            dialogue if dialogue.may_be_at_prompt() => Decision::Go.after(LULL),
+            dialogue if dialogue.last_words().is_some_and(is_question) => Decision::Go.after(LULL),
+            _ => Decision::Go.after(self.time_to_fall_silent().max(least)),
         }
     }
 
@@ -252,7 +250,7 @@ impl Situation<'_> {
         let awaits_challenge = peer.settings.password.is_some() && !peer.has_our_answer;
         let is_sleepy = peer.software.needs_waking || may_wake && peer.is_unknown();
         match dialogue.last_words() {
-            _ if dialogue.is_greeted || peer.has_our_answer => Verdict::Go.now(),
+            _ if dialogue.is_greeted || peer.has_our_answer => Decision::Go.now(),
             Some(line) if line.means(Meaning::Error) && refusal_of(line).is_transient() => {
                 refused(line).after(if peer.holds_files() {
                     TIME_TO_PROMPT
@@ -269,13 +267,13 @@ impl Situation<'_> {
                 } else {
                     LULL
                 };
-                Verdict::Reply(String::new()).after(silence)
+                Decision::Reply(String::new()).after(silence)
             }
             // A hashbin that serves nothing says who it is and no more.
             Some(line) if extension::Flags::announced_by(&line.text).is_some() => {
                 match awaits_challenge {
-                    true => Verdict::Go.after(TIME_TO_FINISH),
-                    false => Verdict::Go.now(),
+                    true => Decision::Go.after(TIME_TO_FINISH),
+                    false => Decision::Go.now(),
                 }
             }
             // Its prompt is known, so words that only look like one count for little.
@@ -283,7 +281,7 @@ impl Situation<'_> {
                 && !dialogue.is_at_prompt()
                 && peer.software.has_known_prompt() =>
             {
-                Verdict::Go.after(if dialogue.may_be_at_prompt() {
+                Decision::Go.after(if dialogue.may_be_at_prompt() {
                     TIME_TO_REPEAT
                 } else {
                     TIME_TO_PROMPT
@@ -307,20 +305,20 @@ impl Situation<'_> {
                 (unfinished, peer.software.phrases().find(|it| it.is_in(unfinished)).map(|it| it.0))
             }
         };
-        let verdict = match (meaning?, &config.station.name) {
-            (Meaning::AsksName, Some(name)) if !peer.has_our_name => Verdict::Reply(name.clone()),
-            (Meaning::AsksName, None) => Verdict::Fail(own_failure(format!(
+        let decision = match (meaning?, &config.station.name) {
+            (Meaning::AsksName, Some(name)) if !peer.has_our_name => Decision::Reply(name.clone()),
+            (Meaning::AsksName, None) => Decision::Fail(own_failure(format!(
                 "it asks \"{text}\"; set name {}, or answer once in the console",
                 config.place_for("station")
             ))),
-            (Meaning::AsksName | Meaning::Question, _) => Verdict::Fail(own_failure(format!(
+            (Meaning::AsksName | Meaning::Question, _) => Decision::Fail(own_failure(format!(
                 "it asks \"{text}\"; answer in the console or in a script"
             ))),
             _ => return None,
         };
         // A line that we sent too early may have been taken for the answer.
         let is_certain = dialogue.may_be_at_prompt() && !dialogue.was_spoken_to;
-        Some(if is_certain { verdict.now() } else { verdict.after(TIME_TO_REPEAT) })
+        Some(if is_certain { decision.now() } else { decision.after(TIME_TO_REPEAT) })
     }
 
     /// A node's last word, if it shows that nobody else is there.
@@ -333,14 +331,14 @@ impl Situation<'_> {
         let line = failure.or(self.dialogue.last_statement().filter(is_nodes))?;
         let remedy = if line.text.contains("needs port number") { "; set node_port" } else { "" };
         let is_report = pattern(r"(?i)returned to|reconnected|disconnected").is_match(&line.text);
-        let verdict = Verdict::Fail(match is_report {
+        let decision = Decision::Fail(match is_report {
             true => Failure::Node(line.text.clone()),
             false => Failure::Refused(format!("{}{remedy}", line.text)),
         });
         Some(if line.means(Meaning::NodeFailure) {
-            verdict.now()
+            decision.now()
         } else {
-            verdict.after(TIME_TO_REPEAT)
+            decision.after(TIME_TO_REPEAT)
         })
     }
 
@@ -385,13 +383,13 @@ impl Situation<'_> {
         // Only without a script is the node's greeting known to be over.
         let unexplained = self.unexplained_prompt().filter(|_| peer.settings.script.is_empty());
         match self.error().or(unexplained) {
-            _ if has_arrived => Verdict::Go.now(),
+            _ if has_arrived => Decision::Go.now(),
             Some(error) => error,
             // A node that we do not know may have said so in its own words.
             None if peer.node.is_none() && !dialogue.is_silent() => {
-                Verdict::Go.after(TIME_TO_FINISH)
+                Decision::Go.after(TIME_TO_FINISH)
             }
-            None => Verdict::Fail(Failure::TimedOut("the node to connect us"))
+            None => Decision::Fail(Failure::TimedOut("the node to connect us"))
                 .after(peer.settings.timeout),
         }
     }
@@ -422,11 +420,11 @@ impl Situation<'_> {
             .last_statement()
             .filter(|it| it.means(Meaning::Error) && dialogue.is_connecting());
         if dialogue.lines().any(fits) {
-            Verdict::Go.now()
+            Decision::Go.now()
         } else if dialogue.unfinished().to_lowercase().contains(&awaited) {
             Outlook {
                 after: dialogue.is_mid_line().then_some(TIME_TO_FINISH),
-                verdict: Verdict::Go,
+                decision: Decision::Go,
             }
         } else if let Some(outlook) =
             trouble.or(error.map(|line| refused(line).after(TIME_TO_SPEAK)))
@@ -436,23 +434,23 @@ impl Situation<'_> {
             let failure = own_failure(format!(
                 "the connect script did not get \"{text}\"; check the script and the path"
             ));
-            Verdict::Fail(failure).after(peer.settings.timeout)
+            Decision::Fail(failure).after(peer.settings.timeout)
         }
     }
 
     fn challenge(self) -> Outlook {
-        let none = || Verdict::Fail(own_failure("it has sent no challenge that hashbin knows"));
+        let none = || Decision::Fail(own_failure("it has sent no challenge that hashbin knows"));
         match self.error() {
             Some(error) if self.peer.login_request.as_deref() != Some("") => error,
-            _ if self.peer.login_request.is_none() => Verdict::Go.now(),
+            _ if self.peer.login_request.is_none() => Decision::Go.now(),
             _ => none().after(TIME_TO_PROMPT),
         }
     }
 
     fn stored_name(self) -> Outlook {
         match self.dialogue.is_at_prompt() || self.name_given().is_some() {
-            true => Verdict::Go.now(),
-            false => Verdict::Go.after(if self.peer.is_file_station {
+            true => Decision::Go.now(),
+            false => Decision::Go.after(if self.peer.is_file_station {
                 TIME_TO_PROMPT
             } else {
                 TIME_TO_SPEAK
@@ -469,8 +467,8 @@ fn refusal_of(line: &Said) -> Failure {
     Failure::Refused(line.reason())
 }
 
-fn refused(line: &Said) -> Verdict {
-    Verdict::Fail(refusal_of(line))
+fn refused(line: &Said) -> Decision {
+    Decision::Fail(refusal_of(line))
 }
 
 /// A failure that only the operator can mend.

@@ -39,7 +39,7 @@ impl StationOptions {
 
 /// What the link of an attached command goes by. It reaches no served folder.
 #[derive(Debug, Clone)]
-pub struct Terms {
+pub struct GuestTerms {
     /// The callsign, the TNC and the radio stay the station's.
     pub config: Arc<Config>,
     pub unasked_offers: UnaskedOffers,
@@ -84,11 +84,11 @@ pub enum Command {
     CallFor {
         peer: Callsign,
         via: Option<Vec<Callsign>>,
-        terms: Terms,
+        terms: GuestTerms,
     },
     /// Takes the next call on these terms, or withdraws them. [`Event::Lent`] follows a call.
     #[serde(skip)]
-    Lend(Option<Terms>),
+    Lend(Option<GuestTerms>),
     /// Sets [`StationOptions::monitor`].
     Monitor(bool),
     Link(Callsign, Request),

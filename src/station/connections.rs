@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    api::{Answer, Event, Terms},
+    api::{Answer, Event, GuestTerms},
     connection::Connection,
     worker::{ConnectionId, Work},
 };
@@ -25,7 +25,7 @@ pub struct Connections {
     pub cx: Context,
     pub answer: Answer,
     /// For the next caller, if an attached command is waiting for one.
-    pub loan: Option<Terms>,
+    pub loan: Option<GuestTerms>,
     next_id: u64,
 }
 
@@ -50,7 +50,7 @@ impl Connections {
 
     /// The terms on which a call that comes now is taken, unless they are the station's own.
     /// Whom the station bars stays barred.
-    pub fn open_loan(&self, caller: Callsign) -> Option<&Terms> {
+    pub fn open_loan(&self, caller: Callsign) -> Option<&GuestTerms> {
         let is_barred = || self.cx.config.peer(caller).access == Access::None;
         self.loan
             .as_ref()

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{
-    api::{Answer, Command, Event, StationOptions, Terms},
+    api::{Answer, Command, Event, GuestTerms, StationOptions},
     bursts::Bursts,
     connections::Connections,
     timers::Timers,
@@ -267,7 +267,7 @@ impl Switchboard {
             self.links.as_ref().map_or(Duration::ZERO, |links| links.channel_busy_time());
     }
 
-    fn call(&mut self, peer: Callsign, via: Option<Vec<Callsign>>, terms: Option<Terms>) {
+    fn call(&mut self, peer: Callsign, via: Option<Vec<Callsign>>, terms: Option<GuestTerms>) {
         let offers = terms.as_ref().map_or(self.options.unasked_offers, |it| it.unasked_offers);
         let guest = terms.map(|terms| terms.config);
         let settings = guest.as_ref().unwrap_or(&self.connections.cx.config).peer(peer);
@@ -421,9 +421,9 @@ impl Switchboard {
         Arc::new(config)
     }
 
-    fn fit(&self, terms: Terms) -> Terms {
+    fn fit(&self, terms: GuestTerms) -> GuestTerms {
         let private = self.connections.cx.config.private_paths();
-        Terms {
+        GuestTerms {
             config: self.on_our_radio(Arc::unwrap_or_clone(terms.config).hiding(private)),
             ..terms
         }

@@ -149,7 +149,7 @@ pub(super) fn find(word: &str) -> Option<Row> {
 
 /// What a line from the caller is.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Meaning<'a> {
+pub(super) enum Parsed<'a> {
     Command(Command, &'a str),
     /// Perhaps a person's attempt at a command.
     Unknown,
@@ -157,7 +157,7 @@ pub(super) enum Meaning<'a> {
     Noise,
 }
 
-impl<'a> Meaning<'a> {
+impl<'a> Parsed<'a> {
     /// Reads a trimmed line.
     pub fn of(line: &'a str) -> Self {
         let marked = line.strip_prefix("//");
@@ -190,11 +190,11 @@ impl<'a> Meaning<'a> {
 /// Whether a trimmed line is one of the commands that hashbin gives by itself.
 pub fn is_from_program(line: &str) -> bool {
     line.starts_with("//")
-        && match Meaning::of(line) {
-            Meaning::Command(Command::Dir, argument) => argument.starts_with("-s "),
-            Meaning::Command(Command::Auth, answer) => !answer.is_empty(),
-            Meaning::Command(command, _) => command.is_transfer(),
-            Meaning::Unknown | Meaning::Noise => false,
+        && match Parsed::of(line) {
+            Parsed::Command(Command::Dir, argument) => argument.starts_with("-s "),
+            Parsed::Command(Command::Auth, answer) => !answer.is_empty(),
+            Parsed::Command(command, _) => command.is_transfer(),
+            Parsed::Unknown | Parsed::Noise => false,
         }
 }
 

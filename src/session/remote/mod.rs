@@ -16,5 +16,5 @@ pub use self::{
     action::Action,
     command::is_from_program,
     shell::{Shell, answer_without_shell},
+    way_out::{Exit, HINT, WayOut},
 };
-pub use way_out::{Exit, HINT, WayOut};

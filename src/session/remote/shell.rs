@@ -2,7 +2,7 @@
 
 use super::{
     action::Action,
-    command::{Command, Meaning},
+    command::{Command, Parsed},
     loop_guard::LoopGuard,
     replies,
     text_upload::{Progress, TextUpload},
@@ -11,11 +11,11 @@ use super::{
 use crate::{
     callsign::Callsign,
     config::{Access, Protocol},
-    session::text_file::is_binary,
     session::{
         context::Context,
         file_station::FileStation,
         gate::{Admission, Gate},
+        text_file::is_binary,
     },
     store::{ServedPath, Source, StoreError, safe_name},
     text::printable,
@@ -169,11 +169,11 @@ impl Shell {
         cx: &Context,
     ) -> Vec<Action> {
         let max_line = cx.config.server.max_line;
-        let (command, argument) = match Meaning::of(line.trim()) {
-            Meaning::Command(command, argument) => (Some(command), argument),
-            Meaning::Unknown if self.is_chatting && !is_marked => return Vec::new(),
-            Meaning::Unknown => (None, ""),
-            Meaning::Noise => {
+        let (command, argument) = match Parsed::of(line.trim()) {
+            Parsed::Command(command, argument) => (Some(command), argument),
+            Parsed::Unknown if self.is_chatting && !is_marked => return Vec::new(),
+            Parsed::Unknown => (None, ""),
+            Parsed::Noise => {
                 self.guard.note_noise();
                 return Vec::new();
             }
@@ -340,10 +340,10 @@ impl Shell {
 
 /// The answer to a request for a file or a list, where there is no shell to take it.
 pub fn answer_without_shell(line: &str, cx: &Context) -> Vec<Action> {
-    let answer = match Meaning::of(line.trim()) {
+    let answer = match Parsed::of(line.trim()) {
         _ if !line.starts_with("//") => return Vec::new(),
-        Meaning::Command(Command::Download(_), name) => pass_on_wish(name, cx),
-        Meaning::Command(Command::Dir, _) => Err(replies::no_files()),
+        Parsed::Command(Command::Download(_), name) => pass_on_wish(name, cx),
+        Parsed::Command(Command::Dir, _) => Err(replies::no_files()),
         _ => return Vec::new(),
     };
     answer.unwrap_or_else(|error| vec![log_refusal(line, &error), Action::error(&error.for_peer)])

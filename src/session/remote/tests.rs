@@ -6,7 +6,7 @@ use std::{
 use tempfile::{TempDir, tempdir};
 
 use super::{
-    command::{self, Command, Meaning},
+    command::{self, Command, Parsed},
     *,
 };
 use crate::{
@@ -279,7 +279,7 @@ fn none_of_our_own_lines_draws_an_answer() {
     let commands = "h,h dir,h wprg,i,ne,v,dir,dir z*,e quit,n quit,mh,u,rt,auth,nonsense,w a,/ex,q";
     lines.extend(commands.split(',').flat_map(|line| rig.send(line)));
     for line in lines {
-        assert_eq!(Meaning::of(&line), Meaning::Noise, "{line}");
+        assert_eq!(Parsed::of(&line), Parsed::Noise, "{line}");
     }
 }
 
@@ -299,7 +299,7 @@ fn other_programs_lines_draw_no_answer() {
         "// comment",
         "q \x01\x02",
     ] {
-        assert_eq!(Meaning::of(line), Meaning::Noise, "{line}");
+        assert_eq!(Parsed::of(line), Parsed::Noise, "{line}");
     }
 }
 

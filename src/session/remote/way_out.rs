@@ -1,7 +1,7 @@
 //! How a caller gets out of a protocol that a command has started and that the caller's program
 //! does not speak, and how the next command gets past what such a program sends late.
 
-use super::command::{Command, Meaning};
+use super::command::{Command, Parsed};
 use crate::config::pattern;
 
 /// `sx` starts at any `C` or `G`, and some terminals obey a `//` anywhere, so this has neither.
@@ -47,9 +47,9 @@ impl WayOut {
                 continue;
             }
             let line = std::mem::take(&mut self.line);
-            let exit = match Meaning::of(without_signals(&String::from_utf8_lossy(&line)).trim()) {
-                Meaning::Command(Command::Abort, "") => Exit::ToPrompt,
-                Meaning::Command(Command::Quit | Command::Disconnect, "") => {
+            let exit = match Parsed::of(without_signals(&String::from_utf8_lossy(&line)).trim()) {
+                Parsed::Command(Command::Abort, "") => Exit::ToPrompt,
+                Parsed::Command(Command::Quit | Command::Disconnect, "") => {
                     Exit::ByCommand([&line[..], b"\r"].concat())
                 }
                 _ => continue,
