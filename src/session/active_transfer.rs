@@ -10,12 +10,14 @@ use super::{
     attempt::{Attempt, Conclusion},
     context::Context,
     estimate::{Estimate, turn_rounds},
+    peer_info::PeerInfo,
     remote::WayOut,
     text_io::TextIo,
 };
 use crate::{
+    config::SuccessMessage,
     link::FrameSize,
-    transfer::{Direction, Event, Failure, Spec, Success, Transfer, bin::extension},
+    transfer::{Direction, Event, Failure, NodeWatch, Spec, Success, Transfer, bin::extension},
 };
 
 pub struct ActiveTransfer {
@@ -48,12 +50,26 @@ pub enum News {
 }
 
 impl ActiveTransfer {
-    pub fn new(transfer: Box<dyn Transfer>, attempt: Attempt, tells_new_name: bool) -> Self {
+    /// `is_called`: the peer has made the call.
+    pub fn new(
+        mut transfer: Box<dyn Transfer>,
+        attempt: Attempt,
+        peer: &PeerInfo,
+        is_called: bool,
+    ) -> Self {
+        if peer.may_be_behind_node() {
+            let watch = NodeWatch::new(transfer, attempt.info.direction).on(peer.carriage());
+            transfer = Box::new(if attempt.is_bundle() { watch.under_way() } else { watch });
+        }
+        let wants_silence = peer.software.is_bbs
+            || peer.settings.success_message == Some(SuccessMessage::Off)
+                && !peer.software.is_hashbin();
+        let is_upload = is_called && attempt.job.as_ref().is_none_or(|job| !job.is_single());
         Self {
             transfer,
             way_out: None,
             cancelled_for: None,
-            senders_name: tells_new_name.then(|| attempt.info.name.clone()),
+            senders_name: (is_upload && !wants_silence).then(|| attempt.info.name.clone()),
             attempt,
             progress: 0,
             succeeded: None,

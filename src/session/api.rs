@@ -94,15 +94,8 @@ impl Request {
             _ => return None,
         };
         let protocol = options.protocol.or(usual).unwrap_or_default();
-        Some(TransferReport {
-            info: TransferInfo { direction, protocol, name, size: None, resumed_from: 0 },
-            outcome: Err(failure),
-            fragment: None,
-            stored_as: None,
-            elapsed: Duration::ZERO,
-            requested: true,
-            has_sequel: false,
-        })
+        let info = TransferInfo { direction, protocol, name, size: None, resumed_from: 0 };
+        Some(TransferReport { requested: true, ..TransferReport::new(info, Err(failure)) })
     }
 }
 
@@ -228,6 +221,19 @@ impl TransferInfo {
 }
 
 impl TransferReport {
+    /// For a file that nobody asked for, and whose transfer took no time and left nothing.
+    pub(super) fn new(info: TransferInfo, outcome: Result<Success, Failure>) -> Self {
+        Self {
+            info,
+            outcome,
+            fragment: None,
+            stored_as: None,
+            elapsed: Duration::ZERO,
+            requested: false,
+            has_sequel: false,
+        }
+    }
+
     /// Whether the receiver had the file, so that none of it was sent.
     pub fn was_there(&self) -> bool {
         self.outcome.as_ref().is_ok_and(|done| done.size > 0 && done.size == self.info.resumed_from)

@@ -10,10 +10,11 @@ use super::{
     api::{TransferInfo, TransferOptions, TransferReport},
     context::Context,
     job::Job,
+    peer_info::PeerInfo,
 };
 use crate::{
     config::Protocol,
-    transfer::{Direction, Failure, Success, Verdict},
+    transfer::{Direction, Failure, Setup, Success, Verdict, bin::Dialect},
 };
 
 #[derive(Debug)]
@@ -93,6 +94,26 @@ impl Attempt {
 
     pub fn with_text(self, is_text: bool) -> Self {
         Self { is_text, ..self }
+    }
+
+    /// What its protocol is started with.
+    pub fn setup(&self, dialect: Dialect, peer: &PeerInfo, cx: &Context) -> Setup {
+        let options = self.job.as_ref().map(|job| &job.options);
+        Setup {
+            dialect,
+            baud: cx.config.station.radio.baud,
+            timeout: peer.settings.timeout,
+            // The station that is given a command is the host.
+            is_host: options.is_none_or(|options| options.host),
+            is_text: self.is_text,
+            size: options.and_then(|options| options.size),
+            idle: options.and_then(|options| options.idle),
+            bplus: peer.settings.bplus,
+            bplus_memory: peer.bplus_memory.clone(),
+            xmodem_checksum: peer.settings.xmodem_checksum
+                || options.is_some_and(|options| options.checksum),
+            yappc: peer.settings.yappc,
+        }
     }
 
     pub fn start(&mut self, info: TransferInfo, now: Instant) {

@@ -3,7 +3,6 @@
 use std::{
     collections::{BTreeMap, VecDeque},
     path::PathBuf,
-    time::Duration,
 };
 
 use super::{
@@ -265,13 +264,6 @@ fn report(
         size: size.map(u64::from),
         resumed_from: 0,
     };
-    io.events.push_back(SessionEvent::Finished(TransferReport {
-        info,
-        outcome,
-        fragment,
-        stored_as: None,
-        elapsed: Duration::ZERO,
-        requested: false,
-        has_sequel: false,
-    }));
+    let report = TransferReport { fragment, ..TransferReport::new(info, outcome) };
+    io.events.push_back(SessionEvent::Finished(report));
 }

@@ -77,11 +77,11 @@ pub use self::{
 };
 use crate::{
     callsign::Callsign,
-    config::{Protocol, SuccessMessage},
+    config::Protocol,
     link::{CloseReason, FrameSize},
     store::{self, Downloads, Inbox, Source, StoreError},
     transfer::{
-        Failure, NodeWatch, Opening, Setup, Spec, Transfer,
+        Failure, Opening, Setup, Spec, Transfer,
         bin::{Dialect, Offer, Resume},
         bundle::Greeting,
     },
@@ -937,40 +937,16 @@ impl Session {
     }
 
     fn setup(&self, attempt: &Attempt, cx: &Context) -> Setup {
-        let options = attempt.job.as_ref().map(|job| &job.options);
         let (charset, is_caller) = (self.io.charset(), self.side.is_server(cx));
-        Setup {
-            dialect: Dialect { charset, is_caller, ..self.peer.dialect() },
-            baud: cx.config.station.radio.baud,
-            timeout: self.peer.settings.timeout,
-            // The station that is given a command is the host.
-            is_host: options.is_none_or(|options| options.host),
-            is_text: attempt.is_text,
-            size: options.and_then(|options| options.size),
-            idle: options.and_then(|options| options.idle),
-            bplus: self.peer.settings.bplus,
-            bplus_memory: self.peer.bplus_memory.clone(),
-            xmodem_checksum: self.peer.settings.xmodem_checksum
-                || options.is_some_and(|options| options.checksum),
-            yappc: self.peer.settings.yappc,
-        }
+        attempt.setup(Dialect { charset, is_caller, ..self.peer.dialect() }, &self.peer, cx)
     }
 
     /// Gives the link to a transfer.
-    fn begin(&mut self, mut transfer: Box<dyn Transfer>, attempt: Attempt) {
-        let wants_silence = self.peer.software.is_bbs
-            || self.peer.settings.success_message == Some(SuccessMessage::Off)
-                && !self.peer.software.is_hashbin();
-        let is_upload =
-            self.side.shell().is_some() && attempt.job.as_ref().is_none_or(|job| !job.is_single());
+    fn begin(&mut self, transfer: Box<dyn Transfer>, attempt: Attempt) {
         self.io.reader.break_line();
         self.io.dialogue.forget();
-        if self.peer.may_be_behind_node() {
-            let watch = NodeWatch::new(transfer, attempt.info.direction).on(self.peer.carriage());
-            transfer = Box::new(if attempt.is_bundle() { watch.under_way() } else { watch });
-        }
-        self.mode =
-            Mode::Transfer(ActiveTransfer::new(transfer, attempt, is_upload && !wants_silence));
+        let is_called = self.side.shell().is_some();
+        self.mode = Mode::Transfer(ActiveTransfer::new(transfer, attempt, &self.peer, is_called));
     }
 
     fn hear_in_transfer(&mut self, frame: &[u8], cx: &Context) {
