@@ -76,6 +76,8 @@ impl Engine {
             return false;
         }
         let service = match kind {
+            // A call is no sign that anybody is there. If it is answered, more frames follow.
+            Some(Unnumbered::Sabm | Unnumbered::Sabme) => return false,
             Some(Unnumbered::Ua) => Service::Acceptance,
             Some(Unnumbered::Disc | Unnumbered::Dm) => Service::Farewell,
             _ => Service::Traffic,

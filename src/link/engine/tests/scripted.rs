@@ -340,3 +340,18 @@ fn a_busy_peer_is_polled_as_soon_as_a_long_wait_for_its_answer_ends() {
     script.now += Duration::from_secs(20);
     assert_eq!(script.frames(), ["Rr0 P"]);
 }
+
+#[test]
+fn a_station_that_our_peer_only_calls_gets_no_turn() {
+    let burst_after = |to_other: Body| {
+        let mut script = Script::connected();
+        script.now += Duration::from_secs(10);
+        script.hear_from(Header::new(call(PEER), call("N0FAR"), &[], Command), to_other);
+        script.write_frames(1);
+        script.hear(Command, s(Rr, 0))
+    };
+    for request in [Sabm, Sabme] {
+        assert!(burst_after(u(request)).contains(&"I0,0 P".into()));
+    }
+    assert_eq!(burst_after(s(Rr, 0)), ["Rr0 F"]);
+}
