@@ -45,7 +45,7 @@ async fn talk(endpoint: &Endpoint, route: &[Callsign]) -> io::Result<()> {
     };
     let mut receive = Box::pin(async { io::copy(&mut incoming, &mut io::stdout()).await });
     tokio::select! {
-        sent = send => receive.await.and(sent),
+        sent = send => { sent?; receive.await.map(drop) }
         received = &mut receive => received.and(outgoing.flush().await),
     }
 }

@@ -22,6 +22,9 @@ use crate::{
 /// Each call connects to the TNC and to the station, moves its files, and disconnects. A transfer
 /// that fails leaves a fragment, from which the next attempt resumes. It needs a tokio runtime.
 ///
+/// It opens the TNC itself, so beside a running `hashbin serve` it needs another SSID. It takes
+/// no patterns, and sends no folders.
+///
 /// ```no_run
 /// # async fn fetch() -> Result<(), Box<dyn std::error::Error>> {
 /// let config = "[station]\ncall = 'N0CALL'\ntnc = 'kiss://127.0.0.1:8001'".parse()?;
