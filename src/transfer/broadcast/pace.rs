@@ -30,7 +30,7 @@ impl Pace {
     /// For frames through `hops` digipeaters, and with at most `paclen` bytes if that is set.
     pub fn new(radio: &Radio, paclen: Option<usize>, hops: usize) -> Self {
         let airtime = Airtime::new(radio);
-        let burst_limit = radio.max_burst.saturating_sub(airtime.txdelay + airtime.txtail);
+        let burst_limit = airtime.for_frames(radio.max_burst);
         // A little of the TNC's buffer is left for KISS escapes.
         let frames = [airtime.bytes_sure_to_fit(burst_limit)].into_iter();
         let frames = frames.chain(radio.tnc_buffer.map(|bytes| bytes * 15 / 16));
