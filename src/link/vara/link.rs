@@ -26,7 +26,8 @@ const BETWEEN_TRIES: Duration = Duration::from_secs(8);
 const STALL: Duration = Duration::from_secs(180);
 /// The same once we want to leave, and the wait for `DISCONNECTED`.
 const TIME_TO_LEAVE: Duration = Duration::from_secs(60);
-const TIME_TO_HURRY: Duration = Duration::from_secs(30);
+/// Enough for Mercury to send what it holds and our abort. Cut short, it ignores calls for a while.
+const TIME_TO_HURRY: Duration = Duration::from_secs(40);
 /// `DISCONNECTED` need not follow `ABORT`.
 const AFTER_ABORT: Duration = Duration::from_secs(5);
 /// A `DISCONNECTED` that comes sooner after our command cannot have been on the air.
