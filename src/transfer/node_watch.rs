@@ -229,6 +229,11 @@ impl Transfer for NodeWatch {
 
     fn poll_event(&mut self) -> Option<Event> {
         self.collect();
+        if self.transfer.is_finished() {
+            // What has come behind the transfer's end may have looked like the start of a report.
+            self.suspect = None;
+            self.events.extend(self.held.drain(..).map(Event::Leftover));
+        }
         self.events.pop_front()
     }
 

@@ -265,40 +265,57 @@ proptest! {
         habits in habits().prop_map(|it| Habits { block: it.block.min(300), ..it }),
         form in prop::sample::select(&FORMS_OF_BIN[..2]),
     ) {
-        in_virtual_time(async {
-            let (world, toml) = (World::with_modems(habits, seed), format!("[default]\n{form}"));
-            // Several times what the modem is given at once.
-            let file = noise(3000 + habits.block * (12 + 60 / habits.turn.as_secs() as usize), seed);
-            let receiver = world.console(SERVER, &toml);
-            let sender = world.calling_console(&toml).await;
-            let path = world.write(CLIENT, "f", &file);
-            let offer = async |count| {
-                sender.ask(SERVER, send(path.clone(), TransferOptions::default()));
-                let is_offer = |event: &&SessionEvent| matches!(event, SessionEvent::Offer { .. });
-                until(|| receiver.session_events().iter().filter(is_offer).count() == count).await;
-                sender.ask(SERVER, Request::Say(format!("please {count}")));
-                until(|| receiver.text().contains(&format!("please {count}\n"))).await;
-                receiver.ask(CLIENT, Request::Answer { accept: true });
-            };
-            offer(1).await;
-            until(|| receiver.has(|it| matches!(it, Event::Session { event: SessionEvent::Progress(_), .. }))).await;
-            sender.ask(SERVER, Request::Say("> #ABORT#".into()));
-            receiver.ask(CLIENT, Request::Say("grüße >#ABORT#".into()));
-            until(|| receiver.text().contains("> #ABORT#\n") && sender.text().contains("grüße >#ABORT#\n")).await;
-            assert!(sender.reports().is_empty(), "the chat has waited");
-
-            let (aborting, other) = if by_sender { (&sender, &receiver) } else { (&receiver, &sender) };
-            aborting.ask(if by_sender { SERVER } else { CLIENT }, Request::Abort);
-            until(|| !other.reports().is_empty()).await;
-            assert_eq!(other.outcomes(), [Err(Failure::Aborted(String::new()))]);
-            offer(2).await;
-            until(|| sender.reports().len() == 2).await;
-            let report = sender.reports().remove(1);
-            assert!(report.outcome.is_ok() && report.info.resumed_from > 0, "{report:?}");
-            assert!(world.read(SERVER, "f") == Some(file));
-            assert!(world.modems().is_linked());
-        });
+        chat_abort_and_resume(seed, by_sender, habits, form);
     }
+}
+
+#[test]
+fn an_offer_right_behind_an_abort_is_not_lost_as_half_a_nodes_report() {
+    let turn = Duration::from_secs(5);
+    let habits = Habits { turn, block: 51, longest_piece: 3, is_mercury: true };
+    chat_abort_and_resume(5_057_934_122_841_831_912, false, habits, "");
+}
+
+fn chat_abort_and_resume(seed: u64, by_sender: bool, habits: Habits, form: &str) {
+    in_virtual_time(async {
+        let (world, toml) = (World::with_modems(habits, seed), format!("[default]\n{form}"));
+        // Several times what the modem is given at once.
+        let file = noise(3000 + habits.block * (12 + 60 / habits.turn.as_secs() as usize), seed);
+        let receiver = world.console(SERVER, &toml);
+        let sender = world.calling_console(&toml).await;
+        let path = world.write(CLIENT, "f", &file);
+        let offer = async |count| {
+            sender.ask(SERVER, send(path.clone(), TransferOptions::default()));
+            let is_offer = |event: &&SessionEvent| matches!(event, SessionEvent::Offer { .. });
+            until(|| receiver.session_events().iter().filter(is_offer).count() == count).await;
+            sender.ask(SERVER, Request::Say(format!("please {count}")));
+            until(|| receiver.text().contains(&format!("please {count}\n"))).await;
+            receiver.ask(CLIENT, Request::Answer { accept: true });
+        };
+        offer(1).await;
+        until(|| {
+            receiver.has(|it| matches!(it, Event::Session { event: SessionEvent::Progress(_), .. }))
+        })
+        .await;
+        sender.ask(SERVER, Request::Say("> #ABORT#".into()));
+        receiver.ask(CLIENT, Request::Say("grüße >#ABORT#".into()));
+        until(|| {
+            receiver.text().contains("> #ABORT#\n") && sender.text().contains("grüße >#ABORT#\n")
+        })
+        .await;
+        assert!(sender.reports().is_empty(), "the chat has waited");
+
+        let (aborting, other) = if by_sender { (&sender, &receiver) } else { (&receiver, &sender) };
+        aborting.ask(if by_sender { SERVER } else { CLIENT }, Request::Abort);
+        until(|| !other.reports().is_empty()).await;
+        assert_eq!(other.outcomes(), [Err(Failure::Aborted(String::new()))]);
+        offer(2).await;
+        until(|| sender.reports().len() == 2).await;
+        let report = sender.reports().remove(1);
+        assert!(report.outcome.is_ok() && report.info.resumed_from > 0, "{report:?}");
+        assert!(world.read(SERVER, "f") == Some(file));
+        assert!(world.modems().is_linked());
+    });
 }
 
 async fn until(condition: impl Fn() -> bool) {
